@@ -1,0 +1,5 @@
+//! XML text in and out.
+
+mod sink;
+
+pub use sink::{Attribute, Doctype, Name, Namespace, Sink};
