@@ -3,3 +3,9 @@
 //! The crate has no sockets and no clock. Time and randomness are arguments.
 
 #![forbid(unsafe_code)]
+
+pub mod change;
+pub mod codec;
+pub mod entry;
+pub mod history;
+pub mod vector;

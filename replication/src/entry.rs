@@ -1,0 +1,156 @@
+//! Log entries. An entry holds a transaction's statements, not their effects, and never changes.
+//!
+//! The types are stored by position, so fields and variants may change only with [`ENTRY_VERSION`].
+
+use crate::change::Change;
+use crate::codec;
+use crate::vector::StateVector;
+use serde::{Deserialize, Serialize};
+use xrep_engine::{MirrorId, Place, Result};
+
+pub const ENTRY_VERSION: u8 = 1;
+
+/// Microseconds since 1970, UTC.
+pub type Time = i64;
+
+/// The UUID of a strict transaction.
+pub type TransactionId = [u8; 16];
+
+/// What fixes an entry's place.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stamp {
+    pub origin: MirrorId,
+    pub round: u64,
+    /// What the origin had applied, this entry included.
+    pub vector: StateVector,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Entry {
+    pub stamp: Stamp,
+    /// When it committed at its origin.
+    pub time: Time,
+    pub body: Body,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Body {
+    /// Stands in for a transaction that aborted after it got its number.
+    Void,
+    Optimistic(Optimistic),
+    /// Opens its round for its origin. What is attached takes effect when the round is complete.
+    Noop {
+        transaction: Option<Strict>,
+        change: Option<Change>,
+    },
+}
+
+/// A transaction that committed at its origin without asking the others.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Optimistic {
+    /// Under SnaX, the place at which its statements are evaluated.
+    pub snapshot: Option<Place>,
+    /// What `current-dateTime()` gives: the start of the transaction.
+    pub clock: Time,
+    pub calls: Vec<Call>,
+    /// What it did at its origin. Another result at its final place is a conflict.
+    pub told: Summary,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Call {
+    /// The content is the blocks stored under `id`, which travel beside the entry.
+    Create {
+        document: String,
+        id: u64,
+    },
+    Drop {
+        document: String,
+        missing_ok: bool,
+    },
+    Update {
+        document: String,
+        statement: String,
+        vars: String,
+    },
+}
+
+/// A transaction's result, in terms that do not depend on labels.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Summary {
+    /// The number of actions of each call.
+    pub counts: Vec<u64>,
+    /// A hash of the kinds of action and of the new content.
+    pub meaning: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Strict {
+    pub id: TransactionId,
+    pub document: String,
+    pub statements: Vec<String>,
+    pub vars: String,
+}
+
+impl Call {
+    pub fn document(&self) -> &str {
+        let (Self::Create { document, .. } | Self::Drop { document, .. } | Self::Update { document, .. }) = self;
+        document
+    }
+
+    /// The call as people see it in `xrep.operations` and `xrep.conflicts`.
+    pub fn text(&self) -> String {
+        let quoted = || self.document().replace('\'', "''");
+        match self {
+            Self::Create { .. } => format!("xrep_create('{}')", quoted()),
+            Self::Drop { .. } => format!("xrep_drop('{}')", quoted()),
+            Self::Update { statement, .. } => statement.clone(),
+        }
+    }
+}
+
+impl Entry {
+    pub fn sequence(&self) -> u64 {
+        self.stamp.vector.get(self.stamp.origin)
+    }
+
+    pub fn is_noop(&self) -> bool {
+        matches!(self.body, Body::Noop { .. })
+    }
+
+    pub fn place(&self) -> Place {
+        let Stamp { origin, round, vector } = &self.stamp;
+        let sum = if self.is_noop() { 0 } else { vector.sum() };
+        Place { round: *round, sum, origin: *origin, sequence: self.sequence() }
+    }
+
+    pub fn calls(&self) -> &[Call] {
+        match &self.body {
+            Body::Optimistic(transaction) => &transaction.calls,
+            Body::Void | Body::Noop { .. } => &[],
+        }
+    }
+
+    /// The ids of the documents whose blocks must be there before the entry is evaluated.
+    pub fn created_documents(&self) -> impl Iterator<Item = u64> + '_ {
+        self.calls().iter().filter_map(|call| match call {
+            Call::Create { id, .. } => Some(*id),
+            Call::Drop { .. } | Call::Update { .. } => None,
+        })
+    }
+
+    pub fn statements(&self) -> Vec<String> {
+        match &self.body {
+            Body::Noop { transaction: Some(strict), .. } => strict.statements.clone(),
+            _ => self.calls().iter().map(Call::text).collect(),
+        }
+    }
+
+    pub fn encode(&self) -> Vec<u8> {
+        codec::encode(ENTRY_VERSION, self)
+    }
+
+    pub fn decode(bytes: &[u8]) -> Result<Self> {
+        codec::decode(ENTRY_VERSION, "a log entry", bytes)
+    }
+}

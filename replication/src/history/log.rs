@@ -1,0 +1,57 @@
+//! The entries that are not purged yet, by origin and sequence.
+
+use crate::entry::Entry;
+use std::ops::ControlFlow;
+use xrep_engine::storage::{Storage, Table, prefix_end};
+use xrep_engine::{Error, MirrorId, Place, Result};
+
+fn key(origin: MirrorId, sequence: u64) -> [u8; 10] {
+    let mut key = [0; 10];
+    key[..2].copy_from_slice(&origin.to_be_bytes());
+    key[2..].copy_from_slice(&sequence.to_be_bytes());
+    key
+}
+
+fn sequence_in(key: &[u8]) -> u64 {
+    key.last_chunk().copied().map_or(0, u64::from_be_bytes)
+}
+
+pub(super) fn append(storage: &dyn Storage, entry: &Entry) -> Result<()> {
+    storage.insert(Table::Log, &key(entry.stamp.origin, entry.sequence()), &entry.encode())
+}
+
+/// Removes the entries of `origin` from `first` to `last`.
+pub(super) fn remove(storage: &dyn Storage, origin: MirrorId, first: u64, last: u64) -> Result<()> {
+    storage.delete_range(Table::Log, &key(origin, first), Some(&key(origin, last + 1)))
+}
+
+pub fn read(storage: &dyn Storage, origin: MirrorId, sequence: u64) -> Result<Option<Entry>> {
+    storage.get(Table::Log, &key(origin, sequence))?.map(|bytes| Entry::decode(&bytes)).transpose()
+}
+
+/// The entry at a place that is known to be unpurged.
+pub fn at(storage: &dyn Storage, place: Place) -> Result<Entry> {
+    read(storage, place.origin, place.sequence)?
+        .ok_or_else(|| Error::corrupt(format_args!("the log lacks the entry at {place}")))
+}
+
+/// Visits the encoded entries of `origin`, from the sequence `first` on.
+pub fn scan(
+    storage: &dyn Storage,
+    origin: MirrorId,
+    first: u64,
+    visit: &mut dyn FnMut(u64, &[u8]) -> ControlFlow<()>,
+) -> Result<()> {
+    let end = prefix_end(&origin.to_be_bytes());
+    storage.scan(Table::Log, &key(origin, first), end.as_deref(), &mut |key, bytes| visit(sequence_in(key), bytes))
+}
+
+/// The unpurged entry of `origin` with the highest sequence.
+pub fn last(storage: &dyn Storage, origin: MirrorId) -> Result<Option<Entry>> {
+    let (end, mut found) = (prefix_end(&origin.to_be_bytes()), None);
+    storage.scan_back(Table::Log, &key(origin, 0), end.as_deref(), &mut |_, bytes| {
+        found = Some(Entry::decode(bytes));
+        ControlFlow::Break(())
+    })?;
+    found.transpose()
+}

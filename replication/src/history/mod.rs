@@ -1,0 +1,3 @@
+//! What the entries do to the documents.
+
+pub mod log;
