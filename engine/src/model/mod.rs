@@ -1,7 +1,15 @@
-//! The data model that queries see: nodes, their names and the axes between them.
+//! The data model that queries see: nodes, items, and sequences of them.
 
+mod budget;
+mod builder;
 mod name;
+mod node;
 mod step;
+mod tree;
 
+pub use budget::{Budget, Charge, MAX_HELD_BYTES, MAX_REPLICATED_STEPS, MAX_STRING_BYTES};
+pub use builder::TreeBuilder;
 pub use name::QName;
+pub use node::{AxisNodes, Binding, Node};
 pub use step::{Axis, NodeKind, NodeTest};
+pub use tree::{TreeAxis, TreeNode};

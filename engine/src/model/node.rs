@@ -1,0 +1,96 @@
+//! A node, wherever it lives.
+
+use super::{Axis, NodeKind, NodeTest, QName, TreeAxis, TreeBuilder, TreeNode};
+use crate::Result;
+use crate::xml::Sink;
+use std::rc::Rc;
+
+/// A prefix and its namespace. The default namespace has the empty prefix.
+pub type Binding = (Rc<str>, Rc<str>);
+
+/// Cheap to clone. Equality is identity, and the order is document order.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Node {
+    Tree(TreeNode),
+}
+
+impl Node {
+    /// An attribute, text, comment or processing instruction without a parent.
+    pub fn leaf(kind: NodeKind, name: Option<QName>, value: &str) -> Result<Self> {
+        let mut builder = TreeBuilder::fragment();
+        builder.leaf(kind, name, value)?;
+        Ok(builder.finish())
+    }
+
+    pub fn kind(&self) -> NodeKind {
+        match self {
+            Self::Tree(node) => node.kind(),
+        }
+    }
+
+    pub fn name(&self) -> Option<QName> {
+        match self {
+            Self::Tree(node) => node.name(),
+        }
+    }
+
+    pub fn string_value(&self) -> Result<Rc<str>> {
+        match self {
+            Self::Tree(node) => Ok(node.string_value()),
+        }
+    }
+
+    pub fn parent(&self) -> Result<Option<Self>> {
+        match self {
+            Self::Tree(node) => Ok(node.parent().map(Self::Tree)),
+        }
+    }
+
+    pub fn root(&self) -> Result<Self> {
+        match self {
+            Self::Tree(node) => Ok(Self::Tree(node.root())),
+        }
+    }
+
+    /// Whether `other` lies in this node's subtree, attributes included, and is not this node.
+    pub fn is_ancestor_of(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Tree(node), Self::Tree(other)) => node.is_ancestor_of(other),
+        }
+    }
+
+    /// The nodes on `axis` that pass `test`, nearest first.
+    pub fn axis(&self, axis: Axis, test: &NodeTest) -> AxisNodes {
+        match self {
+            Self::Tree(node) => AxisNodes::Tree(node.axis(axis, test)),
+        }
+    }
+
+    /// Without `xml`, which is always in scope.
+    pub fn in_scope_namespaces(&self) -> Result<Vec<Binding>> {
+        match self {
+            Self::Tree(node) => Ok(node.in_scope_namespaces()),
+        }
+    }
+
+    /// Sends the subtree. An attribute is no event by itself, and sends nothing.
+    pub fn emit(&self, sink: &mut dyn Sink) -> Result<()> {
+        match self {
+            Self::Tree(node) => node.emit(sink),
+        }
+    }
+}
+
+pub enum AxisNodes {
+    Tree(TreeAxis),
+}
+
+impl Iterator for AxisNodes {
+    type Item = Result<Node>;
+
+    fn next(&mut self) -> Option<Result<Node>> {
+        match self {
+            Self::Tree(nodes) => nodes.next().map(|node| Ok(Node::Tree(node))),
+        }
+    }
+}
