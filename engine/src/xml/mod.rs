@@ -1,5 +1,29 @@
 //! XML text in and out.
+//!
+//! Bytes become text in [`decode`], text becomes events in [`parse`], and events become text again
+//! in a [`Writer`].
+//!
+//! The parser is our own. The tokenizers at hand check neither names nor characters nor nesting, and
+//! read no DTD, so nearly every byte would have to be looked at twice.
 
+pub mod chars;
+mod cursor;
+mod digest;
+mod dtd;
+mod encoding;
+mod limits;
+mod parser;
+mod scope;
 mod sink;
+mod writer;
 
+pub use digest::Digest;
+pub use encoding::decode;
+pub use limits::{MAX_DEPTH, MAX_DOCUMENT_BYTES, too_deep};
+pub use parser::parse;
+pub use scope::{Scope, XML_NAMESPACE, XMLNS_NAMESPACE};
 pub use sink::{Attribute, Doctype, Name, Namespace, Sink};
+pub use writer::Writer;
+
+#[cfg(test)]
+mod tests;
