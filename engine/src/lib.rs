@@ -14,6 +14,8 @@ pub mod place;
 
 pub mod storage;
 
+pub mod value;
+
 pub mod xml;
 
 pub use error::{Class, Error, Result};

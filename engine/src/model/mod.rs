@@ -2,14 +2,22 @@
 
 mod budget;
 mod builder;
+mod context;
+mod item;
+mod items;
 mod name;
 mod node;
+mod sequence;
 mod step;
 mod tree;
 
 pub use budget::{Budget, Charge, MAX_HELD_BYTES, MAX_REPLICATED_STEPS, MAX_STRING_BYTES};
 pub use builder::TreeBuilder;
+pub use context::{Builtin, Context, Documents, Environment, Focus};
+pub use item::Item;
+pub use items::{Items, MAX_WALKED_RANGE};
 pub use name::QName;
 pub use node::{AxisNodes, Binding, Node};
+pub use sequence::{Buffer, Sequence};
 pub use step::{Axis, NodeKind, NodeTest};
 pub use tree::{TreeAxis, TreeNode};

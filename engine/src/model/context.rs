@@ -1,0 +1,84 @@
+//! How built-in functions are called, and what they can see.
+
+use super::{Budget, Item, Items, Node};
+use crate::{Error, Result};
+use std::rc::Rc;
+
+/// A function of the standard library.
+#[derive(Debug)]
+pub struct Builtin {
+    pub name: &'static str,
+    /// The arguments come as they were written, neither atomized nor checked, and are its to take.
+    pub call: fn(&Context<'_>, &mut [Items]) -> Result<Items>,
+}
+
+/// Finds a document's node by name. A name that has none is an error of `Class::Undefined`.
+pub type Documents = Rc<dyn Fn(&str) -> Result<Node>>;
+
+/// What stays the same through one evaluation.
+pub struct Environment {
+    pub budget: Budget,
+    /// Microseconds since 1970, UTC.
+    pub now: i64,
+    pub base_uri: Option<Rc<str>>,
+    pub documents: Documents,
+}
+
+/// The context item, and where it stands in the sequence that is being gone through.
+#[derive(Clone, Debug)]
+pub struct Focus {
+    pub item: Item,
+    pub position: usize,
+    /// Known only to expressions that call `last()`.
+    pub size: usize,
+}
+
+impl Focus {
+    pub fn on(item: impl Into<Item>) -> Self {
+        Self { item: item.into(), position: 1, size: 1 }
+    }
+
+    /// The focus, which a function's body does not have.
+    #[inline]
+    pub fn require(focus: Option<&Self>) -> Result<&Self> {
+        focus.ok_or_else(|| {
+            Error::xquery("XPDY0002", "there is no context item here")
+                .with_hint("In a function's body, start a path from a parameter or from doc('name').")
+        })
+    }
+}
+
+pub struct Context<'a> {
+    pub environment: &'a Environment,
+    pub focus: Option<&'a Focus>,
+}
+
+impl Context<'_> {
+    pub fn item(&self) -> Result<&Item> {
+        Ok(&Focus::require(self.focus)?.item)
+    }
+
+    pub fn position(&self) -> Result<usize> {
+        Ok(Focus::require(self.focus)?.position)
+    }
+
+    pub fn size(&self) -> Result<usize> {
+        Ok(Focus::require(self.focus)?.size)
+    }
+
+    pub fn now(&self) -> i64 {
+        self.environment.now
+    }
+
+    pub fn base_uri(&self) -> Option<&Rc<str>> {
+        self.environment.base_uri.as_ref()
+    }
+
+    pub fn document(&self, name: &str) -> Result<Node> {
+        (self.environment.documents)(name)
+    }
+
+    pub fn budget(&self) -> &Budget {
+        &self.environment.budget
+    }
+}

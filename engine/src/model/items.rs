@@ -1,0 +1,171 @@
+//! A sequence as a stream: what every expression and function returns.
+
+use super::{Budget, Buffer, Item, Node, Sequence};
+use crate::value::Atomic;
+use crate::{Class, Error, Result, interrupt};
+
+/// A longer range can be counted, indexed and cut, but only its start can be walked.
+pub const MAX_WALKED_RANGE: usize = 100_000_000;
+
+/// How much of such a range can be walked.
+const LONG_RANGE_START: usize = 1_000_000;
+
+enum Source {
+    Held(Sequence),
+    /// A range that is too long, and how many of its items are still to be had.
+    LongRange(Sequence, usize),
+    Lazy(Box<dyn Iterator<Item = Result<Item>>>),
+}
+
+/// Items are computed as they are asked for. After an error, a stream must not be asked again.
+pub struct Items(Source);
+
+impl Items {
+    pub fn empty() -> Self {
+        Self(Source::Held(Sequence::empty()))
+    }
+
+    pub fn lazy(items: impl Iterator<Item = Result<Item>> + 'static) -> Self {
+        Self(Source::Lazy(Box::new(items)))
+    }
+
+    /// The items that are left, if they are in memory already.
+    pub fn as_held(&self) -> Option<&Sequence> {
+        match &self.0 {
+            Source::Held(sequence) | Source::LongRange(sequence, _) => Some(sequence),
+            Source::Lazy(_) => None,
+        }
+    }
+
+    /// Reads all into memory.
+    #[inline]
+    pub fn hold(self, budget: &Budget) -> Result<Sequence> {
+        let mut items = match self.0 {
+            Source::Held(sequence) | Source::LongRange(sequence, _) => return Ok(sequence),
+            Source::Lazy(items) => items,
+        };
+        let Some(first) = items.next().transpose()? else { return Ok(Sequence::empty()) };
+        let Some(second) = items.next().transpose()? else { return Sequence::counted(first, budget) };
+        let mut buffer = Buffer::new(budget);
+        buffer.push(first)?;
+        buffer.push(second)?;
+        buffer.extend(Self(Source::Lazy(items)))?;
+        Ok(buffer.finish())
+    }
+
+    /// The item of a sequence that may have at most one.
+    #[inline]
+    pub fn optional(mut self) -> Result<Option<Item>> {
+        let Some(first) = self.next().transpose()? else { return Ok(None) };
+        match self.next().transpose()? {
+            None => Ok(Some(first)),
+            Some(_) => Err(Error::xquery("XPTY0004", "expected at most one item, found a sequence of several")),
+        }
+    }
+
+    #[inline]
+    pub fn optional_atomic(self) -> Result<Option<Atomic>> {
+        self.optional()?.map(Item::atomize).transpose()
+    }
+
+    pub fn atomized(self) -> impl Iterator<Item = Result<Atomic>> + 'static {
+        self.map(|item| item?.atomize())
+    }
+
+    pub fn effective_boolean(mut self) -> Result<bool> {
+        match self.next().transpose()? {
+            None => Ok(false),
+            Some(Item::Node(_)) => Ok(true),
+            Some(Item::Atomic(value)) if self.next().transpose()?.is_none() => value.effective_boolean(),
+            Some(_) => Err(Error::xquery("FORG0006", "a sequence of several values is neither true nor false")),
+        }
+    }
+
+    /// How many items are left, in constant space.
+    pub fn length(mut self) -> Result<usize> {
+        match self.as_held() {
+            Some(sequence) => Ok(sequence.len()),
+            None => self.try_fold(0, |count, item| item.map(|_| count + 1)),
+        }
+    }
+
+    /// At most `take` items, after the first `skip`. Those beyond are never computed.
+    pub fn slice(self, mut skip: usize, take: usize) -> Self {
+        match self.0 {
+            Source::Held(sequence) | Source::LongRange(sequence, _) => sequence.slice(skip, take).into(),
+            Source::Lazy(items) => {
+                let wanted = items.filter(move |item| {
+                    let is_skipped = skip > 0 && item.is_ok();
+                    skip -= usize::from(is_skipped);
+                    !is_skipped
+                });
+                Self::lazy(wanted.take(take))
+            }
+        }
+    }
+}
+
+impl Iterator for Items {
+    type Item = Result<Item>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Result<Item>> {
+        match &mut self.0 {
+            Source::Held(sequence) => {
+                if sequence.len() % 1024 == 1023 {
+                    interrupt::poll();
+                }
+                sequence.pop_front().map(Ok)
+            }
+            Source::LongRange(_, 0) => Some(Err(range_too_long())),
+            Source::LongRange(range, allowance) => {
+                *allowance -= 1;
+                range.pop_front().map(Ok)
+            }
+            Source::Lazy(items) => items.next(),
+        }
+    }
+}
+
+#[cold]
+fn range_too_long() -> Error {
+    Error::new(Class::Limit, format!("a range of more than {MAX_WALKED_RANGE} integers is too long to go through"))
+}
+
+impl Default for Items {
+    fn default() -> Self {
+        Self::empty()
+    }
+}
+
+impl From<Sequence> for Items {
+    #[inline]
+    fn from(sequence: Sequence) -> Self {
+        let is_long = sequence.len() > MAX_WALKED_RANGE;
+        Self(if is_long { Source::LongRange(sequence, LONG_RANGE_START) } else { Source::Held(sequence) })
+    }
+}
+
+impl From<Item> for Items {
+    fn from(item: Item) -> Self {
+        Self(Source::Held(item.into()))
+    }
+}
+
+impl From<Node> for Items {
+    fn from(node: Node) -> Self {
+        Item::Node(node).into()
+    }
+}
+
+impl From<Atomic> for Items {
+    fn from(value: Atomic) -> Self {
+        Item::Atomic(value).into()
+    }
+}
+
+impl<T: Into<Item>> From<Option<T>> for Items {
+    fn from(item: Option<T>) -> Self {
+        item.map_or_else(Self::empty, |item| item.into().into())
+    }
+}

@@ -1,0 +1,188 @@
+//! A sequence that is held in memory, as a variable's value is.
+
+use super::{Budget, Charge, Item, Items};
+use crate::Result;
+use crate::value::Atomic;
+use std::rc::Rc;
+
+/// A lone item below this weight is not worth an account of its own.
+const UNCOUNTED_BYTES: usize = 1024;
+
+#[derive(Debug)]
+struct Held {
+    items: Vec<Item>,
+    _charge: Charge,
+}
+
+#[derive(Clone, Debug, Default)]
+enum Form {
+    #[default]
+    Empty,
+    One(Item),
+    /// `start..end` of the items, never empty.
+    Many {
+        held: Rc<Held>,
+        start: u32,
+        end: u32,
+    },
+    /// Consecutive integers, at least one.
+    Range {
+        first: i64,
+        length: usize,
+    },
+}
+
+/// Cheap to clone, to index and to cut.
+#[derive(Clone, Debug, Default)]
+pub struct Sequence(Form);
+
+impl Sequence {
+    pub fn empty() -> Self {
+        Self(Form::Empty)
+    }
+
+    /// `length` integers from `first`, in constant space. The last must fit an `i64`.
+    pub fn range(first: i64, length: usize) -> Self {
+        Self(if length == 0 { Form::Empty } else { Form::Range { first, length } })
+    }
+
+    /// One item, counted against `budget` if it is large.
+    #[inline]
+    pub fn counted(item: Item, budget: &Budget) -> Result<Self> {
+        if item.weight() < UNCOUNTED_BYTES {
+            return Ok(item.into());
+        }
+        let mut buffer = Buffer::new(budget);
+        buffer.push(item)?;
+        Ok(buffer.finish())
+    }
+
+    pub fn len(&self) -> usize {
+        match &self.0 {
+            Form::Empty => 0,
+            Form::One(_) => 1,
+            Form::Many { start, end, .. } => (end - start) as usize,
+            Form::Range { length, .. } => *length,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        matches!(self.0, Form::Empty)
+    }
+
+    /// The first and the last integer, if this is a range.
+    pub fn as_range(&self) -> Option<(i64, i64)> {
+        match self.0 {
+            Form::Range { first, length } => Some((first, first.wrapping_add((length - 1) as i64))),
+            _ => None,
+        }
+    }
+
+    /// The items, unless this is a range.
+    pub fn as_slice(&self) -> Option<&[Item]> {
+        match &self.0 {
+            Form::Empty => Some(&[]),
+            Form::One(item) => Some(std::slice::from_ref(item)),
+            Form::Many { held, start, end } => Some(&held.items[*start as usize..*end as usize]),
+            Form::Range { .. } => None,
+        }
+    }
+
+    /// Counts from 0.
+    pub fn get(&self, index: usize) -> Option<Item> {
+        match self.0 {
+            Form::Range { first, length } => (index < length).then(|| integer(first.wrapping_add(index as i64))),
+            _ => self.as_slice()?.get(index).cloned(),
+        }
+    }
+
+    /// At most `take` items, after the first `skip`.
+    pub fn slice(self, skip: usize, take: usize) -> Self {
+        let length = self.len().saturating_sub(skip).min(take);
+        match self.0 {
+            _ if length == 0 => Self::empty(),
+            Form::Many { held, start, .. } => {
+                let start = start + skip as u32;
+                Self(Form::Many { held, start, end: start + length as u32 })
+            }
+            Form::Range { first, .. } => Self::range(first.wrapping_add(skip as i64), length),
+            whole => Self(whole),
+        }
+    }
+
+    pub fn items(&self) -> Items {
+        self.clone().into()
+    }
+
+    #[inline]
+    pub(super) fn pop_front(&mut self) -> Option<Item> {
+        let (item, is_last) = match &mut self.0 {
+            Form::Empty => return None,
+            Form::One(_) => {
+                return match std::mem::take(&mut self.0) {
+                    Form::One(item) => Some(item),
+                    _ => None,
+                };
+            }
+            Form::Many { held, start, end } => {
+                *start += 1;
+                (held.items[*start as usize - 1].clone(), start == end)
+            }
+            Form::Range { first, length } => {
+                *length -= 1;
+                (integer(std::mem::replace(first, first.wrapping_add(1))), *length == 0)
+            }
+        };
+        if is_last {
+            self.0 = Form::Empty;
+        }
+        Some(item)
+    }
+}
+
+fn integer(value: i64) -> Item {
+    Atomic::integer(value).into()
+}
+
+impl<T: Into<Item>> From<T> for Sequence {
+    fn from(item: T) -> Self {
+        Self(Form::One(item.into()))
+    }
+}
+
+/// Gathers items into a sequence, and counts them against a budget.
+pub struct Buffer {
+    items: Vec<Item>,
+    charge: Charge,
+}
+
+impl Buffer {
+    pub fn new(budget: &Budget) -> Self {
+        Self { items: Vec::new(), charge: budget.charge() }
+    }
+
+    #[inline]
+    pub fn push(&mut self, item: Item) -> Result<()> {
+        self.charge.add(item.weight())?;
+        self.items.push(item);
+        Ok(())
+    }
+
+    pub fn extend(&mut self, mut items: Items) -> Result<()> {
+        items.try_for_each(|item| self.push(item?))
+    }
+
+    /// The items so far, to reorder or thin out.
+    pub fn items_mut(&mut self) -> &mut Vec<Item> {
+        &mut self.items
+    }
+
+    pub fn finish(self) -> Sequence {
+        match self.items.len() as u32 {
+            0 => Sequence::empty(),
+            end => {
+                Sequence(Form::Many { held: Rc::new(Held { items: self.items, _charge: self.charge }), start: 0, end })
+            }
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! Lexical forms of numbers, promotion between their types, and rounding.
+
+use super::{Atomic, AtomicType};
+use crate::xml::chars::is_space;
+use crate::{Error, Result};
+use rust_decimal::Decimal;
+use std::fmt;
+use std::str::FromStr;
+
+const MAX_MANTISSA: i128 = (1 << 96) - 1;
+
+pub(super) fn overflow() -> Error {
+    Error::xquery("FOAR0002", "number is out of range").with_hint("Integers and decimals hold 28 digits.")
+}
+
+/// Reads the lexical form of `xs:double`, with any white space around it.
+pub fn parse_double(text: &str) -> Option<f64> {
+    parse_floating(text.trim_matches(is_space))
+}
+
+pub(super) fn parse_floating<F: FromStr>(text: &str) -> Option<F> {
+    // Rust reads the same numerals, but more spellings of the special values.
+    let is_numeral = text.ends_with(|last: char| last.is_ascii_digit() || last == '.');
+    (is_numeral || matches!(text, "INF" | "-INF" | "NaN")).then(|| text.parse().ok())?
+}
+
+/// A numeral without an exponent.
+pub(super) struct Numeral<'a> {
+    negative: bool,
+    whole: &'a str,
+    pub fraction: Option<&'a str>,
+}
+
+impl<'a> Numeral<'a> {
+    pub fn parse(text: &'a str) -> Option<Self> {
+        let digits = text.strip_prefix(['-', '+']).unwrap_or(text);
+        let (whole, fraction) = digits.split_once('.').map_or((digits, None), |(whole, rest)| (whole, Some(rest)));
+        let mut all = whole.bytes().chain(fraction.unwrap_or("").bytes()).peekable();
+        (all.peek().is_some() && all.all(|byte| byte.is_ascii_digit())).then_some(Self {
+            negative: text.starts_with('-'),
+            whole,
+            fraction,
+        })
+    }
+
+    /// Drops the fractional digits that do not fit. `None` if the whole part does not.
+    pub fn to_decimal(&self) -> Option<Decimal> {
+        let append = |sum: i128, digit: u8| Some(sum * 10 + i128::from(digit - b'0')).filter(|&n| n <= MAX_MANTISSA);
+        let mut mantissa = self.whole.bytes().try_fold(0, append)?;
+        let mut scale = 0;
+        for digit in self.fraction.unwrap_or("").trim_end_matches('0').bytes().take(Decimal::MAX_SCALE as usize) {
+            let Some(longer) = append(mantissa, digit) else { break };
+            (mantissa, scale) = (longer, scale + 1);
+        }
+        Some(Decimal::from_i128_with_scale(if self.negative { -mantissa } else { mantissa }, scale))
+    }
+
+    /// Whether two numerals differ only in leading and trailing zeros.
+    pub fn has_digits_of(&self, other: &Numeral<'_>) -> bool {
+        self.whole.trim_start_matches('0') == other.whole.trim_start_matches('0')
+            && self.fraction.unwrap_or("").trim_end_matches('0') == other.fraction.unwrap_or("").trim_end_matches('0')
+    }
+}
+
+/// The nearest double, which `rust_decimal`'s own conversion does not always give.
+pub(super) fn decimal_to_f64(value: Decimal) -> f64 {
+    if value.mantissa().abs() < 1 << 53 && value.scale() <= 22 {
+        // Both operands are exact, so the division is the only rounding.
+        value.mantissa() as f64 / 10_u128.pow(value.scale()) as f64
+    } else {
+        value.to_string().parse().unwrap_or(f64::NAN)
+    }
+}
+
+/// The decimal with the digits that a float or double prints as.
+pub(super) fn floating_to_decimal(value: impl fmt::Display) -> Option<Decimal> {
+    Numeral::parse(&value.to_string())?.to_decimal()
+}
+
+pub(super) fn write_floating<F>(value: F, is_moderate: bool, out: &mut fmt::Formatter<'_>) -> fmt::Result
+where
+    F: Copy + Into<f64> + fmt::Display + fmt::UpperExp,
+{
+    match value.into() {
+        f64::INFINITY => out.write_str("INF"),
+        f64::NEG_INFINITY => out.write_str("-INF"),
+        wide if is_moderate || wide == 0.0 || wide.is_nan() => write!(out, "{value}"),
+        _ => match format!("{value:E}") {
+            text if text.contains('.') => out.write_str(&text),
+            text => out.write_str(&text.replace('E', ".0E")),
+        },
+    }
+}
+
+/// Two numbers, promoted to their common representation.
+pub(super) enum Pair {
+    Integers(i64, i64),
+    Decimals(Decimal, Decimal),
+    Floats(f32, f32),
+    Doubles(f64, f64),
+}
+
+impl Pair {
+    #[inline]
+    pub fn of(left: &Atomic, right: &Atomic) -> Option<Self> {
+        Some(match (left, right) {
+            (Atomic::Integer(left, _), Atomic::Integer(right, _)) => Self::Integers(*left, *right),
+            (Atomic::Double(_), _) | (_, Atomic::Double(_)) => Self::Doubles(left.as_f64()?, right.as_f64()?),
+            (Atomic::Float(_), _) | (_, Atomic::Float(_)) => Self::Floats(left.as_f32()?, right.as_f32()?),
+            _ => Self::Decimals(left.as_decimal()?, right.as_decimal()?),
+        })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rounding {
+    Floor,
+    Ceiling,
+    /// To the nearest, and halves towards positive infinity.
+    HalfUp,
+    HalfEven,
+}
+
+impl Rounding {
+    /// Rounds `dividend / divisor`, where the divisor is positive.
+    pub(super) fn quotient(self, dividend: i128, divisor: i128) -> i128 {
+        let (floor, rest) = (dividend.div_euclid(divisor), dividend.rem_euclid(divisor));
+        let goes_up = match self {
+            Self::Floor => false,
+            Self::Ceiling => rest > 0,
+            Self::HalfUp => rest >= divisor - rest,
+            Self::HalfEven => rest > divisor - rest || (rest == divisor - rest && floor % 2 != 0),
+        };
+        floor + i128::from(goes_up)
+    }
+
+    /// Rounds to a whole number.
+    pub fn whole(self, value: f64) -> f64 {
+        match self {
+            Self::Floor => value.floor(),
+            Self::Ceiling => value.ceil(),
+            Self::HalfUp if value - value.floor() >= 0.5 => value.ceil(),
+            Self::HalfUp => value.floor(),
+            Self::HalfEven => value.round_ties_even(),
+        }
+    }
+
+    fn decimal(self, value: Decimal, digits: i64) -> Option<Decimal> {
+        // Past 30 digits to the left every decimal rounds alike.
+        let digits = digits.max(-30);
+        let dropped = i64::from(value.scale()) - digits;
+        if dropped <= 0 {
+            return Some(value);
+        }
+        let kept = self.quotient(value.mantissa(), 10_i128.pow(dropped.min(31) as u32));
+        let mantissa = kept.checked_mul(10_i128.pow((-digits).max(0) as u32))?;
+        Decimal::try_from_i128_with_scale(mantissa, digits.max(0) as u32).ok()
+    }
+
+    /// Rounds the exact binary value, so 0.285e0, which is a little less, gives 0.28.
+    fn floating(self, value: f64, digits: i64) -> f64 {
+        if digits == 0 || !value.is_finite() {
+            return self.whole(value);
+        }
+        // No double has more than 767 significant digits, so this prints it exactly.
+        let exact = format!("{:.770e}", value.abs()).replace('.', "");
+        let (all, exponent) = exact.split_once('e').unwrap_or_default();
+        let digits = digits.clamp(-400, 1100);
+        let kept = exponent.parse::<i64>().unwrap_or(0) + 1 + digits;
+        if kept > 30 {
+            return value;
+        }
+        // What follows the first dropped digit matters only by being zero or not.
+        let (head, tail) = all.split_at((kept + 1).max(0) as usize);
+        let scaled = head.parse::<i128>().unwrap_or(0) * 10 + i128::from(tail.bytes().any(|digit| digit != b'0'));
+        let rounded = self.quotient(if value < 0.0 { -scaled } else { scaled }, 100);
+        format!("{rounded}e{}", -digits).parse::<f64>().map_or(value, |rounded| rounded.copysign(value))
+    }
+}
+
+impl Atomic {
+    /// Rounds a number to so many digits after the point; before it, if they are negative.
+    pub fn round(&self, rounding: Rounding, digits: i64) -> Result<Self> {
+        match self.numeric_operand()?.as_ref() {
+            Self::Float(value) => Ok(Self::Float(rounding.floating(f64::from(*value), digits) as f32)),
+            Self::Double(value) => Ok(Self::Double(rounding.floating(*value, digits))),
+            exact => exact
+                .as_decimal()
+                .and_then(|value| rounding.decimal(value, digits))
+                .and_then(|value| Self::exact(value, exact.is(AtomicType::Integer)))
+                .ok_or_else(overflow),
+        }
+    }
+
+    /// An `xs:decimal`, or the `xs:integer` that is its whole part.
+    pub(super) fn exact(value: Decimal, is_integer: bool) -> Option<Self> {
+        if is_integer {
+            Self::wide_integer(value.trunc().mantissa(), AtomicType::Integer)
+        } else {
+            Some(Self::decimal(value))
+        }
+    }
+}
