@@ -16,6 +16,8 @@ pub mod storage;
 
 pub mod value;
 
+pub mod update;
+
 pub mod xml;
 
 pub use error::{Class, Error, Result};

@@ -173,7 +173,7 @@ impl TreeNode {
     /// Sends the subtree. An attribute is no event by itself, and sends nothing.
     pub fn emit(&self, sink: &mut dyn Sink) -> Result<()> {
         let tree = &*self.tree;
-        let in_scope = if self.kind() == NodeKind::Element { self.in_scope_namespaces() } else { Vec::new() };
+        let in_scope = if self.index > 0 { self.in_scope_namespaces() } else { Vec::new() };
         let (mut namespaces, mut attributes, mut open_ends) = (Vec::new(), Vec::new(), Vec::new());
         if let (NodeKind::Document, Some(doctype)) = (self.kind(), self.doctype()) {
             sink.doctype(doctype)?;
@@ -183,7 +183,7 @@ impl TreeNode {
             let record = tree.record(index);
             match (record.kind, &record.name) {
                 (NodeKind::Element, Some(name)) => {
-                    let declared = if index == self.index { &in_scope } else { tree.declarations(record) };
+                    let declared = if index == self.index && index > 0 { &in_scope } else { tree.declarations(record) };
                     // XML 1.0 cannot take a prefix out of scope.
                     let expressible = declared.iter().filter(|(prefix, uri)| prefix.is_empty() || !uri.is_empty());
                     namespaces.clear();

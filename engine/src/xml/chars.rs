@@ -71,7 +71,7 @@ pub(super) fn name_chars(text: &str) -> usize {
 }
 
 /// The offset of the first character that no document may hold.
-pub(super) fn find_forbidden(text: &str) -> Option<usize> {
+pub fn find_forbidden(text: &str) -> Option<usize> {
     const CHUNK: usize = 128;
     // 0xEF starts U+FFFE and U+FFFF. Without branches, the compiler tests many bytes at once.
     let is_suspect = |byte: u8| (byte < b' ') & (byte != b'\t') & (byte != b'\n') & (byte != b'\r') | (byte == 0xEF);

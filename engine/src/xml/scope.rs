@@ -73,7 +73,7 @@ impl Scope {
     }
 
     /// Enters an element, and binds what it declares or its names need, unless that is in force already.
-    pub(super) fn open_element(
+    pub fn open_element(
         &mut self,
         name: super::Name<'_>,
         namespaces: &[super::Namespace<'_>],

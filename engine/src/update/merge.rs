@@ -1,0 +1,203 @@
+//! From actions to one edit for each node.
+//!
+//! The W3C applies primitives in stages: values, names and attributes; then inserts; then replaced
+//! nodes; then replaced content; and deletes last. Within a stage the order is ours, and it is the
+//! statement's. Each edit is what those stages leave of the actions on its target.
+
+use super::content::{Content, CopyMode};
+use super::list::{Edit, Removal, UpdateList, is_stored};
+use super::pending::{Action, Position};
+use super::validity;
+use crate::model::{Axis, Budget, Node, NodeKind, NodeTest, QName};
+use crate::{Error, Result, interrupt};
+use std::collections::BTreeMap;
+
+struct Draft {
+    edit: Edit,
+    as_last: Vec<Node>,
+    replacement: Vec<Node>,
+    /// The bindings that new names on this element need.
+    needed: BTreeMap<String, String>,
+}
+
+#[derive(Default)]
+struct Drafts(BTreeMap<Node, Draft>);
+
+pub(super) fn merge(actions: Vec<(Node, Action)>, budget: &Budget, mode: CopyMode) -> Result<UpdateList> {
+    let count = actions.len() as u64;
+    let mut drafts = Drafts::default();
+    for (target, action) in actions {
+        interrupt::poll();
+        drafts.add(&target, action)?;
+    }
+    drafts.declare_namespaces(budget, mode)?;
+    let edits: Vec<Edit> = drafts.0.into_values().map(Draft::into_edit).collect();
+    // The standard wants these errors even from nodes that are deleted.
+    validity::check_attributes(&edits)?;
+    Ok(UpdateList { edits: drop_overridden(edits)?, count })
+}
+
+impl Drafts {
+    fn of(&mut self, node: &Node) -> &mut Draft {
+        self.0.entry(node.clone()).or_insert_with(|| Draft {
+            edit: Edit::of(node.clone()),
+            as_last: Vec::new(),
+            replacement: Vec::new(),
+            needed: BTreeMap::new(),
+        })
+    }
+
+    fn add(&mut self, target: &Node, action: Action) -> Result<()> {
+        let twice = |code, what: &str| {
+            let name = target.name().map(|name| format!(" \"{name}\"")).unwrap_or_default();
+            Err(Error::xquery(code, format!("the statement {what} node{name} twice")))
+        };
+        match action {
+            Action::Insert(position, Content { attributes, children, .. }) => {
+                self.add_attributes(target, matches!(position, Position::Before | Position::After), attributes)?;
+                if !children.is_empty() {
+                    self.of(target).nodes_at(position).extend(children);
+                }
+            }
+            Action::Delete if !has_parent(target)? => {}
+            Action::Delete => drop(self.of(target).edit.removal.get_or_insert(Removal::Deleted)),
+            Action::Replace(Content { attributes, children, .. }) => {
+                let draft = self.of(target);
+                if draft.edit.removal.replace(Removal::Replaced) == Some(Removal::Replaced) {
+                    return twice("XUDY0016", "replaces");
+                }
+                draft.replacement = children;
+                self.add_attributes(target, true, attributes)?;
+            }
+            Action::ReplaceValue(value) => {
+                if self.of(target).edit.value.replace(value).is_some() {
+                    return twice("XUDY0017", "replaces the value of");
+                }
+            }
+            Action::Rename(name) => {
+                if self.of(target).edit.name.replace(name.clone()).is_some() {
+                    return twice("XUDY0015", "renames");
+                }
+                self.bind_new_name(target, &name)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn bind_new_name(&mut self, target: &Node, name: &QName) -> Result<()> {
+        let is_bound = target.name().is_some_and(|old| old.prefix() == name.prefix() && old.uri() == name.uri());
+        match target.kind() {
+            _ if is_bound => Ok(()),
+            NodeKind::Element => self.of(target).need(name),
+            NodeKind::Attribute if !name.prefix().is_empty() => {
+                target.parent()?.map_or(Ok(()), |owner| self.of(&owner).need(name))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn add_attributes(&mut self, target: &Node, to_parent: bool, attributes: Vec<(QName, String)>) -> Result<()> {
+        if attributes.is_empty() {
+            return Ok(());
+        }
+        let owner = if to_parent { target.parent()? } else { None };
+        let draft = self.of(owner.as_ref().unwrap_or(target));
+        for (name, _) in attributes.iter().filter(|(name, _)| !name.prefix().is_empty()) {
+            draft.need(name)?;
+        }
+        draft.edit.attributes.extend(attributes);
+        Ok(())
+    }
+
+    /// Declares each needed binding that is not in scope, and keeps it from children that must not
+    /// inherit it.
+    fn declare_namespaces(&mut self, budget: &Budget, mode: CopyMode) -> Result<()> {
+        let mut shielded = Vec::new();
+        for Draft { edit, needed, .. } in self.0.values_mut().filter(|draft| !draft.needed.is_empty()) {
+            edit.namespaces = validity::missing_bindings(&edit.target, std::mem::take(needed))?;
+            let confined = edit.namespaces.iter().filter(|(prefix, _)| prefix.is_empty() || !mode.inherit);
+            for (prefix, _) in confined {
+                let elements = NodeTest { kind: Some(NodeKind::Element), ..NodeTest::default() };
+                for child in edit.target.axis(Axis::Child, &elements) {
+                    budget.step()?;
+                    let child = child?;
+                    // Stored documents are XML 1.0, which can take only the default out of scope.
+                    let can_undeclare = prefix.is_empty() || !is_stored(&child);
+                    if can_undeclare && !child.in_scope_namespaces()?.iter().any(|(bound, _)| **bound == **prefix) {
+                        shielded.push((child, prefix.clone()));
+                    }
+                }
+            }
+        }
+        for (child, prefix) in shielded {
+            let namespaces = &mut self.of(&child).edit.namespaces;
+            if !namespaces.iter().any(|(bound, _)| *bound == prefix) {
+                namespaces.push((prefix, String::new()));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Draft {
+    fn nodes_at(&mut self, position: Position) -> &mut Vec<Node> {
+        match position {
+            Position::Into => &mut self.edit.last,
+            Position::First => &mut self.edit.first,
+            Position::Last => &mut self.as_last,
+            Position::Before => &mut self.edit.before,
+            Position::After => &mut self.edit.after,
+        }
+    }
+
+    fn need(&mut self, name: &QName) -> Result<()> {
+        match self.needed.insert(name.prefix().to_owned(), name.uri().to_owned()) {
+            Some(other) if other != name.uri() => Err(Error::xquery(
+                "XUDY0024",
+                format!("the statement binds prefix \"{}\" to both \"{other}\" and \"{}\"", name.prefix(), name.uri()),
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    fn into_edit(mut self) -> Edit {
+        self.edit.last.append(&mut self.as_last);
+        self.edit.before.append(&mut self.replacement);
+        self.edit
+    }
+}
+
+/// Leaves out what a removal, or an element's new value, takes away again.
+fn drop_overridden(edits: Vec<Edit>) -> Result<Vec<Edit>> {
+    let mut kept: Vec<Edit> = Vec::with_capacity(edits.len());
+    // The last kept edit that empties a subtree. Document order puts all that lies in it next.
+    let mut emptying: Option<usize> = None;
+    for mut edit in edits {
+        interrupt::poll();
+        if let Some(outer) = emptying.map(|index| &kept[index])
+            && outer.target.is_ancestor_of(&edit.target)
+        {
+            let is_spared = outer.removal.is_none()
+                && edit.target.kind() == NodeKind::Attribute
+                && edit.target.parent()?.as_ref() == Some(&outer.target);
+            if !is_spared {
+                continue;
+            }
+        }
+        if edit.removal.is_some() {
+            edit = Edit { before: edit.before, after: edit.after, removal: edit.removal, ..Edit::of(edit.target) };
+        }
+        if edit.target.kind() == NodeKind::Element && (edit.removal.is_some() || edit.value.is_some()) {
+            edit.first.clear();
+            edit.last.clear();
+            emptying = Some(kept.len());
+        }
+        kept.push(edit);
+    }
+    Ok(kept)
+}
+
+/// Answers for a stored node without reading its parent.
+fn has_parent(node: &Node) -> Result<bool> {
+    Ok(if is_stored(node) { node.kind() != NodeKind::Document } else { node.parent()?.is_some() })
+}
