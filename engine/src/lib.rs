@@ -6,6 +6,8 @@
 
 pub mod error;
 
+pub mod functions;
+
 pub mod interrupt;
 
 pub mod model;

@@ -92,14 +92,33 @@ impl Fields {
         }
     }
 
-    /// Years are counted from March, which puts the leap day last.
+    /// Days since the start of 1970. Years are counted from March, which puts the leap day last.
+    fn days(self) -> i64 {
+        let year = self.year - i64::from(self.month <= 2);
+        let day_of_year = (153 * ((self.month + 9) % 12) + 2) / 5 + self.day - 1;
+        days_before_march_of(year) + day_of_year - DAYS_FROM_MARCH_OF_YEAR_0_TO_1970
+    }
+
+    /// Monday is 1.
+    pub fn weekday(self) -> i64 {
+        (self.days() + 3).rem_euclid(7) + 1
+    }
+
+    pub fn day_of_year(self) -> i64 {
+        self.days() - Self { month: 1, day: 0, ..self }.days()
+    }
+
+    /// As in ISO 8601, a week belongs to the year of its Thursday.
+    pub fn week_of_year(self) -> i64 {
+        let thursday = Moment { seconds: (self.days() + 4 - self.weekday()) * 86_400, subsecond_nanos: 0, zone: None };
+        (thursday.fields().day_of_year() + 6) / 7
+    }
+
     fn in_zone(self, zone: Option<i16>) -> Result<Moment> {
         if self.year.abs() > MAX_YEAR {
             return Err(overflow());
         }
-        let year = self.year - i64::from(self.month <= 2);
-        let days = days_before_march_of(year) + (153 * ((self.month + 9) % 12) + 2) / 5 + self.day - 1;
-        Moment::at(i128::from(days - DAYS_FROM_MARCH_OF_YEAR_0_TO_1970) * DAY + self.nanos_of_day, zone)
+        Moment::at(i128::from(self.days()) * DAY + self.nanos_of_day, zone)
     }
 }
 

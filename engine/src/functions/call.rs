@@ -1,0 +1,241 @@
+//! One call of a built-in function: its arguments, converted by the standard's rules, and its result.
+
+use super::uris;
+use crate::model::{Budget, Context, Item, Items, Node, QName};
+use crate::value::{Atomic, AtomicType, excerpt};
+use crate::{Error, Result};
+use std::rc::Rc;
+
+pub const CODEPOINT_COLLATION: &str = "http://www.w3.org/2005/xpath-functions/collation/codepoint";
+
+/// Going through this much text counts as one step.
+const BYTES_PER_STEP: usize = 64;
+
+/// The only collation there is. Its name may be relative to the base URI.
+pub fn is_codepoint_collation(name: &str, base_uri: Option<&str>) -> bool {
+    uris::resolve(name, base_uri.unwrap_or("")) == CODEPOINT_COLLATION
+}
+
+/// Arguments count from 0, and each can be taken once.
+pub struct Call<'a> {
+    name: &'static str,
+    pub context: &'a Context<'a>,
+    arguments: &'a mut [Items],
+}
+
+impl<'a> Call<'a> {
+    #[inline]
+    pub fn run<T: Outcome>(
+        name: &'static str,
+        context: &'a Context<'a>,
+        arguments: &'a mut [Items],
+        body: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<Items> {
+        body(&mut Self { name, context, arguments }).map(T::into_items)
+    }
+
+    pub fn arity(&self) -> usize {
+        self.arguments.len()
+    }
+
+    pub fn budget(&self) -> &'a Budget {
+        self.context.budget()
+    }
+
+    /// Takes an argument as it is. One that was left out is the context item.
+    pub fn items(&mut self, index: usize) -> Result<Items> {
+        match self.arguments.get_mut(index) {
+            Some(items) => Ok(std::mem::take(items)),
+            None => Ok(self.context.item()?.clone().into()),
+        }
+    }
+
+    /// `xs:anyAtomicType*`.
+    pub fn atomics(&mut self, index: usize) -> Result<impl Iterator<Item = Result<Atomic>> + use<>> {
+        let budget = self.budget().clone();
+        Ok(self.items(index)?.atomized().map(move |value| {
+            let value = value?;
+            budget.steps(1 + (value.heap_bytes() / BYTES_PER_STEP) as u64)?;
+            Ok(value)
+        }))
+    }
+
+    #[cold]
+    pub fn mismatch(&self, index: usize, what: &str) -> Error {
+        Error::xquery("XPTY0004", format!("argument {} of {}(): {what}", index + 1, self.name))
+    }
+
+    /// `item()?`.
+    pub fn item(&mut self, index: usize) -> Result<Option<Item>> {
+        let mut items = self.items(index)?;
+        let Some(first) = items.next().transpose()? else { return Ok(None) };
+        match items.next().transpose()? {
+            None => Ok(Some(first)),
+            Some(_) => Err(self.mismatch(index, "expected at most one item, found several")),
+        }
+    }
+
+    /// An atomic value of a type, or none.
+    pub fn optional(&mut self, index: usize, of: AtomicType) -> Result<Option<Atomic>> {
+        let Some(value) = self.item(index)?.map(Item::atomize).transpose()? else { return Ok(None) };
+        self.budget().steps((value.heap_bytes() / BYTES_PER_STEP) as u64)?;
+        value.convert(of).map(Some).map_err(|error| match error.code.as_deref() {
+            Some("XPTY0004") => self.mismatch(index, &error.message),
+            _ => error,
+        })
+    }
+
+    /// Refuses the empty sequence.
+    pub fn required<T>(&self, index: usize, value: Option<T>) -> Result<T> {
+        value.ok_or_else(|| self.mismatch(index, "expected one item, found none"))
+    }
+
+    pub fn one(&mut self, index: usize, of: AtomicType) -> Result<Atomic> {
+        let value = self.optional(index, of)?;
+        self.required(index, value)
+    }
+
+    /// `xs:string?`.
+    pub fn optional_string(&mut self, index: usize) -> Result<Option<Rc<str>>> {
+        Ok(self.optional(index, AtomicType::String)?.map(|value| value.to_text()))
+    }
+
+    /// `xs:string?`, where the empty sequence means the empty string.
+    pub fn text(&mut self, index: usize) -> Result<Rc<str>> {
+        Ok(self.optional_string(index)?.unwrap_or_default())
+    }
+
+    /// `xs:string`.
+    pub fn string(&mut self, index: usize) -> Result<Rc<str>> {
+        Ok(self.one(index, AtomicType::String)?.to_text())
+    }
+
+    /// `xs:string`, or the default if the argument was left out.
+    pub fn string_or(&mut self, index: usize, default: &str) -> Result<Rc<str>> {
+        if index < self.arity() { self.string(index) } else { Ok(default.into()) }
+    }
+
+    /// The string value of `item()?`.
+    pub fn string_value(&mut self, index: usize) -> Result<Rc<str>> {
+        let text = self.item(index)?.map(|item| item.string_value()).transpose()?.unwrap_or_default();
+        self.budget().steps((text.len() / BYTES_PER_STEP) as u64)?;
+        Ok(text)
+    }
+
+    /// `xs:double?`.
+    pub fn optional_double(&mut self, index: usize) -> Result<Option<f64>> {
+        Ok(self.optional(index, AtomicType::Double)?.and_then(|value| value.as_f64()))
+    }
+
+    /// `xs:double`.
+    pub fn double(&mut self, index: usize) -> Result<f64> {
+        let value = self.optional_double(index)?;
+        self.required(index, value)
+    }
+
+    /// `xs:integer`, held within 64 bits.
+    pub fn integer(&mut self, index: usize) -> Result<i64> {
+        let value = self.one(index, AtomicType::Integer)?;
+        Ok(value.as_i64().unwrap_or_else(|| value.as_f64().unwrap_or_default() as i64))
+    }
+
+    /// `xs:QName?`.
+    pub fn qname(&mut self, index: usize) -> Result<Option<QName>> {
+        Ok(match self.optional(index, AtomicType::QName)? {
+            Some(Atomic::QName(name)) => Some(name),
+            _ => None,
+        })
+    }
+
+    /// `node()?`.
+    pub fn optional_node(&mut self, index: usize) -> Result<Option<Node>> {
+        self.item(index)?.map(|item| self.as_node(index, item)).transpose()
+    }
+
+    /// `node()`.
+    pub fn node(&mut self, index: usize) -> Result<Node> {
+        let node = self.optional_node(index)?;
+        self.required(index, node)
+    }
+
+    pub fn as_node(&self, index: usize, item: Item) -> Result<Node> {
+        match item {
+            Item::Node(node) => Ok(node),
+            Item::Atomic(value) => Err(self.mismatch(index, &format!("expected a node, found {}", value.described()))),
+        }
+    }
+
+    /// Checks the collation, if one was given.
+    pub fn collation(&mut self, index: usize) -> Result<()> {
+        if index >= self.arity() {
+            return Ok(());
+        }
+        let name = self.string(index)?;
+        if is_codepoint_collation(&name, self.context.base_uri().map(|uri| &**uri)) {
+            return Ok(());
+        }
+        Err(Error::xquery("FOCH0002", format!("collation {} is not supported", excerpt(&name)))
+            .with_hint("Strings compare by code point."))
+    }
+
+    pub fn new_text(&self) -> Text<'a> {
+        Text { text: String::new(), budget: self.budget() }
+    }
+}
+
+/// A string that grows within the budget.
+pub struct Text<'a> {
+    text: String,
+    budget: &'a Budget,
+}
+
+impl Text<'_> {
+    pub fn push(&mut self, more: &str) -> Result<()> {
+        self.budget.check_string(self.text.len() + more.len())?;
+        self.budget.steps((more.len() / BYTES_PER_STEP) as u64)?;
+        self.text.push_str(more);
+        Ok(())
+    }
+
+    pub fn with_chars(mut self, mut more: impl Iterator<Item = char>) -> Result<Self> {
+        more.try_for_each(|character| self.push(character.encode_utf8(&mut [0; 4])))?;
+        Ok(self)
+    }
+}
+
+/// What a function's body may return.
+pub trait Outcome {
+    fn into_items(self) -> Items;
+}
+
+macro_rules! outcomes {
+    ($($type:ty => $convert:expr,)*) => {
+        $(impl Outcome for $type {
+            fn into_items(self) -> Items {
+                let convert: fn(Self) -> _ = $convert;
+                convert(self).into()
+            }
+        })*
+    };
+}
+
+outcomes! {
+    Items => |items| items,
+    Item => |item| item,
+    Node => |node| node,
+    Atomic => |value| value,
+    bool => Atomic::Boolean,
+    i64 => Atomic::integer,
+    usize => |count| Atomic::integer(count as i64),
+    f64 => Atomic::Double,
+    String => Atomic::string,
+    Rc<str> => Atomic::string,
+    Text<'_> => |built| Atomic::string(built.text),
+    QName => Atomic::QName,
+}
+
+impl<T: Outcome> Outcome for Option<T> {
+    fn into_items(self) -> Items {
+        self.map_or_else(Items::empty, T::into_items)
+    }
+}

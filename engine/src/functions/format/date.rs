@@ -1,0 +1,140 @@
+//! The pictures of `fn:format-dateTime`, such as `[D1o] [MNn,3-3] [Y], [H01]:[m01]`.
+
+use super::{integer, invalid};
+use crate::value::{AtomicType, Moment};
+use crate::xml::chars::is_space;
+use crate::{Error, Result};
+
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+const DAYS: [&str; 7] = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
+
+pub fn format(moment: Moment, of: AtomicType, picture: &str) -> Result<String> {
+    let invalid = || invalid("FOFD1340", picture);
+    let (mut text, mut rest) = (String::new(), picture);
+    while let Some(bracket) = rest.find(['[', ']']) {
+        text.push_str(&rest[..bracket]);
+        rest = &rest[bracket..];
+        if rest.starts_with("[[") || rest.starts_with("]]") {
+            text.push_str(&rest[..1]);
+            rest = &rest[2..];
+            continue;
+        }
+        let inside;
+        (inside, rest) = rest.strip_prefix('[').and_then(|rest| rest.split_once(']')).ok_or_else(invalid)?;
+        let inside = inside.replace(is_space, "");
+        let marker = Marker::parse(&inside).ok_or_else(invalid)?;
+        let absent = match of {
+            AtomicType::Date => "HhPmsf",
+            AtomicType::Time => "YMDdFWE",
+            _ => "",
+        };
+        if absent.contains(marker.component) {
+            return Err(Error::xquery("FOFD1350", format!("{of} has no component [{}]", marker.component)));
+        }
+        text.push_str(&marker.format(moment).ok_or_else(invalid)?);
+    }
+    Ok(text + rest)
+}
+
+/// What stands between brackets.
+struct Marker<'a> {
+    component: char,
+    token: &'a str,
+    is_ordinal: bool,
+    /// Whether UTC is written `Z`.
+    names_utc: bool,
+    least: usize,
+    most: Option<usize>,
+}
+
+impl<'a> Marker<'a> {
+    fn parse(text: &'a str) -> Option<Self> {
+        let component = text.chars().next().filter(char::is_ascii)?;
+        let (presentation, width) = text[1..].rsplit_once(',').unwrap_or((&text[1..], "*"));
+        let (least, most) = width.split_once('-').unwrap_or((width, "*"));
+        let bound = |text: &str| match text {
+            "*" => Some(None),
+            _ => text.parse::<u8>().ok().filter(|&width| width > 0).map(|width| Some(usize::from(width))),
+        };
+        let (least, most) = (bound(least)?.unwrap_or(0), bound(most)?);
+        let token = match presentation.strip_suffix(['o', 'c', 't']).unwrap_or(presentation) {
+            "" if "FPE".contains(component) => "n",
+            "" if "ms".contains(component) => "01",
+            "" if "Zz".contains(component) => "01:01",
+            "" => "1",
+            token => token,
+        };
+        let (is_ordinal, names_utc) = (presentation.ends_with('o'), presentation.ends_with('t'));
+        most.is_none_or(|most| least <= most).then_some(Self { component, token, is_ordinal, names_utc, least, most })
+    }
+
+    fn format(&self, moment: Moment) -> Option<String> {
+        let fields = moment.fields();
+        let wants_name = matches!(self.token, "N" | "n" | "Nn");
+        let number = match self.component {
+            'M' if wants_name => return Some(self.name(MONTHS[fields.month as usize - 1])),
+            'F' if wants_name => return Some(self.name(DAYS[fields.weekday() as usize - 1])),
+            'P' => return Some(self.name(if fields.hour() < 12 { "am" } else { "pm" })),
+            'E' => return Some(if fields.year() < 0 { "BC" } else { "AD" }.to_owned()),
+            'f' => return Some(self.fraction(&fields.second().to_string())),
+            'Z' | 'z' => return moment.zone().map_or(Some(String::new()), |zone| self.zone(zone.whole_parts())),
+            'Y' => match self.most.or(Some(self.digit_signs()).filter(|&signs| signs > 1)) {
+                Some(digits @ ..10) => fields.year().abs() % 10_i64.pow(digits as u32),
+                _ => fields.year().abs(),
+            },
+            'M' => fields.month,
+            'D' => fields.day,
+            'd' => fields.day_of_year(),
+            'F' => fields.weekday(),
+            'W' => fields.week_of_year(),
+            'H' => fields.hour(),
+            'h' => (fields.hour() + 11) % 12 + 1,
+            'm' => fields.minute(),
+            's' => fields.second().trunc().mantissa() as i64,
+            _ => return None,
+        };
+        integer::format(number as u128, self.token, self.is_ordinal, self.least)
+    }
+
+    fn digit_signs(&self) -> usize {
+        self.token.matches(|sign| matches!(sign, '#' | '0'..='9')).count()
+    }
+
+    fn name(&self, name: &str) -> String {
+        let cut = &name[..name.len().min(self.most.unwrap_or(usize::MAX))];
+        format!("{:width$}", integer::in_case_of(self.token, cut), width = self.least)
+    }
+
+    fn fraction(&self, seconds: &str) -> String {
+        let digits = seconds.split_once('.').map_or("", |(_, digits)| digits);
+        let least = self.least.max(self.token.matches(|sign: char| sign.is_ascii_digit()).count()).max(1);
+        let most = self.most.or(Some(self.digit_signs()).filter(|&signs| signs > 1)).unwrap_or(9).max(least);
+        format!("{digits:0<least$.most$}")
+    }
+
+    fn zone(&self, [.., hours, minutes]: [i64; 5]) -> Option<String> {
+        let prefix = if self.component == 'z' { "GMT" } else { "" };
+        let sign = if hours < 0 || minutes < 0 { '-' } else { '+' };
+        let (hours, minutes) = (hours.unsigned_abs(), minutes.unsigned_abs());
+        let offset = match self.digit_signs() {
+            0 => format!("{hours:02}:{minutes:02}"),
+            signs @ (1 | 2) if minutes == 0 => format!("{hours:0signs$}"),
+            signs @ (1 | 2) => format!("{hours:0signs$}:{minutes:02}"),
+            _ => integer::format(u128::from(hours * 100 + minutes), self.token, false, 0)?,
+        };
+        Some(if self.names_utc && hours + minutes == 0 { "Z".to_owned() } else { format!("{prefix}{sign}{offset}") })
+    }
+}

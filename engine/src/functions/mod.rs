@@ -1,0 +1,67 @@
+//! The standard function library.
+//!
+//! Each module is a table of names, arities and bodies, made by `library!`, and the helpers that
+//! those bodies need. A body takes its arguments from a [`call::Call`], which converts them.
+//! Nothing here opens a file or depends on the machine.
+
+/// Defines a module's `lookup` from lines of the form `"name" arity => body,`.
+macro_rules! library {
+    ($($name:literal $arity:pat => $body:expr,)*) => {
+        pub(super) fn lookup(local: &str, arity: usize) -> Option<&'static $crate::model::Builtin> {
+            match (local, arity) {
+                $(($name, $arity) => Some(&$crate::model::Builtin {
+                    name: $name,
+                    call: |context, arguments| $crate::functions::call::Call::run($name, context, arguments, $body),
+                }),)*
+                _ => None,
+            }
+        }
+    };
+}
+
+mod aggregates;
+mod call;
+mod dates;
+mod deep_equal;
+mod errors;
+mod format;
+mod matching;
+mod math;
+mod names;
+mod nodes;
+mod numbers;
+mod pattern;
+mod sequences;
+mod strings;
+mod uris;
+
+use crate::model::Builtin;
+
+pub use call::{CODEPOINT_COLLATION, is_codepoint_collation};
+pub use errors::{ERROR_NAMESPACE, error_name};
+
+pub const MATH_NAMESPACE: &str = "http://www.w3.org/2005/xpath-functions/math";
+
+/// The function `fn:local` with so many arguments.
+pub fn lookup(local: &str, arity: usize) -> Option<&'static Builtin> {
+    let tables = [
+        strings::lookup,
+        sequences::lookup,
+        aggregates::lookup,
+        nodes::lookup,
+        numbers::lookup,
+        matching::lookup,
+        names::lookup,
+        dates::lookup,
+        uris::lookup,
+        errors::lookup,
+        deep_equal::lookup,
+        format::lookup,
+    ];
+    tables.iter().find_map(|table| table(local, arity))
+}
+
+/// The function `math:local` with so many arguments.
+pub fn lookup_math(local: &str, arity: usize) -> Option<&'static Builtin> {
+    math::lookup(local, arity)
+}

@@ -1,0 +1,130 @@
+//! XPath's regular expressions.
+//!
+//! A pattern is translated for the `regex` crate, which matches in linear time. What that cannot
+//! take, back-references and very long repetitions, goes to a backtracker with a limit.
+
+mod backtrack;
+mod class;
+mod translate;
+
+use crate::model::Budget;
+use crate::value::excerpt;
+use crate::{Class, Error, Result};
+use backtrack::Program;
+use std::cell::RefCell;
+use std::ops::Range;
+use std::rc::Rc;
+
+const MAX_PATTERN_BYTES: usize = 1 << 20;
+const MAX_COMPILED_BYTES: usize = 4 << 20;
+const CACHED_PATTERNS: usize = 32;
+
+thread_local! {
+    /// The most recently used first.
+    static CACHE: RefCell<Vec<Rc<Pattern>>> = const { RefCell::new(Vec::new()) };
+}
+
+fn too_large() -> Error {
+    Error::new(Class::Limit, "regular expression is too large")
+}
+
+/// `flags` holds some of `s`, `m`, `i`, `x` and `q`.
+pub struct Pattern {
+    source: Box<str>,
+    flags: Box<str>,
+    groups: usize,
+    engine: Engine,
+}
+
+enum Engine {
+    Linear(regex::Regex),
+    Backtracking(Program),
+}
+
+impl Pattern {
+    pub fn compile(source: &str, flags: &str) -> Result<Rc<Self>> {
+        CACHE.with_borrow_mut(|cache| {
+            match cache.iter().position(|pattern| *pattern.source == *source && *pattern.flags == *flags) {
+                Some(index) => cache[..=index].rotate_right(1),
+                None => {
+                    cache.truncate(CACHED_PATTERNS - 1);
+                    cache.insert(0, Rc::new(Self::new(source, flags)?));
+                }
+            }
+            Ok(cache[0].clone())
+        })
+    }
+
+    fn new(source: &str, flags: &str) -> Result<Self> {
+        if !flags.chars().all(|flag| "smixq".contains(flag)) {
+            let message = format!("invalid regular expression flags {}", excerpt(flags));
+            return Err(Error::xquery("FORX0001", message).with_hint("The flags are s, m, i, x and q."));
+        }
+        if source.len() > MAX_PATTERN_BYTES {
+            return Err(too_large());
+        }
+        let translation = translate::translate(source, flags)?;
+        let linear = (!translation.has_back_references)
+            .then(|| regex::RegexBuilder::new(&translation.text).size_limit(MAX_COMPILED_BYTES).build().ok());
+        let engine = match linear.flatten() {
+            Some(regex) => Engine::Linear(regex),
+            None => Engine::Backtracking(Program::compile(&translation, flags.contains('i'))?),
+        };
+        Ok(Self { source: source.into(), flags: flags.into(), groups: translation.groups, engine })
+    }
+
+    /// The number of capturing groups.
+    pub fn groups(&self) -> usize {
+        self.groups
+    }
+
+    /// With the flag `q`, neither the pattern nor a replacement has special characters.
+    pub fn is_literal(&self) -> bool {
+        self.flags.contains('q')
+    }
+}
+
+/// One pass of a pattern over one text.
+pub struct Search {
+    pattern: Rc<Pattern>,
+    budget: Budget,
+    backtracking_left: u64,
+    /// What the groups that were asked for matched. The first is the whole match.
+    pub groups: Vec<Option<Range<usize>>>,
+}
+
+impl Search {
+    pub fn new(pattern: Rc<Pattern>, last_group: usize, text: &str, budget: &Budget) -> Self {
+        let backtracking_left = 10_000_000 + 100 * text.len() as u64;
+        Self { pattern, budget: budget.clone(), backtracking_left, groups: vec![None; last_group + 1] }
+    }
+
+    /// The first match that starts at `from` or later.
+    pub fn find(&mut self, text: &str, from: usize) -> Result<Option<Range<usize>>> {
+        self.budget.step()?;
+        match &self.pattern.engine {
+            Engine::Linear(regex) if self.groups.len() == 1 => {
+                self.groups[0] = regex.find_at(text, from).map(|found| found.range());
+            }
+            Engine::Linear(regex) => {
+                let captures = regex.captures_at(text, from);
+                for (index, group) in self.groups.iter_mut().enumerate() {
+                    *group = captures.as_ref().and_then(|captures| Some(captures.get(index)?.range()));
+                }
+            }
+            Engine::Backtracking(program) => {
+                let before = self.backtracking_left;
+                program.find(text, from, &mut self.backtracking_left, &mut self.groups)?;
+                self.budget.steps((before - self.backtracking_left) / 8)?;
+            }
+        }
+        // In XPath no line starts after a final newline.
+        let is_past_last_line = |found: &Range<usize>| {
+            found.start == text.len()
+                && text.ends_with('\n')
+                && self.pattern.flags.contains('m')
+                && self.pattern.source.starts_with('^')
+        };
+        Ok(self.groups[0].clone().filter(|found| !is_past_last_line(found)))
+    }
+}

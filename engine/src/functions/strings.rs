@@ -1,0 +1,141 @@
+//! Functions on strings. Positions and lengths count code points.
+
+use super::call::{Call, Text};
+use super::sequences::window;
+use crate::model::Items;
+use crate::value::{Atomic, AtomicType, collapse_space, excerpt};
+use crate::xml::chars::{is_char, is_space};
+use crate::{Error, Result};
+use std::collections::HashMap;
+use std::rc::Rc;
+use unicode_normalization::UnicodeNormalization;
+
+library! {
+    "string" 0 | 1 => |call| call.string_value(0),
+    "contains" 2 | 3 => |call| on_two(call, |text, part| text.contains(part)),
+    "starts-with" 2 | 3 => |call| on_two(call, |text, part| text.starts_with(part)),
+    "ends-with" 2 | 3 => |call| on_two(call, |text, part| text.ends_with(part)),
+    "substring-before" 2 | 3 => |call| on_two(call, |text, part| Atomic::string(text.split_once(part).unwrap_or_default().0)),
+    "substring-after" 2 | 3 => |call| on_two(call, |text, part| Atomic::string(text.split_once(part).unwrap_or_default().1)),
+    "substring" 2 | 3 => substring,
+    "concat" 2.. => concat,
+    "string-join" 1 | 2 => join,
+    "string-length" 0 | 1 => |call| Ok(text_or_context(call)?.chars().count()),
+    "normalize-space" 0 | 1 => |call| Ok(collapse_space(&text_or_context(call)?)),
+    "normalize-unicode" 1 | 2 => normalize_unicode,
+    "upper-case" 1 => |call| recase(call, str::to_uppercase),
+    "lower-case" 1 => |call| recase(call, str::to_lowercase),
+    "translate" 3 => translate,
+    "compare" 2 | 3 => |call| compare(call).map(|ordering| ordering.map(|ordering| ordering as i64)),
+    "codepoint-equal" 2 => |call| compare(call).map(|ordering| ordering.map(|ordering| ordering.is_eq())),
+    "codepoints-to-string" 1 => from_codepoints,
+    "string-to-codepoints" 1 => to_codepoints,
+    "contains-token" 2 | 3 => contains_token,
+    "default-collation" 0 => |_| Ok(Atomic::string(super::CODEPOINT_COLLATION)),
+}
+
+fn on_two<T>(call: &mut Call, apply: impl FnOnce(&str, &str) -> T) -> Result<T> {
+    call.collation(2)?;
+    Ok(apply(&call.text(0)?, &call.text(1)?))
+}
+
+fn text_or_context(call: &mut Call) -> Result<Rc<str>> {
+    if call.arity() == 0 { call.string_value(0) } else { call.text(0) }
+}
+
+fn substring(call: &mut Call) -> Result<Atomic> {
+    let text = call.text(0)?;
+    let (skip, take) = window(call)?;
+    let offset = |text: &str, count| text.char_indices().nth(count).map_or(text.len(), |(offset, _)| offset);
+    let rest = &text[offset(&text, skip)..];
+    Ok(Atomic::string(&rest[..offset(rest, take)]))
+}
+
+fn concat<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
+    let mut joined = call.new_text();
+    for index in 0..call.arity() {
+        joined.push(&call.string_value(index)?)?;
+    }
+    Ok(joined)
+}
+
+fn join<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
+    let separator = call.string_or(1, "")?;
+    let mut joined = call.new_text();
+    for (index, value) in call.atomics(0)?.enumerate() {
+        if index > 0 {
+            joined.push(&separator)?;
+        }
+        joined.push(&value?.to_text())?;
+    }
+    Ok(joined)
+}
+
+fn normalize_unicode<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
+    let (text, form) = (call.text(0)?, call.string_or(1, "NFC")?);
+    let normalized = call.new_text();
+    match form.trim_matches(is_space).to_uppercase().as_str() {
+        "" => normalized.with_chars(text.chars()),
+        "NFC" => normalized.with_chars(text.nfc()),
+        "NFD" => normalized.with_chars(text.nfd()),
+        "NFKC" => normalized.with_chars(text.nfkc()),
+        "NFKD" => normalized.with_chars(text.nfkd()),
+        _ => Err(Error::xquery("FOCH0003", format!("normalization form {} is not supported", excerpt(&form)))),
+    }
+}
+
+fn recase(call: &mut Call, convert: fn(&str) -> String) -> Result<String> {
+    let converted = convert(&call.text(0)?);
+    call.budget().check_string(converted.len())?;
+    Ok(converted)
+}
+
+fn translate<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
+    let (text, from, to) = (call.text(0)?, call.string(1)?, call.string(2)?);
+    let mut replacements = to.chars();
+    let mut map = HashMap::new();
+    for original in from.chars() {
+        call.budget().step()?;
+        map.entry(original).or_insert(replacements.next());
+    }
+    call.new_text().with_chars(text.chars().filter_map(|original| *map.get(&original).unwrap_or(&Some(original))))
+}
+
+fn compare(call: &mut Call) -> Result<Option<std::cmp::Ordering>> {
+    call.collation(2)?;
+    Ok(call.optional_string(0)?.zip(call.optional_string(1)?).map(|(left, right)| left.cmp(&right)))
+}
+
+fn from_codepoints<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
+    let mut text = call.new_text();
+    for value in call.atomics(0)? {
+        let value = value?.convert(AtomicType::Integer)?;
+        let character =
+            value.as_i64().and_then(|code| char::from_u32(code.try_into().ok()?)).filter(|&code| is_char(code));
+        let character = character.ok_or_else(|| Error::xquery("FOCH0001", format!("{value} is no XML character")))?;
+        text.push(character.encode_utf8(&mut [0; 4]))?;
+    }
+    Ok(text)
+}
+
+fn to_codepoints(call: &mut Call) -> Result<Items> {
+    let (text, budget) = (call.text(0)?, call.budget().clone());
+    let mut offset = 0;
+    Ok(Items::lazy(std::iter::from_fn(move || {
+        let next = text[offset..].chars().next()?;
+        offset += next.len_utf8();
+        Some(budget.step().map(|()| Atomic::integer(u32::from(next).into()).into()))
+    })))
+}
+
+fn contains_token(call: &mut Call) -> Result<bool> {
+    call.collation(2)?;
+    let token = call.string(1)?;
+    let token = token.trim_matches(is_space);
+    for value in call.atomics(0)? {
+        if value?.convert(AtomicType::String)?.to_text().split(is_space).any(|word| !word.is_empty() && word == token) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
