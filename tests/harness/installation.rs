@@ -45,7 +45,7 @@ impl Installation {
     pub fn stage(pg_config: &Path, dist: &Path) -> Arc<Self> {
         let root = std::env::temp_dir().join(format!("xrep-tests-{}-{}", std::process::id(), next_number()));
         fs::create_dir(&root).unwrap_or_else(|error| panic!("cannot create {}: {error}", root.display()));
-        let [bin, lib, modules, share] = ["--bindir", "--libdir", "--pkglibdir", "--sharedir"]
+        let [bin, modules, share] = ["--bindir", "--pkglibdir", "--sharedir"]
             .map(|option| PathBuf::from(output_of(Command::new(pg_config).arg(option)).trim()));
         let staged = |path: &Path| root.join("pg").join(path.strip_prefix("/").expect("an absolute path"));
 
@@ -59,10 +59,14 @@ impl Installation {
         janitor.args(["-c", JANITOR, "janitor"]).arg(&root).arg(this.bin.join("pg_ctl")).process_group(0);
         this.janitor = janitor.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().ok();
 
-        // A server in a prefix of its own brings its own libpq; a distribution's uses the system's.
-        let own_libraries = (lib.parent() == bin.parent()).then_some(&lib);
-        for folder in [&bin, &modules, &share].into_iter().chain(own_libraries) {
+        for folder in [&bin, &modules, &share] {
             this.copy(folder, &staged(folder));
+        }
+        // A relocatable server brings libraries of its own, which its programs find by a path from their folder.
+        let libraries = output_of(Command::new("ldd").arg(bin.join("psql")));
+        for library in libraries.split_whitespace().map(Path::new).filter(|path| path.starts_with(&bin)) {
+            let folder = library.parent().and_then(|folder| folder.canonicalize().ok()).expect("ldd found it");
+            this.copy(&folder, &staged(&folder));
         }
         for file in fs::read_dir(dist).unwrap_or_else(|error| panic!("cannot read {}: {error}", dist.display())) {
             let file = file.expect("a readable folder");

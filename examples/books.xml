@@ -1,0 +1,1 @@
+<root><book><title>Introduction to Algorithm</title><category>CS</category><tag>Hot</tag></book><book><title>Advanced Statistical Learning</title><category>UnKnow</category></book><book><title>Linear Algebra</title><category>Math</category></book></root>
