@@ -59,6 +59,7 @@ port = $next_port
 unix_socket_directories = ''
 jit = off
 shared_preload_libraries = 'xrep'
+xrep.notify = on
 xrep.database = 'postgres'
 xrep.mirror_name = '$mirror'
 xrep.mirror_dsn = '$(dsn "$mirror")'

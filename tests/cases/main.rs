@@ -1,5 +1,11 @@
 //! The tests that run on real servers: one binary, with a module for each topic.
 
+mod administration;
 mod files;
 mod harness;
+mod ordering;
+mod release;
+mod sql;
 mod suites;
+mod support;
+mod transactions;

@@ -111,6 +111,15 @@ impl Group {
         }
     }
 
+    /// Runs `writes` while nothing travels, so that they are concurrent. Those of a lower mirror come first in order.
+    #[track_caller]
+    pub fn concurrently(&self, writes: impl FnOnce()) {
+        self.settle();
+        self.run_everywhere("SELECT xrep_pause()");
+        writes();
+        self.run_everywhere("SELECT xrep_resume()");
+    }
+
     /// Waits until all that any mirror has done so far is stable on every mirror.
     #[track_caller]
     pub fn settle(&self) {

@@ -170,6 +170,12 @@ impl Server {
         self.rows(&format!("{sql} {}", literal(database))).iter().map(|pid| pid.parse().expect("a pid")).collect()
     }
 
+    /// Waits until the backend `pid` is in the middle of a statement that contains `words`.
+    pub fn wait_until_busy(&self, pid: i64, words: &str) {
+        let is_busy = format!("state = 'active' AND strpos(query, {}) > 0", literal(words));
+        self.wait_value(&format!("SELECT {is_busy} FROM pg_stat_activity WHERE pid = {pid}"), "t");
+    }
+
     /// A physical copy on a port of its own, not running yet.
     pub fn base_backup(&self) -> Self {
         self.copy(&[])

@@ -1,0 +1,7 @@
+//! xrep with PostgreSQL's own tools and habits: dumps, upgrades, standbys, workers, roles and authentication.
+
+mod authentication;
+mod dumps;
+mod privileges;
+mod standbys;
+mod workers;

@@ -1,0 +1,9 @@
+//! The SQL functions on one server.
+
+mod documents;
+mod encodings;
+mod errors;
+mod growth;
+mod long_statements;
+mod queries;
+mod updates;

@@ -1,0 +1,6 @@
+//! Isolation within a mirror, and strict transactions across mirrors.
+
+mod bank;
+mod conflict_tables;
+mod isolation;
+mod strict;
