@@ -32,16 +32,14 @@ pub fn create_items(on: &impl Sql, doc: &str, count: usize) {
     on.run(&format!("SELECT xrep_create('{doc}', '<r>' || {items} || '</r>') FROM generate_series(1, {count}) n"));
 }
 
-/// A call of each function and view that reads, on the document `d`.
-pub const READS: [&str; 8] = [
+/// A call of each function that reads the document `d`.
+pub const DOCUMENT_READS: [&str; 6] = [
     "SELECT xrep_get('d')",
     "SELECT xrep_query('d', '/r/n')",
     "SELECT * FROM xrep_table('d', '/r', ARRAY['n']) AS (n int)",
     "SELECT xrep_explain('d', '/r/n')",
     "SELECT * FROM xrep_postings('d', 'n')",
     "SELECT xrep_digest('d')",
-    "SELECT xrep_outcome('00000000-0000-0000-0000-000000000001')",
-    "TABLE xrep.documents",
 ];
 
 /// Joins `on` to the group of `join_dsn`, or founds one, and waits until that is done.

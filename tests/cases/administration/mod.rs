@@ -2,6 +2,7 @@
 
 mod authentication;
 mod dumps;
+mod messages;
 mod privileges;
 mod standbys;
 mod workers;

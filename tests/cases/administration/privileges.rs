@@ -2,7 +2,7 @@
 
 use xrep_tests::{DATABASE, Server, Session, Sql, output_of, strict_call};
 
-use crate::support::{COUNTER, INCREMENT, READS, join, run_script, server_with};
+use crate::support::{COUNTER, DOCUMENT_READS, INCREMENT, join, run_script, server_with};
 
 fn role(server: &Server, name: &str, privilege: Option<&str>) -> Session {
     server.run(&format!("CREATE ROLE \"{name}\" LOGIN"));
@@ -13,30 +13,30 @@ fn role(server: &Server, name: &str, privilege: Option<&str>) -> Session {
 }
 
 /// Every call and view, with the privileges that allow it.
-fn calls(server: &Server) -> Vec<(String, &'static [&'static str])> {
-    let reads = READS.iter().chain(&["TABLE xrep.operations", "TABLE xrep.conflicts"]);
-    let writes = [
-        "SELECT xrep_create('e', '<e/>'::text)",
-        "SELECT xrep_create('f', '<f/>'::bytea)",
-        "SELECT xrep_update('d', 'delete nodes /r/none')",
-        "SELECT xrep_drop('e'), xrep_drop('f')",
-        &strict_call("d", &["1"], ""),
+fn calls(server: &Server) -> Vec<(String, &'static str)> {
+    let [join, set_dsn] = ["join", "set_dsn"].map(|call| format!("SELECT xrep_{call}('m1', '{}')", server.dsn()));
+    let others = [
+        ("TABLE xrep.conflicts", "read"),
+        ("SELECT xrep_outcome(gen_random_uuid())", "read write"),
+        ("TABLE xrep.documents", "read admin"),
+        ("TABLE xrep.operations", "read admin"),
+        ("SELECT xrep_position()", "read write admin"),
+        ("SELECT xrep_wait()", "read write admin"),
+        ("SELECT xrep_create('e', '<e/>'::text)", "write"),
+        ("SELECT xrep_create('f', '<f/>'::bytea)", "write"),
+        ("SELECT xrep_update('d', 'delete nodes /r/none')", "write"),
+        ("SELECT xrep_drop('e'), xrep_drop('f')", "write"),
+        (&strict_call("d", &["1"], ""), "write"),
+        ("TABLE xrep.mirrors", "admin"),
+        ("SELECT xrep_pause()", "admin"),
+        ("SELECT xrep_resume()", "admin"),
+        (&join, "admin"),
+        (&set_dsn, "admin"),
+        ("SELECT xrep_grant('postgres', 'admin')", ""),
+        ("SELECT xrep_revoke('postgres', 'admin')", ""),
     ];
-    let administration = [
-        "SELECT xrep_pause()",
-        "SELECT xrep_resume()",
-        &format!("SELECT xrep_set_dsn('m1', '{}')", server.dsn()),
-        "SELECT xrep_part('m1')",
-        &format!("SELECT xrep_join('m1', '{}')", server.dsn()),
-    ];
-    let mut calls: Vec<(String, &[&str])> = Vec::new();
-    calls.extend(reads.map(|sql| (sql.to_string(), ["read", "write", "admin"].as_slice())));
-    calls.extend(
-        ["SELECT xrep_position()", "SELECT xrep_wait()"].map(|sql| (sql.into(), ["read", "write", "admin"].as_slice())),
-    );
-    calls.extend(writes.map(|sql| (sql.into(), ["write", "admin"].as_slice())));
-    calls.extend(administration.map(|sql| (sql.into(), ["admin"].as_slice())));
-    calls
+    let reads = DOCUMENT_READS.map(|sql| (sql, "read"));
+    reads.into_iter().chain(others).map(|(sql, privileges)| (sql.into(), privileges)).collect()
 }
 
 #[track_caller]
@@ -63,6 +63,12 @@ fn each_privilege_allows_its_own_calls_and_no_more() {
         let session = role(&server, &name, Some(privilege));
         assert_allowed_exactly(&server, &session, &[privilege]);
 
+        if privilege != "admin" {
+            session.error("SELECT xrep_part('m1')").is("42501", "");
+        }
+        if privilege != "mirror" {
+            session.error("SELECT xrep.deliver('')").is("42501", "");
+        }
         for table in server.rows("SELECT tablename FROM pg_tables WHERE schemaname = 'xrep'") {
             session.error(&format!("TABLE xrep.{table}")).is("42501", "");
             session.error(&format!("DELETE FROM xrep.{table}")).is("42501", "");
@@ -85,21 +91,13 @@ fn public_holds_no_right_on_anything() {
 }
 
 #[test]
-fn a_writer_cannot_hand_out_privileges() {
-    let server = founder();
-    let writer = role(&server, "writer", Some("write"));
-    writer.error("SELECT xrep_grant('writer', 'admin')").is("42501", "");
-    writer.error("SELECT xrep_revoke('writer', 'write')").is("42501", "");
-}
-
-#[test]
 fn revoking_one_privilege_leaves_another() {
     let server = founder();
     let session = role(&server, "both", Some("read"));
     server.run("SELECT xrep_grant('both', 'write'), xrep_revoke('both', 'write')");
     assert_allowed_exactly(&server, &session, &["read"]);
     server.run("SELECT xrep_grant('both', 'write'), xrep_revoke('both', 'mirror')");
-    assert_allowed_exactly(&server, &session, &["write"]);
+    assert_allowed_exactly(&server, &session, &["read", "write"]);
 }
 
 #[test]
@@ -118,6 +116,7 @@ fn a_callers_search_path_cannot_replace_what_xrep_uses() {
     let server = founder();
     let session = role(&server, "caller", Some("admin"));
     server.run("CREATE SCHEMA shadow AUTHORIZATION caller; CREATE ROLE other");
+    server.run("SELECT xrep_grant('caller', 'read'), xrep_grant('caller', 'write')");
     // A twin, which raises an error, of each built-in function and operator on the types that xrep works with.
     session.run(
         r"DO $do$ DECLARE f record; t name; BEGIN
@@ -140,7 +139,7 @@ fn a_callers_search_path_cannot_replace_what_xrep_uses() {
     let shadowed_path = "SET search_path = pg_temp, shadow, pg_catalog, public";
     session.run(shadowed_path);
     session.error("SELECT 'a'::text = 'a'").is("P0001", "shadowed");
-    assert_allowed_exactly(&server, &session, &["admin"]);
+    assert_allowed_exactly(&server, &session, &["read", "write", "admin"]);
     assert_eq!(session.update("d", INCREMENT), 1);
     server.run(&format!(
         "{shadowed_path}; SELECT xrep_grant('other', 'read'), xrep_revoke('other', 'read'); TABLE xrep.mirrors"

@@ -2,10 +2,16 @@
 
 use xrep_tests::{Group, Sql, literal, strict_call};
 
-use crate::support::{COUNTER, INCREMENT, READS, group_with};
+use crate::support::{COUNTER, DOCUMENT_READS, INCREMENT, group_with};
 
-const MONITORING: [&str; 4] =
-    ["SELECT xrep_position()", "TABLE xrep.mirrors", "TABLE xrep.operations", "TABLE xrep.conflicts"];
+const MONITORING: [&str; 6] = [
+    "SELECT xrep_position()",
+    "SELECT xrep_outcome(gen_random_uuid())",
+    "TABLE xrep.documents",
+    "TABLE xrep.mirrors",
+    "TABLE xrep.operations",
+    "TABLE xrep.conflicts",
+];
 
 #[test]
 fn every_read_works_on_a_standby_and_takes_no_transaction_id() {
@@ -16,10 +22,10 @@ fn every_read_works_on_a_standby_and_takes_no_transaction_id() {
     primary.update("d", INCREMENT);
     standby.replay(primary);
 
-    for read in READS {
+    for read in DOCUMENT_READS {
         assert_eq!(standby.rows(read), primary.rows(read), "{read}");
     }
-    for read in READS.iter().chain(&MONITORING) {
+    for read in DOCUMENT_READS.iter().chain(&MONITORING) {
         standby.run(read);
         primary.run(&format!("BEGIN; {read}"));
         assert_eq!(primary.value("SELECT pg_current_xact_id_if_assigned() IS NULL; COMMIT"), "t", "{read}");

@@ -55,21 +55,21 @@ fn postings_show_figure_9_until_all_is_stable() {
     group[1].catch_up_with(&group[2]);
     group[1].update("d", U4);
 
-    assert_eq!(versions(&group[1], "\"UnKnow\""), ["f|t"]);
-    assert_eq!(versions(&group[1], "\"Math\""), ["t|f", "f|t"]);
-    assert_eq!(versions(&group[1], "\"CS\""), ["f|f", "t|f"]);
+    assert_eq!(versions(&group[1], "UnKnow"), ["f|t"]);
+    assert_eq!(versions(&group[1], "Math"), ["t|f", "f|t"]);
+    assert_eq!(versions(&group[1], "CS"), ["f|f", "t|f"]);
     let by_u4 =
         |column: &str, term: &str| group[1].value(&format!("SELECT max({column}) FROM xrep_postings('d', '{term}')"));
-    assert_eq!(by_u4("deleted", "\"Math\""), by_u4("created", "\"CS\""));
+    assert_eq!(by_u4("deleted", "Math"), by_u4("created", "CS"));
     assert_eq!(group[1].rows("SELECT origin, stable FROM xrep.operations"), ["m3|f", "m3|f", "m2|f"]);
 
     group[0].run("SELECT xrep_resume()");
     for server in group.iter() {
         server.catch_up_with(&group[1]);
         server.wait_purged();
-        assert!(versions(server, "\"UnKnow\"").is_empty());
-        assert_eq!(versions(server, "\"Math\""), ["f|f"]);
-        assert_eq!(versions(server, "\"CS\""), ["f|f", "f|f"]);
+        assert!(versions(server, "UnKnow").is_empty());
+        assert_eq!(versions(server, "Math"), ["f|f"]);
+        assert_eq!(versions(server, "CS"), ["f|f", "f|f"]);
     }
 }
 

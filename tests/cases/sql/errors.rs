@@ -2,7 +2,7 @@
 
 use xrep_tests::{Server, Sql, literal, strict_call};
 
-use crate::support::{COUNTER, INCREMENT, READS, server_with};
+use crate::support::{COUNTER, DOCUMENT_READS, INCREMENT, server_with};
 
 #[test]
 fn ill_formed_xml_is_refused_with_its_place() {
@@ -68,7 +68,7 @@ fn queries_and_updates_are_told_apart() {
 fn a_missing_or_existing_document_is_named() {
     let server = Server::start();
     let writes = ["SELECT xrep_drop('d')", "SELECT xrep_update('d', '()')", &strict_call("d", &["1"], "")];
-    for sql in READS.iter().chain(&writes).filter(|sql| sql.contains("('d'")) {
+    for sql in DOCUMENT_READS.iter().chain(&writes) {
         server.error(sql).is("42704", "\"d\"");
     }
     server.create("d", COUNTER);

@@ -62,7 +62,7 @@ fn a_lookup_or_update_by_value_reads_a_fixed_number_of_blocks() {
 #[test]
 fn inserts_at_one_spot_relabel_nothing() {
     let server = server_with("<r><edge key='left'/><edge key='right'/></r>");
-    let labels = |name: &str| server.rows(&format!("SELECT label FROM xrep_postings('d', '{name}')"));
+    let labels = |name: &str| server.rows(&format!("SELECT start_label FROM xrep_postings('d', '{name}')"));
     let insert = |numbers: &str| {
         let update =
             "xrep_update('d', 'insert node <i>{$n}</i> after //edge[@key = \"left\"]', jsonb_build_object('n', n))";
