@@ -3,7 +3,7 @@
 TEST_PACKAGES = kanjidic-xml libxml2-utils openssl shared-mime-info
 CARGO_TEST = cargo test --locked --workspace --exclude xrep --no-fail-fast
 
-.PHONY: build demo demo-stop test test-pg18 lint install uninstall package
+.PHONY: bench build demo demo-stop test test-pg18 lint install uninstall package
 
 build:
 	@scripts/with-build.sh true
@@ -23,6 +23,10 @@ test:
 # The tests on real servers with PostgreSQL 18, then pg_upgrade from the default server to 18.
 test-pg18:
 	@PACKAGES="$(TEST_PACKAGES)" scripts/test-pg18.sh $(CARGO_TEST) --test cases
+
+# QUICK=1 is a small run that leaves the manual alone. ONLY="server xmark" runs those sections.
+bench:
+	@ANY_SERVER=1 PACKAGES=basex scripts/with-build.sh cargo run --locked --release -p xrep-bench -- $(if $(QUICK),--quick) $(ONLY)
 
 lint:
 	@ANY_SERVER=1 PACKAGES=shellcheck scripts/lint.sh

@@ -1,0 +1,10 @@
+//! The experiments. Each is a `run` that gives one section of the page.
+
+pub mod commit;
+pub mod growth;
+pub mod healing;
+pub mod isolation;
+pub mod locking;
+pub mod mirrors;
+pub mod server;
+pub mod xmark;
