@@ -14,6 +14,8 @@ pub mod model;
 
 pub mod place;
 
+pub mod query;
+
 pub mod storage;
 
 pub mod value;

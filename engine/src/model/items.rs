@@ -53,6 +53,17 @@ impl Items {
         Ok(buffer.finish())
     }
 
+    /// Counts a lone large item against `budget`, for as long as this stream has it.
+    #[inline]
+    pub fn counted(mut self, budget: &Budget) -> Result<Self> {
+        if self.as_held().is_some_and(Sequence::is_large_and_uncounted)
+            && let Some(item) = self.next()
+        {
+            return Sequence::counted(item?, budget).map(Self::from);
+        }
+        Ok(self)
+    }
+
     /// The item of a sequence that may have at most one.
     #[inline]
     pub fn optional(mut self) -> Result<Option<Item>> {

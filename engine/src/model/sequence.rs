@@ -57,6 +57,11 @@ impl Sequence {
         Ok(buffer.finish())
     }
 
+    #[inline]
+    pub(super) fn is_large_and_uncounted(&self) -> bool {
+        matches!(&self.0, Form::One(item) if item.weight() >= UNCOUNTED_BYTES)
+    }
+
     pub fn len(&self) -> usize {
         match &self.0 {
             Form::Empty => 0,

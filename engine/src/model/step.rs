@@ -1,6 +1,8 @@
 //! The parts of a path step: where to look, and for what.
 
 use super::QName;
+use crate::xml::chars::is_space;
+use crate::{Error, Result};
 use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -11,6 +13,34 @@ pub enum NodeKind {
     Text,
     Comment,
     ProcessingInstruction,
+}
+
+impl NodeKind {
+    /// For an error's message.
+    pub fn described(self) -> &'static str {
+        match self {
+            Self::Document => "a document node",
+            Self::Element => "an element",
+            Self::Attribute => "an attribute",
+            Self::Text => "a text node",
+            Self::Comment => "a comment",
+            Self::ProcessingInstruction => "a processing instruction",
+        }
+    }
+
+    /// A computed value, as a node of this kind can hold it.
+    pub fn checked_value(self, value: String) -> Result<String> {
+        match self {
+            Self::Comment if value.contains("--") || value.ends_with('-') => {
+                Err(Error::xquery("XQDY0072", "a comment cannot contain \"--\" or end in \"-\""))
+            }
+            Self::ProcessingInstruction if value.contains("?>") => {
+                Err(Error::xquery("XQDY0026", "a processing instruction cannot contain \"?>\""))
+            }
+            Self::ProcessingInstruction => Ok(value.trim_start_matches(is_space).to_owned()),
+            _ => Ok(value),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,7 +1,7 @@
 //! The checked result of an updating statement.
 
 use super::validity;
-use crate::model::{Node, NodeKind, QName};
+use crate::model::{Node, QName};
 use crate::{Class, Result, interrupt};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -101,16 +101,4 @@ pub(super) fn is_stored(node: &Node) -> bool {
 /// The edit of `node`, among edits in document order.
 pub(super) fn find<'a>(edits: &'a [Edit], node: &Node) -> Option<&'a Edit> {
     edits.binary_search_by(|edit| edit.target.cmp(node)).ok().map(|index| &edits[index])
-}
-
-/// A kind of node with its article, for messages.
-pub(super) fn describe(kind: NodeKind) -> &'static str {
-    match kind {
-        NodeKind::Document => "a document node",
-        NodeKind::Element => "an element",
-        NodeKind::Attribute => "an attribute",
-        NodeKind::Text => "a text node",
-        NodeKind::Comment => "a comment",
-        NodeKind::ProcessingInstruction => "a processing instruction",
-    }
 }

@@ -1,11 +1,10 @@
 //! The actions of a statement, checked one by one as they are evaluated (section 2.4 of the Update Facility).
 
 use super::content::{Content, CopyMode, check_characters, join};
-use super::list::{UpdateList, describe, is_stored};
+use super::list::{UpdateList, is_stored};
 use super::merge::merge;
 use crate::model::NodeKind::{Attribute, Comment, Document, Element, ProcessingInstruction, Text};
 use crate::model::{Budget, Charge, Item, Node, NodeKind, QName};
-use crate::xml::chars::is_space;
 use crate::{Error, Result};
 
 /// What an action or a new node counts for against the budget, beside its content.
@@ -91,7 +90,7 @@ impl Pending {
                 .with_hint("To set its value, use \"replace value of node\"."));
         }
         if target.kind() != Attribute && !content.attributes.is_empty() {
-            let message = format!("{} cannot be replaced by an attribute", describe(target.kind()));
+            let message = format!("{} cannot be replaced by an attribute", target.kind().described());
             return Err(Error::xquery("XUTY0010", message));
         }
         self.push(target, Action::Replace(content))
@@ -99,17 +98,7 @@ impl Pending {
 
     pub fn replace_value(&mut self, target: &[Item], source: &[Item]) -> Result<()> {
         let target = replaceable(target)?;
-        let mut value = join(source, &self.budget)?;
-        match target.kind() {
-            Comment if value.contains("--") || value.ends_with('-') => {
-                return Err(Error::xquery("XQDY0072", "a comment cannot contain \"--\" or end in \"-\""));
-            }
-            ProcessingInstruction if value.contains("?>") => {
-                return Err(Error::xquery("XQDY0026", "a processing instruction cannot contain \"?>\""));
-            }
-            ProcessingInstruction => value = value.trim_start_matches(is_space).to_owned(),
-            _ => {}
-        }
+        let value = target.kind().checked_value(join(source, &self.budget)?)?;
         self.push(target, Action::ReplaceValue(value))
     }
 
@@ -166,7 +155,7 @@ fn single<'a>(items: &'a [Item], action: &str, code: &str, kinds: &[NodeKind]) -
     let refuse = |fact: &str| Error::xquery(code, format!("the target of \"{action}\" {fact}"));
     match items {
         [Item::Node(node)] if kinds.contains(&node.kind()) => Ok(node),
-        [Item::Node(node)] => Err(refuse(&format!("cannot be {}", describe(node.kind())))),
+        [Item::Node(node)] => Err(refuse(&format!("cannot be {}", node.kind().described()))),
         [Item::Atomic(_)] => Err(refuse("must be a node, not a value")),
         [] => Err(Error::xquery("XUDY0027", format!("the target of \"{action}\" is empty"))
             .with_hint("To act on whatever matches, even nothing, bind the target in a for clause.")),

@@ -1,6 +1,6 @@
 //! Checks, before anything changes, that edits leave well-formed XML.
 
-use super::list::{Edit, describe, find};
+use super::list::{Edit, find};
 use crate::model::{Axis, Node, NodeKind, NodeTest, QName};
 use crate::{Error, Result, interrupt};
 use std::collections::{BTreeMap, HashSet};
@@ -91,7 +91,7 @@ pub(super) fn check_documents(edits: &[Edit], is_kept: impl Fn(&Node) -> bool) -
         let mut gained = -isize::from(loses_element);
         for node in new.into_iter().flatten().filter(is_counted) {
             if node.kind() == NodeKind::Text {
-                return Err(ill_formed(&format!("{} outside its root element", describe(node.kind()))));
+                return Err(ill_formed(&format!("{} outside its root element", node.kind().described())));
             }
             gained += 1;
         }

@@ -1,0 +1,103 @@
+//! Values that are kept from one turn of a loop to the next.
+//!
+//! An invariant is not moved out of its loop. It stays where it was written and remembers its
+//! value, with the stamp of the variables and the node that it came from. So it is never computed
+//! if the loop is empty, and is computed again when an outer loop turns.
+
+use super::Scope;
+use super::join::Table;
+use crate::model::{Focus, Item, Items, Node, Sequence};
+use crate::query::expr::Expr;
+use crate::query::facts::Facts;
+use crate::{Class, Result};
+use std::rc::Rc;
+
+/// A longer sequence is computed again each time, so that keeping it cannot exhaust the budget.
+pub(super) const MOST_KEPT_ITEMS: usize = 2_000_000;
+
+#[derive(Clone, Default)]
+pub(super) enum Kept {
+    #[default]
+    Nothing,
+    /// The value is too long, or fails before its end.
+    Refused,
+    Value(Sequence),
+    Table(Rc<Table>),
+}
+
+/// All that a kept value depends on.
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Basis {
+    stamp: u64,
+    node: Option<Node>,
+}
+
+#[derive(Default)]
+pub(super) struct Memo {
+    basis: Basis,
+    turns: usize,
+    kept: Kept,
+}
+
+/// Turns an error of the query's own into nothing: work done ahead of need must not fail the statement.
+pub(super) fn tentative<T>(outcome: Result<Option<T>>) -> Result<Option<T>> {
+    match outcome {
+        Err(error) if matches!(error.class, Class::Static | Class::Dynamic | Class::Undefined) => Ok(None),
+        outcome => outcome,
+    }
+}
+
+impl Scope {
+    /// Nothing if the expression depends on a context item that is no node.
+    pub(super) fn basis(&self, facts: &Facts, stamp: u64, focus: Option<&Focus>) -> Result<Option<Basis>> {
+        let node = match focus.map(|focus| &focus.item) {
+            _ if !facts.uses_focus() => None,
+            Some(Item::Node(node)) if facts.uses_item => Some(node.clone()),
+            Some(Item::Node(node)) => Some(node.root()?),
+            _ => return Ok(None),
+        };
+        Ok(Some(Basis { stamp: stamp.max(self.stamp(&facts.variables)), node }))
+    }
+
+    /// Counts a turn. Gives how many there have been on this basis, and what is kept for it.
+    pub(super) fn recall(&self, memo: usize, basis: &Basis) -> (usize, Kept) {
+        let memo = &mut self.run().memos.borrow_mut()[memo];
+        if memo.basis != *basis {
+            *memo = Memo { basis: basis.clone(), ..Memo::default() };
+        }
+        memo.turns += 1;
+        (memo.turns, memo.kept.clone())
+    }
+
+    pub(super) fn keep(&self, memo: usize, basis: Basis, kept: Kept) {
+        let memo = &mut self.run().memos.borrow_mut()[memo];
+        (memo.basis, memo.kept) = (basis, kept);
+    }
+
+    /// The whole value, unless it has more than `most` items.
+    pub(super) fn hold_at_most(&self, expr: &Expr, most: usize, focus: Option<&Focus>) -> Result<Option<Sequence>> {
+        let value = self.evaluate(expr, focus)?.slice(0, most + 1).hold(self.budget())?;
+        Ok(Some(value).filter(|value| value.len() <= most))
+    }
+
+    pub(super) fn invariant(&self, value: &Expr, memo: usize, focus: Option<&Focus>) -> Result<Items> {
+        let Some(basis) = self.basis(value.facts(), 0, focus)? else { return self.evaluate(value, focus) };
+        match self.recall(memo, &basis) {
+            (_, Kept::Value(kept)) => Ok(kept.into()),
+            // The first turn may be the only one, so it streams.
+            (1, _) => {
+                let items = self.evaluate(value, focus)?;
+                if let Some(held) = items.as_held() {
+                    self.keep(memo, basis, Kept::Value(held.clone()));
+                }
+                Ok(items)
+            }
+            (_, Kept::Nothing) => {
+                let held = tentative(self.hold_at_most(value, MOST_KEPT_ITEMS, focus))?;
+                self.keep(memo, basis, held.clone().map_or(Kept::Refused, Kept::Value));
+                held.map_or_else(|| self.evaluate(value, focus), |held| Ok(held.into()))
+            }
+            _ => self.evaluate(value, focus),
+        }
+    }
+}

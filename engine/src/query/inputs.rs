@@ -1,0 +1,49 @@
+//! What a statement is evaluated on.
+
+use crate::model::{Documents, Node, QName};
+use crate::value::{Atomic, parse_vars};
+use crate::{Class, Error, Result};
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+/// The values of external variables, by name. Cheap to clone.
+#[derive(Clone, Debug, Default)]
+pub struct Variables(Option<Rc<BTreeMap<String, Vec<Atomic>>>>);
+
+impl Variables {
+    /// Each key of a JSON object binds the variable of that name.
+    pub fn from_json(json: &str) -> Result<Self> {
+        Ok(Self(if json == "{}" { None } else { Some(Rc::new(parse_vars(json)?.into_iter().collect())) }))
+    }
+
+    pub(super) fn get(&self, name: &QName) -> Option<&[Atomic]> {
+        self.0.as_ref()?.get(&name.to_string()).map(Vec::as_slice)
+    }
+}
+
+#[derive(Clone)]
+pub struct Inputs {
+    pub context: Option<Node>,
+    pub documents: Documents,
+    pub vars: Variables,
+    /// Microseconds since 1970, UTC.
+    pub now: i64,
+    /// Whether paths from stored nodes may run on the inverted lists.
+    pub index_plans: bool,
+    /// Other mirrors evaluate the statement too, so its steps are limited.
+    pub is_replicated: bool,
+}
+
+/// No documents and no variables.
+impl Default for Inputs {
+    fn default() -> Self {
+        Self {
+            context: None,
+            documents: Rc::new(|name| Err(Error::new(Class::Undefined, format!("document \"{name}\" does not exist")))),
+            vars: Variables::default(),
+            now: 0,
+            index_plans: true,
+            is_replicated: false,
+        }
+    }
+}

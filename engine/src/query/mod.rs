@@ -1,0 +1,109 @@
+//! The language: XQuery, XQuery Update and FLWU.
+//!
+//! A statement's text goes through `syntax` to a tree of [`expr`], then through the passes of
+//! `rewrite`. `eval` runs that tree, and hands paths from stored nodes to [`crate::plan`].
+//!
+//! ```
+//! use xrep_engine::query::{Inputs, Statement, row_text};
+//!
+//! let statement = Statement::parse("for $i in 1 to 2 return <n>{$i * $i}</n>")?;
+//! let rows: Vec<_> = statement.query(&Inputs::default())?.map(|item| row_text(&item?)).collect::<Result<_, _>>()?;
+//! assert_eq!(rows, ["<n>1</n>", "<n>4</n>"]);
+//! # Ok::<(), xrep_engine::Error>(())
+//! ```
+
+mod children;
+mod display;
+mod eval;
+mod explain;
+pub mod expr;
+mod facts;
+mod inputs;
+mod namespaces;
+mod program;
+mod rewrite;
+mod rows;
+mod stack;
+mod syntax;
+#[cfg(test)]
+mod tests;
+mod types;
+
+pub use eval::Scope;
+pub use facts::Facts;
+pub use inputs::{Inputs, Variables};
+pub use rows::{Row, row_text, table};
+
+use crate::model::{Budget, Items};
+use crate::update::UpdateList;
+use crate::{Error, Result};
+use namespaces::Namespaces;
+use program::Program;
+use rewrite::Pass;
+use std::rc::Rc;
+
+/// A query or an update, ready to run any number of times. Cheap to clone.
+#[derive(Clone, Debug)]
+pub struct Statement {
+    program: Rc<Program>,
+    /// Those that its prolog leaves in scope.
+    namespaces: Namespaces,
+    passes: Vec<Pass>,
+    /// As a column of a table, it gives nodes as XML and not as their text.
+    gives_xml: bool,
+}
+
+impl Statement {
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::compile(text, Namespaces::default(), rewrite::rewrite)
+    }
+
+    /// The slow twin of [`Statement::parse`], with no rewrites.
+    pub fn parse_as_written(text: &str) -> Result<Self> {
+        Self::compile(text, Namespaces::default(), |_| Vec::new())
+    }
+
+    /// A column's query for a table whose rows this statement gives. It sees this one's namespaces.
+    pub fn parse_column(&self, text: &str, gives_xml: bool) -> Result<Self> {
+        Ok(Self { gives_xml, ..Self::compile(text, self.namespaces.clone(), rewrite::rewrite)? })
+    }
+
+    fn compile(text: &str, namespaces: Namespaces, rewrite: fn(&mut Program) -> Vec<Pass>) -> Result<Self> {
+        let (mut program, namespaces) = syntax::parse(text, namespaces)?;
+        let passes = rewrite(&mut program);
+        Ok(Self { program: Rc::new(program), namespaces, passes, gives_xml: false })
+    }
+
+    pub fn is_updating(&self) -> bool {
+        self.program.is_updating
+    }
+
+    pub fn query(&self, inputs: &Inputs) -> Result<Items> {
+        let scope = self.start_query(inputs, &Budget::new(inputs.is_replicated))?;
+        let (body, height) = (&self.program.main.expr, self.height());
+        let items = stack::from_top(height, || scope.evaluate(body, scope.initial_focus()?.as_ref()))?;
+        Ok(stack::guarded(height, items))
+    }
+
+    /// Evaluates an update, and changes nothing yet. A statement such as `()` updates nothing.
+    pub fn updates(&self, inputs: &Inputs) -> Result<UpdateList> {
+        if !self.is_updating() && !stack::from_top(self.height(), || syntax::is_vacuous(&self.program)) {
+            return Err(Error::xquery("XUST0002", "the statement is a query, and an update is needed")
+                .with_hint("Run queries with xrep_query."));
+        }
+        let scope = Scope::start(&self.program, inputs, &Budget::new(inputs.is_replicated))?;
+        stack::from_top(self.height(), || scope.update_list(&self.program.main.expr, scope.initial_focus()?.as_ref()))
+    }
+
+    fn start_query(&self, inputs: &Inputs, budget: &Budget) -> Result<Scope> {
+        if self.is_updating() {
+            return Err(Error::xquery("XUST0001", "the statement is an update, and a query is needed")
+                .with_hint("Run updates with xrep_update."));
+        }
+        Scope::start(&self.program, inputs, budget)
+    }
+
+    fn height(&self) -> usize {
+        self.program.main.expr.facts().height
+    }
+}

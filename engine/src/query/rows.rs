@@ -1,0 +1,63 @@
+//! Results as SQL sees them: a text for each item, or a table with a query for each column.
+
+use super::{Inputs, Scope, Statement, stack};
+use crate::model::{Budget, Focus, Item, NodeKind};
+use crate::xml::Writer;
+use crate::{Error, Result};
+
+/// A text for each column, or nothing where its query found nothing.
+pub type Row = Vec<Option<String>>;
+
+/// Elements, documents, comments and processing instructions as XML, and all else as its plain string.
+pub fn row_text(item: &Item) -> Result<String> {
+    match item {
+        Item::Node(node) if !matches!(node.kind(), NodeKind::Text | NodeKind::Attribute) => {
+            let mut text = String::new();
+            node.emit(&mut Writer::new(&mut text)).map(|()| text)
+        }
+        _ => Ok(item.string_value()?.to_string()),
+    }
+}
+
+/// A row for each item of `rows`, which is the context item of the `columns`.
+pub fn table(
+    rows: &Statement,
+    columns: &[Statement],
+    inputs: &Inputs,
+) -> Result<impl Iterator<Item = Result<Row>> + use<>> {
+    let budget = Budget::new(inputs.is_replicated);
+    let columns: Vec<_> = columns
+        .iter()
+        .map(|column| Ok((column.clone(), column.start_query(inputs, &budget)?)))
+        .collect::<Result<_>>()?;
+    let needs_size = columns.iter().any(|(column, _)| column.program.main.expr.facts().uses_size);
+    let size = if needs_size { rows.query(inputs)?.length()? } else { 0 };
+    Ok(rows.query(inputs)?.zip(1..).map(move |(item, position)| {
+        let focus = Focus { item: item?, position, size };
+        let cells = columns.iter().zip(1..);
+        cells
+            .map(|((column, scope), number)| stack::from_top(column.height(), || cell(column, number, scope, &focus)))
+            .collect()
+    }))
+}
+
+fn cell(column: &Statement, number: usize, scope: &Scope, focus: &Focus) -> Result<Option<String>> {
+    let mut items = scope.evaluate(&column.program.main.expr, Some(focus))?;
+    let Some(first) = items.next().transpose()? else { return Ok(None) };
+    if column.gives_xml {
+        let mut text = String::new();
+        for item in [Ok(first)].into_iter().chain(items) {
+            match item? {
+                Item::Node(node) if node.kind() != NodeKind::Attribute => node.emit(&mut Writer::new(&mut text))?,
+                value => crate::xml::Sink::text(&mut Writer::new(&mut text), &value.string_value()?)?,
+            }
+            scope.budget().check_string(text.len())?;
+        }
+        return Ok(Some(text));
+    }
+    if items.next().transpose()?.is_some() {
+        let message = format!("the query of column {number} gives more than one item in row {}", focus.position);
+        return Err(Error::xquery("XPTY0004", message).with_hint("Pick one with [1], or join them with string-join()."));
+    }
+    Ok(Some(first.string_value()?.to_string()))
+}
