@@ -12,6 +12,8 @@ pub mod interrupt;
 
 pub mod model;
 
+pub mod oracle;
+
 pub mod place;
 
 pub mod query;

@@ -74,7 +74,7 @@ pub(super) fn join(items: &[Item], budget: &Budget) -> Result<String> {
     check_characters(&text).map(|()| text)
 }
 
-/// A bound variable can hold characters that XML cannot.
+/// Strings from outside XML, such as a document's name, can hold characters that XML cannot.
 pub(super) fn check_characters(text: &str) -> Result<()> {
     match chars::find_forbidden(text).and_then(|at| text[at..].chars().next()) {
         Some(c) => Err(Error::xquery("FOCH0001", format!("character U+{:04X} is not allowed in XML", u32::from(c)))),

@@ -9,6 +9,7 @@ use super::list::{Edit, Removal, UpdateList, is_stored};
 use super::pending::{Action, Position};
 use super::validity;
 use crate::model::{Axis, Budget, Node, NodeKind, NodeTest, QName};
+use crate::xml::XML_NAMESPACE;
 use crate::{Error, Result, interrupt};
 use std::collections::BTreeMap;
 
@@ -30,6 +31,7 @@ pub(super) fn merge(actions: Vec<(Node, Action)>, budget: &Budget, mode: CopyMod
         interrupt::poll();
         drafts.add(&target, action)?;
     }
+    drafts.supply_prefixes(budget)?;
     drafts.declare_namespaces(budget, mode)?;
     let edits: Vec<Edit> = drafts.0.into_values().map(Draft::into_edit).collect();
     // The standard wants these errors even from nodes that are deleted.
@@ -109,6 +111,30 @@ impl Drafts {
         Ok(())
     }
 
+    /// An attribute can be in a namespace only through a prefix. One that came without gets it here,
+    /// when the prefixes that the statement itself chose are known.
+    fn supply_prefixes(&mut self, budget: &Budget) -> Result<()> {
+        let lacks_prefix = |name: &QName| name.prefix().is_empty() && !name.uri().is_empty();
+        let mut renamed = Vec::new();
+        for draft in self.0.values_mut() {
+            for index in 0..draft.edit.attributes.len() {
+                if let Some(name) = Some(draft.edit.attributes[index].0.clone()).filter(lacks_prefix) {
+                    draft.edit.attributes[index].0 = draft.prefixed(&name, budget)?;
+                }
+            }
+            if draft.edit.target.kind() == NodeKind::Attribute {
+                renamed
+                    .extend(draft.edit.name.clone().filter(lacks_prefix).map(|name| (draft.edit.target.clone(), name)));
+            }
+        }
+        for (attribute, name) in renamed {
+            if let Some(owner) = attribute.parent()? {
+                self.of(&attribute).edit.name = Some(self.of(&owner).prefixed(&name, budget)?);
+            }
+        }
+        Ok(())
+    }
+
     /// Declares each needed binding that is not in scope, and keeps it from children that must not
     /// inherit it.
     fn declare_namespaces(&mut self, budget: &Budget, mode: CopyMode) -> Result<()> {
@@ -158,6 +184,22 @@ impl Draft {
             )),
             _ => Ok(()),
         }
+    }
+
+    /// `name` with a prefix that this element has for its namespace, or else with a new one.
+    fn prefixed(&mut self, name: &QName, budget: &Budget) -> Result<QName> {
+        let in_scope = self.edit.target.in_scope_namespaces()?;
+        let mut bound: BTreeMap<&str, &str> = in_scope.iter().map(|(prefix, uri)| (&**prefix, &**uri)).collect();
+        bound.extend(self.needed.iter().map(|(prefix, uri)| (&**prefix, &**uri)).chain([("xml", XML_NAMESPACE)]));
+        budget.steps(bound.len() as u64)?;
+        let prefix = match bound.iter().find(|(prefix, uri)| !prefix.is_empty() && **uri == name.uri()) {
+            Some((prefix, _)) => prefix.to_string(),
+            None => {
+                (0..).map(|n| format!("ns{n}")).find(|new| !bound.contains_key(&**new)).expect("some prefix is free")
+            }
+        };
+        let name = QName::new(&prefix, name.local(), name.uri());
+        self.need(&name).map(|()| name)
     }
 
     fn into_edit(mut self) -> Edit {

@@ -23,3 +23,6 @@ pub use content::CopyMode;
 pub use list::{Edit, Removal, UpdateList};
 pub use pending::{Pending, Position, flwu_target};
 pub use trees::{copy, modify};
+
+#[cfg(test)]
+mod tests;

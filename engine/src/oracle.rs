@@ -1,0 +1,102 @@
+//! Documents as plain trees in memory: the slow twin of the store.
+//!
+//! It has no labels, lists, versions or plans. A query walks the trees, and an update builds new ones.
+//! Tests hold the store's answers against it, and the simulator replays a log on it.
+
+use crate::model::{Budget, Node, TreeBuilder};
+use crate::query::{Inputs, Statement, Variables, row_text};
+use crate::xml::{self, Sink, Writer};
+use crate::{Class, Error, Result};
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+/// A clone is a snapshot. A call that fails changes nothing.
+#[derive(Clone, Debug, Default)]
+pub struct Oracle {
+    documents: BTreeMap<String, Node>,
+}
+
+impl Oracle {
+    pub fn create(&mut self, name: &str, text: &str) -> Result<()> {
+        self.create_from(name, |sink| xml::parse(text, None, sink))
+    }
+
+    /// Stores the document that `produce` sends.
+    pub fn create_from(&mut self, name: &str, produce: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<()> {
+        if self.exists(name) {
+            return Err(Error::new(Class::Duplicate, format!("document \"{name}\" already exists")));
+        }
+        self.documents.insert(name.to_owned(), build(produce)?);
+        Ok(())
+    }
+
+    pub fn drop_document(&mut self, name: &str) -> Result<()> {
+        self.documents.remove(name).map(drop).ok_or_else(|| missing(name))
+    }
+
+    pub fn exists(&self, name: &str) -> bool {
+        self.documents.contains_key(name)
+    }
+
+    /// In order.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.documents.keys().map(String::as_str)
+    }
+
+    pub fn emit(&self, name: &str, sink: &mut dyn Sink) -> Result<()> {
+        self.root(name)?.emit(sink)
+    }
+
+    /// The document as XML.
+    pub fn get(&self, name: &str) -> Result<String> {
+        let mut text = String::new();
+        self.emit(name, &mut Writer::new(&mut text))?;
+        Ok(text)
+    }
+
+    pub fn query(&self, name: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<Vec<String>> {
+        statement.query(&self.inputs(name, statement, vars, now)?)?.map(|item| row_text(&item?)).collect()
+    }
+
+    /// Returns the number of actions.
+    pub fn update(&mut self, name: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<u64> {
+        let list = statement.updates(&self.inputs(name, statement, vars, now)?)?;
+        list.check_documents(|document| self.documents.values().any(|root| root == document))?;
+        let mut documents = self.documents.clone();
+        for root in documents.values_mut() {
+            if list.edits().iter().any(|edit| edit.target == *root || root.is_ancestor_of(&edit.target)) {
+                // Passing through events leaves only what XML text can express, as in the store.
+                let changed = list.apply_to_tree(root, &Budget::new(false))?;
+                *root = build(|sink| changed.emit(sink))?;
+            }
+        }
+        self.documents = documents;
+        Ok(list.count())
+    }
+
+    fn root(&self, name: &str) -> Result<Node> {
+        self.documents.get(name).cloned().ok_or_else(|| missing(name))
+    }
+
+    fn inputs(&self, name: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<Inputs> {
+        let snapshot = self.clone();
+        Ok(Inputs {
+            context: Some(self.root(name)?),
+            documents: Rc::new(move |name| snapshot.root(name)),
+            vars: vars.clone(),
+            now,
+            index_plans: false,
+            is_replicated: statement.is_updating(),
+        })
+    }
+}
+
+fn build(produce: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<Node> {
+    let mut builder = TreeBuilder::document();
+    produce(&mut builder)?;
+    Ok(builder.finish())
+}
+
+fn missing(name: &str) -> Error {
+    Error::new(Class::Undefined, format!("document \"{name}\" does not exist"))
+}
