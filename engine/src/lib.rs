@@ -6,9 +6,13 @@
 
 pub mod error;
 
+pub mod footprint;
+
 pub mod functions;
 
 pub mod interrupt;
+
+pub mod label;
 
 pub mod model;
 
@@ -20,9 +24,13 @@ pub mod query;
 
 pub mod storage;
 
+pub mod store;
+
 pub mod value;
 
 pub mod update;
+
+pub mod workspace;
 
 pub mod xml;
 

@@ -2,6 +2,7 @@
 
 use super::{Axis, NodeKind, NodeTest, QName, TreeAxis, TreeBuilder, TreeNode};
 use crate::Result;
+use crate::store::{StoredAxis, StoredNode};
 use crate::xml::Sink;
 use std::rc::Rc;
 
@@ -11,6 +12,7 @@ pub type Binding = (Rc<str>, Rc<str>);
 /// Cheap to clone. Equality is identity, and the order is document order.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Node {
+    Stored(StoredNode),
     Tree(TreeNode),
 }
 
@@ -24,30 +26,35 @@ impl Node {
 
     pub fn kind(&self) -> NodeKind {
         match self {
+            Self::Stored(node) => node.kind(),
             Self::Tree(node) => node.kind(),
         }
     }
 
     pub fn name(&self) -> Option<QName> {
         match self {
+            Self::Stored(node) => node.name(),
             Self::Tree(node) => node.name(),
         }
     }
 
     pub fn string_value(&self) -> Result<Rc<str>> {
         match self {
+            Self::Stored(node) => node.string_value(),
             Self::Tree(node) => Ok(node.string_value()),
         }
     }
 
     pub fn parent(&self) -> Result<Option<Self>> {
         match self {
+            Self::Stored(node) => Ok(node.parent()?.map(Self::Stored)),
             Self::Tree(node) => Ok(node.parent().map(Self::Tree)),
         }
     }
 
     pub fn root(&self) -> Result<Self> {
         match self {
+            Self::Stored(node) => node.root().map(Self::Stored),
             Self::Tree(node) => Ok(Self::Tree(node.root())),
         }
     }
@@ -56,12 +63,15 @@ impl Node {
     pub fn is_ancestor_of(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Tree(node), Self::Tree(other)) => node.is_ancestor_of(other),
+            (Self::Stored(node), Self::Stored(other)) => node.is_ancestor_of(other),
+            _ => false,
         }
     }
 
     /// The nodes on `axis` that pass `test`, nearest first.
     pub fn axis(&self, axis: Axis, test: &NodeTest) -> AxisNodes {
         match self {
+            Self::Stored(node) => AxisNodes::Stored(node.axis(axis, test)),
             Self::Tree(node) => AxisNodes::Tree(node.axis(axis, test)),
         }
     }
@@ -69,6 +79,7 @@ impl Node {
     /// Without `xml`, which is always in scope.
     pub fn in_scope_namespaces(&self) -> Result<Vec<Binding>> {
         match self {
+            Self::Stored(node) => node.in_scope_namespaces(),
             Self::Tree(node) => Ok(node.in_scope_namespaces()),
         }
     }
@@ -76,12 +87,14 @@ impl Node {
     /// Sends the subtree. An attribute is no event by itself, and sends nothing.
     pub fn emit(&self, sink: &mut dyn Sink) -> Result<()> {
         match self {
+            Self::Stored(node) => node.emit(sink),
             Self::Tree(node) => node.emit(sink),
         }
     }
 }
 
 pub enum AxisNodes {
+    Stored(StoredAxis),
     Tree(TreeAxis),
 }
 
@@ -90,6 +103,7 @@ impl Iterator for AxisNodes {
 
     fn next(&mut self) -> Option<Result<Node>> {
         match self {
+            Self::Stored(nodes) => nodes.next().map(|node| node.map(Node::Stored)),
             Self::Tree(nodes) => nodes.next().map(|node| Ok(Node::Tree(node))),
         }
     }

@@ -52,8 +52,7 @@ impl UpdateList {
 fn in_memory(node: &Node) -> &TreeNode {
     match node {
         Node::Tree(node) => node,
-        #[allow(unreachable_patterns)]
-        _ => unreachable!("copies and new content are trees"),
+        Node::Stored(_) => unreachable!("copies and new content are trees"),
     }
 }
 

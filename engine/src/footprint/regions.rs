@@ -1,0 +1,133 @@
+//! Sets of label ranges, by document, topic and depth.
+
+use super::Topic;
+use crate::label::Label;
+use crate::store::DocumentId;
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
+
+/// Past these, one transaction's set is made coarser. Unions of several are not.
+const MOST_RANGES: usize = 2048;
+const MOST_TOPICS: usize = 8192;
+
+const MOST_COARSE_DOCUMENTS: usize = 16;
+
+/// Disjoint closed ranges: where each starts, and where it ends.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+struct Ranges(BTreeMap<Label, Label>);
+
+impl Ranges {
+    /// The last range that overlaps the given one.
+    fn overlap(&self, from: &Label, to: &Label) -> Option<(&Label, &Label)> {
+        self.0.range(..=to).next_back().filter(|(_, end)| *end >= from)
+    }
+
+    fn add(&mut self, from: &Label, to: &Label) {
+        let (mut from, mut to) = (from.clone(), to.clone());
+        while let Some((start, end)) = self.overlap(&from, &to) {
+            if *start <= from && to <= *end {
+                return;
+            }
+            let start = start.clone();
+            to = to.max(end.clone());
+            self.0.remove(&start);
+            from = from.min(start);
+        }
+        self.0.insert(from, to);
+    }
+
+    fn meets(&self, other: &Self) -> bool {
+        let (few, many) = if self.0.len() <= other.0.len() { (self, other) } else { (other, self) };
+        few.0.iter().any(|(from, to)| many.overlap(from, to).is_some())
+    }
+
+    fn join_pairs(&mut self) {
+        let mut ranges = std::mem::take(&mut self.0).into_iter();
+        while let Some((from, to)) = ranges.next() {
+            self.0.insert(from, ranges.next().map_or(to, |(_, to)| to));
+        }
+    }
+}
+
+/// The depth 0 stands for all depths.
+type Topics = BTreeMap<(Topic, u16), Ranges>;
+
+fn at_all_depths(topics: &Topics, topic: Topic) -> impl Iterator<Item = (u16, &Ranges)> {
+    topics.range((topic, 0)..=(topic, u16::MAX)).map(|((_, depth), ranges)| (*depth, ranges))
+}
+
+fn topics_meet(one: &Topics, other: &Topics) -> bool {
+    let (few, many) = if one.len() <= other.len() { (one, other) } else { (other, one) };
+    let everything = many.get(&(Topic::EVERYTHING, 0));
+    few.iter().any(|(&(topic, depth), ranges)| {
+        let at = |depth| many.get(&(topic, depth)).is_some_and(|theirs| theirs.meets(ranges));
+        everything.is_some_and(|theirs| theirs.meets(ranges))
+            || match (topic, depth) {
+                (Topic::EVERYTHING, _) => many.values().any(|theirs| theirs.meets(ranges)),
+                (_, 0) => at_all_depths(many, topic).any(|(_, theirs)| theirs.meets(ranges)),
+                _ => at(depth) || at(0),
+            }
+    })
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Regions {
+    documents: BTreeMap<DocumentId, Topics>,
+    /// It holds all of every document.
+    is_universal: bool,
+}
+
+impl Regions {
+    pub fn is_empty(&self) -> bool {
+        self.documents.is_empty() && !self.is_universal
+    }
+
+    pub fn add(&mut self, document: DocumentId, topic: Topic, depth: u16, from: &Label, to: &Label) {
+        let topics = self.documents.entry(document).or_default();
+        let ranges = topics.entry((topic, depth)).or_default();
+        ranges.add(from, to);
+        if ranges.0.len() > MOST_RANGES {
+            ranges.join_pairs();
+        }
+        if topics.len() > MOST_TOPICS {
+            let mut all = Ranges::default();
+            topics.values().flat_map(|ranges| &ranges.0).for_each(|(from, to)| all.add(from, to));
+            while all.0.len() > MOST_RANGES {
+                all.join_pairs();
+            }
+            *topics = Topics::from([((Topic::EVERYTHING, 0), all)]);
+        }
+    }
+
+    /// A superset of a few hundred bytes.
+    pub fn coarsened(&self) -> Self {
+        if self.documents.len() > MOST_COARSE_DOCUMENTS {
+            return Self { documents: BTreeMap::new(), is_universal: true };
+        }
+        let whole = Topics::from([((Topic::EVERYTHING, 0), Ranges([(Label::FIRST, Label::LAST)].into()))]);
+        Self { documents: self.documents.keys().map(|document| (*document, whole.clone())).collect(), ..*self }
+    }
+
+    /// Takes time in proportion to `other` alone.
+    pub fn merge(&mut self, other: &Self) {
+        self.is_universal |= other.is_universal;
+        for (document, theirs) in &other.documents {
+            let topics = self.documents.entry(*document).or_default();
+            for (key, added) in theirs {
+                let ranges = topics.entry(*key).or_default();
+                added.0.iter().for_each(|(from, to)| ranges.add(from, to));
+            }
+        }
+    }
+
+    /// Takes time in proportion to the smaller side.
+    pub fn meets(&self, other: &Self) -> bool {
+        if self.is_universal || other.is_universal {
+            return !self.is_empty() && !other.is_empty();
+        }
+        let (few, many) = if self.documents.len() <= other.documents.len() { (self, other) } else { (other, self) };
+        few.documents
+            .iter()
+            .any(|(document, topics)| many.documents.get(document).is_some_and(|theirs| topics_meet(topics, theirs)))
+    }
+}

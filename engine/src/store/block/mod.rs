@@ -1,0 +1,296 @@
+//! A block: a stretch of a document's run of lists, in memory.
+//!
+//! Entries are small fixed slots that point into the block's text, names and extended labels. The
+//! text is unpacked only when a value is asked for, so a join on structure never pays for it.
+
+mod decode;
+mod encode;
+mod packer;
+
+pub(super) use decode::node_count;
+pub(super) use packer::{Packer, write_block};
+
+use super::key::{DocumentId, is_value_list, split_list, tag};
+use super::record::{Kind, Record};
+use crate::label::Label;
+use crate::model::QName;
+use crate::{Error, Result};
+use std::cell::OnceCell;
+use std::cmp::Ordering;
+use std::ops::Range;
+
+const FORMAT_VERSION: u8 = 1;
+
+/// More than any block holds. It bounds what damaged bytes can make the decoder allocate.
+const MOST_SLOTS: usize = 8192;
+
+/// The bits of an entry's first byte, above its kind.
+mod flag {
+    pub const KIND: u8 = 0x07;
+    pub const SIMPLE: u8 = 0x08;
+    pub const HAS_END: u8 = 0x10;
+    pub const HAS_PARENT: u8 = 0x20;
+    /// The value's length is among the block's lengths.
+    pub const VALUE: u8 = 0x40;
+    /// The length follows. Indentation repeats with the structure, and so compresses with it.
+    pub const BLANK_VALUE: u8 = 0x80;
+}
+
+/// A label in four bytes: the base of one that has no more, or an index into its block's labels.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct LabelRef(u32);
+
+const EXTENDED: u32 = 1 << 31;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Slot {
+    pub start: LabelRef,
+    pub end: LabelRef,
+    pub parent: LabelRef,
+    /// The hash of a value list's entry, and 0 on other lists.
+    pub hash: u32,
+    value_at: u32,
+    value_length: u32,
+    name: u16,
+    pub depth: u16,
+    pub kind: Kind,
+    pub is_simple: bool,
+    pub has_value: bool,
+}
+
+/// The entries of one list, or of the value lists of one name.
+#[derive(Clone, Debug)]
+struct Section {
+    key: Box<[u8]>,
+    first: usize,
+}
+
+#[derive(Debug, Default)]
+pub struct Block {
+    sections: Vec<Section>,
+    pub slots: Vec<Slot>,
+    labels: Vec<Label>,
+    names: Vec<QName>,
+    text: OnceCell<String>,
+    packed_text: Vec<u8>,
+    /// About how many bytes what was pushed takes when encoded.
+    weight: usize,
+}
+
+impl Block {
+    #[inline]
+    pub fn label(&self, label: LabelRef) -> Label {
+        match label.0 & EXTENDED {
+            0 => Label::loaded(label.0),
+            _ => self.labels[(label.0 ^ EXTENDED) as usize].clone(),
+        }
+    }
+
+    #[inline]
+    pub fn compare(&self, ours: LabelRef, other: &Label) -> Ordering {
+        match ours.0 & EXTENDED {
+            0 => (ours.0, false).cmp(&(other.base(), other.is_extended())),
+            _ => self.labels[(ours.0 ^ EXTENDED) as usize].cmp(other),
+        }
+    }
+
+    #[inline]
+    pub fn name(&self, slot: &Slot) -> Option<&QName> {
+        slot.kind.has_name().then(|| &self.names[usize::from(slot.name)])
+    }
+
+    #[inline]
+    fn text(&self) -> Result<&str> {
+        match self.text.get() {
+            Some(text) => Ok(text),
+            None => decode::unpack_text(&self.packed_text).map(|text| self.text.get_or_init(|| text).as_str()),
+        }
+    }
+
+    #[inline]
+    pub fn value(&self, slot: &Slot) -> Result<Option<&str>> {
+        if !slot.has_value {
+            return Ok(None);
+        }
+        let at = slot.value_at as usize;
+        let value = self.text()?.get(at..at + slot.value_length as usize);
+        value.map(Some).ok_or_else(|| Error::corrupt("a value lies outside its block"))
+    }
+
+    pub fn record(&self, slot: &Slot) -> Result<Record<'_>> {
+        Ok(Record {
+            kind: slot.kind,
+            start: self.label(slot.start),
+            end: self.label(slot.end),
+            parent: self.label(slot.parent),
+            depth: slot.depth,
+            name: self.name(slot).cloned(),
+            value: self.value(slot)?,
+            is_simple: slot.is_simple,
+        })
+    }
+
+    /// Each section's key and slots.
+    pub fn sections(&self) -> impl Iterator<Item = (&[u8], &[Slot])> {
+        (0..self.sections.len()).map(|index| (&*self.sections[index].key, &self.slots[self.section_slots(index)]))
+    }
+
+    /// Each slot with its section's key.
+    pub fn entries(&self) -> impl Iterator<Item = (&[u8], &Slot)> {
+        self.sections().flat_map(|(key, slots)| slots.iter().map(move |slot| (key, slot)))
+    }
+
+    fn section_slots(&self, index: usize) -> Range<usize> {
+        let first = |index: usize| self.sections.get(index).map_or(self.slots.len(), |section| section.first);
+        first(index)..first(index + 1)
+    }
+
+    /// The slots of a list. If it has none here, the empty range where they would be.
+    pub fn locate(&self, list: &[u8]) -> Range<usize> {
+        let (key, hash) = split_list(list);
+        match self.sections.binary_search_by(|section| (*section.key).cmp(key)) {
+            Ok(index) if is_value_list(list) => {
+                let all = self.section_slots(index);
+                let slots = &self.slots[all.clone()];
+                all.start + slots.partition_point(|slot| slot.hash < hash)
+                    ..all.start + slots.partition_point(|slot| slot.hash <= hash)
+            }
+            Ok(index) => self.section_slots(index),
+            Err(index) => self.section_slots(index).start..self.section_slots(index).start,
+        }
+    }
+
+    /// The first slot of `within` that does not start below `label`.
+    #[inline]
+    pub fn lower_bound(&self, within: Range<usize>, label: &Label) -> usize {
+        within.start + self.slots[within].partition_point(|slot| self.compare(slot.start, label).is_lt())
+    }
+
+    /// The key that the entry in a slot has in its document's run.
+    pub fn key(&self, document: DocumentId, index: usize) -> Vec<u8> {
+        let (section, slot) = (self.sections.partition_point(|section| section.first <= index) - 1, &self.slots[index]);
+        let mut key = document.prefix(&self.sections[section].key);
+        if is_value_list(&self.sections[section].key) {
+            key.extend_from_slice(&slot.hash.to_be_bytes());
+        }
+        self.label(slot.start).write_key(&mut key);
+        key
+    }
+
+    /// A block without entries, to which this one's slots can be copied as they are.
+    pub fn emptied(&self) -> Result<Self> {
+        let (labels, names, text) = (self.labels.clone(), self.names.clone(), self.text()?.to_owned().into());
+        Ok(Self { labels, names, text, ..Self::default() })
+    }
+
+    /// Empties a block that was pushed to, and keeps its memory.
+    pub fn clear(&mut self) {
+        self.sections.clear();
+        self.slots.clear();
+        self.labels.clear();
+        self.names.clear();
+        self.text.get_mut().into_iter().for_each(String::clear);
+        self.weight = 0;
+    }
+
+    #[inline]
+    fn refer(&mut self, label: &Label) -> LabelRef {
+        if !label.is_extended() {
+            return LabelRef(label.base());
+        }
+        self.labels.push(label.clone());
+        self.weight += 2;
+        LabelRef(EXTENDED | (self.labels.len() - 1) as u32)
+    }
+
+    fn name_index(&mut self, name: &QName) -> u16 {
+        // Equal names nearly always share their memory. If not, the block merely spells one twice.
+        let known = self.names.iter().position(|known| std::ptr::eq(known.local(), name.local()));
+        known.unwrap_or_else(|| {
+            self.weight += name.local().len() + name.uri().len().min(8);
+            self.names.push(name.clone());
+            self.names.len() - 1
+        }) as u16
+    }
+
+    /// Makes the entries that follow part of the section with this key.
+    pub fn enter(&mut self, key: &[u8]) {
+        if self.sections.last().is_none_or(|section| *section.key != *key) {
+            self.sections.push(Section { key: key.into(), first: self.slots.len() });
+            self.weight += key.len().min(16);
+        }
+    }
+
+    /// Appends an entry, and returns its index.
+    #[inline]
+    pub fn push(&mut self, record: &Record<'_>) -> usize {
+        let start = self.refer(&record.start);
+        let end = if record.end == record.start { start } else { self.refer(&record.end) };
+        let parent = self.refer(&record.parent);
+        let name = record.name.as_ref().map_or(0, |name| self.name_index(name));
+        let (kind, depth, is_simple) = (record.kind, record.depth, record.is_simple);
+        self.slots.push(Slot { start, end, parent, name, depth, kind, is_simple, ..Slot::default() });
+        self.weight += 2;
+        self.set_value(self.slots.len() - 1, record.value);
+        self.slots.len() - 1
+    }
+
+    /// Appends an entry of a value list.
+    pub fn push_hashed(&mut self, hash: u32, start: &Label) {
+        let start = self.refer(start);
+        self.slots.push(Slot { start, end: start, hash, ..Slot::default() });
+        self.weight += 4;
+    }
+
+    /// Completes an element that was pushed before its content was known.
+    #[inline]
+    pub fn close(&mut self, index: usize, end: &Label, is_simple: bool, value: Option<&str>) {
+        self.slots[index].end = self.refer(end);
+        self.slots[index].is_simple = is_simple;
+        self.set_value(index, value);
+    }
+
+    #[inline]
+    fn set_value(&mut self, index: usize, value: Option<&str>) {
+        let Some(value) = value else { return };
+        self.text.get_or_init(String::new);
+        if let (Some(text), slot) = (self.text.get_mut(), &mut self.slots[index]) {
+            (slot.has_value, slot.value_at, slot.value_length) = (true, text.len() as u32, value.len() as u32);
+            text.push_str(value);
+            self.weight += value.len();
+        }
+    }
+
+    /// How full the block is, where 100 makes a row of which four fill a page of the table.
+    #[inline]
+    pub fn percent_full(&self) -> usize {
+        match self.sections.last().map(|section| section.key[0]) {
+            None => 0,
+            Some(tag::NODES) => self.weight / 25,
+            Some(tag::ELEMENTS | tag::ATTRIBUTES) => self.weight / 24,
+            Some(_) => self.weight / 16,
+        }
+    }
+}
+
+/// Follows the nesting of a node list, so that a parent is stored only where it lies outside the block.
+#[derive(Default)]
+struct Ancestors(Vec<(u16, LabelRef)>);
+
+impl Ancestors {
+    #[inline]
+    fn parent_at(&mut self, depth: u16) -> Option<LabelRef> {
+        while self.0.pop_if(|(open, _)| *open >= depth).is_some() {}
+        self.0.last().filter(|(open, _)| open + 1 == depth).map(|(_, start)| *start)
+    }
+
+    #[inline]
+    fn pass(&mut self, slot: &Slot, flags: u8) {
+        if flags & flag::HAS_PARENT != 0 {
+            self.0.push((slot.depth.saturating_sub(1), slot.parent));
+        }
+        if flags & flag::HAS_END != 0 {
+            self.0.push((slot.depth, slot.start));
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! The names of the documents. They are versioned and have footprints, like the entries of any list.
+
+use super::block::node_count;
+use super::key::{DocumentId, ID_BYTES, tag};
+use super::read::{Cursor, Reader, Snapshot, StoredNode};
+use super::record::Kind;
+use super::version::{Next, Version, malformed, try_scan};
+use super::write::Step;
+use crate::footprint::{Access, Topic};
+use crate::label::Label;
+use crate::storage::{Table, prefix_end};
+use crate::{Class, Error, Place, Result};
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+use twox_hash::XxHash3_64;
+
+const MAX_NAME_BYTES: usize = 1000;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct DocumentInfo {
+    pub name: String,
+    pub id: DocumentId,
+    pub nodes: u64,
+    /// What its rows take, keys and values.
+    pub bytes: u64,
+    /// Its rows that are not folded yet.
+    pub versions: u64,
+}
+
+fn check_name(name: &str) -> Result<()> {
+    if name.len() > MAX_NAME_BYTES {
+        return Err(Error::new(Class::Limit, format!("a document's name is longer than {MAX_NAME_BYTES} bytes")));
+    }
+    if name.contains('\0') {
+        return Err(Error::new(Class::InvalidArgument, "a document's name holds a zero byte"));
+    }
+    Ok(())
+}
+
+fn key(name: &str) -> Vec<u8> {
+    DocumentId::CATALOGUE.prefix(&[name.as_bytes(), &[0]].concat())
+}
+
+fn name_in(key: &[u8]) -> Result<&str> {
+    let name = key.get(ID_BYTES..).and_then(|name| name.strip_suffix(&[0]));
+    name.and_then(|name| std::str::from_utf8(name).ok()).ok_or_else(malformed)
+}
+
+/// Where a name lies in a footprint.
+fn label(name: &str) -> Label {
+    Label::loaded(XxHash3_64::oneshot(name.as_bytes()) as u32 >> 1)
+}
+
+fn decode(value: &[u8]) -> Result<Option<DocumentId>> {
+    match Version::decode(value)? {
+        Version::Document(id) => Ok(Some(id)),
+        Version::Deleted => Ok(None),
+        _ => Err(malformed()),
+    }
+}
+
+/// Checks a folded row, which is its last version under a key without a place.
+pub(super) fn check_row(key: &[u8], value: &[u8]) -> Result<()> {
+    name_in(key).and(decode(value)).map(drop)
+}
+
+fn undefined(name: &str) -> Error {
+    Error::new(Class::Undefined, format!("document \"{name}\" does not exist"))
+}
+
+impl Snapshot {
+    /// A name's document, and the place of its creation unless that is folded.
+    fn entry(&self, name: &str) -> Result<Option<(DocumentId, Option<Place>)>> {
+        if check_name(name).is_err() {
+            return Ok(None);
+        }
+        if let Some(tracker) = &self.tracker {
+            tracker.borrow_mut().add(Access::Observed, DocumentId::CATALOGUE, Topic::NODES, 0, [&label(name); 2]);
+        }
+        let (key, mut newest) = (key(name), None);
+        for tier in self.tiers() {
+            tier.newest(&key, prefix_end(&key).as_deref(), |_, place, value| {
+                newest = Some(decode(value)?.map(|id| (id, Some(place))));
+                Ok(Next::Stop)
+            })?;
+        }
+        match newest {
+            Some(entry) => Ok(entry),
+            None => Ok(self
+                .storage
+                .get(Table::Blocks, &key)?
+                .map_or(Ok(None), |value| decode(&value))?
+                .map(|id| (id, None))),
+        }
+    }
+
+    pub fn document_id(&self, name: &str) -> Result<Option<DocumentId>> {
+        Ok(self.entry(name)?.map(|(id, _)| id))
+    }
+
+    /// A document's node.
+    pub fn root(&self, name: &str) -> Result<StoredNode> {
+        let id = self.document_id(name)?.ok_or_else(|| undefined(name))?;
+        Reader::open(self.clone(), id, name)?.node(&Label::FIRST)
+    }
+
+    /// In order of name.
+    pub fn documents(&self) -> Result<Vec<DocumentInfo>> {
+        let (mut ids, (from, to)) = (BTreeMap::new(), DocumentId::CATALOGUE.block_range());
+        try_scan(&*self.storage, Table::Blocks, (&from, to.as_deref()), |key, value| {
+            ids.insert(name_in(key)?.to_owned(), decode(value)?);
+            Ok(ControlFlow::Continue(()))
+        })?;
+        for tier in self.tiers() {
+            tier.newest(&from, to.as_deref(), |key, _, value| {
+                ids.insert(name_in(key)?.to_owned(), decode(value)?);
+                Ok(Next::Entry)
+            })?;
+        }
+        ids.into_iter().filter_map(|(name, id)| Some(self.measure(name, id?))).collect()
+    }
+
+    fn measure(&self, name: String, id: DocumentId) -> Result<DocumentInfo> {
+        let (mut info, (from, to)) = (DocumentInfo { name, id, nodes: 0, bytes: 0, versions: 0 }, id.block_range());
+        for table in [Table::Blocks, Table::Versions] {
+            try_scan(&*self.storage, table, (&from, to.as_deref()), |key, value| {
+                info.bytes += (key.len() + value.len()) as u64;
+                match table {
+                    Table::Blocks => info.nodes += u64::from(node_count(value)?),
+                    _ => info.versions += 1,
+                }
+                Ok(ControlFlow::Continue(()))
+            })?;
+        }
+        if info.versions > 0 || self.own.is_some() {
+            let reader = Reader::open(self.clone(), id, &info.name)?;
+            let mut cursor = Cursor::at(&reader, &reader.nodes, &Label::FIRST)?;
+            info.nodes = 0;
+            while let Some(slot) = cursor.entry_upto(&reader, &reader.nodes, &Label::LAST)? {
+                info.nodes += u64::from(slot.kind != Kind::Piece);
+                cursor.index += 1;
+            }
+        }
+        Ok(info)
+    }
+}
+
+impl Step<'_> {
+    fn set_name(&mut self, name: &str, version: &Version<'_>) {
+        self.put(key(name), version.encode());
+        self.means(&[name.as_bytes(), &[u8::from(matches!(version, Version::Deleted))]]);
+        self.footprint.add_document(name);
+        for access in [Access::Written, Access::Deleted, Access::Changed] {
+            self.footprint.add(access, DocumentId::CATALOGUE, Topic::NODES, 0, [&label(name); 2]);
+        }
+    }
+
+    pub fn create(&mut self, snapshot: &Snapshot, name: &str, id: DocumentId) -> Result<()> {
+        check_name(name)?;
+        if snapshot.entry(name)?.is_some() {
+            return Err(Error::new(Class::Duplicate, format!("document \"{name}\" already exists")));
+        }
+        self.set_name(name, &Version::Document(id));
+        Ok(())
+    }
+
+    pub fn drop_document(&mut self, snapshot: &Snapshot, name: &str) -> Result<()> {
+        let (id, created) = snapshot.entry(name)?.ok_or_else(|| undefined(name))?;
+        let (reader, whole) = (Reader::open(snapshot.clone(), id, name)?, [&Label::FIRST, &Label::LAST]);
+        if let Some(writer) = created.filter(|&place| place <= snapshot.upto && !Self::is_own(place)) {
+            self.lose(writer, name, format!("document \"{name}\""));
+        }
+        self.overwrite(&reader, whole, super::version::cause::ANY)?;
+        self.set_name(name, &Version::Deleted);
+        self.put(id.prefix(&[tag::DROPPED, 0]), Version::Present.encode());
+        self.footprint.add(Access::Incidental, id, Topic::NODES, 0, whole);
+        self.footprint.add(Access::Deleted, id, Topic::NODES, 0, whole);
+        self.footprint.add(Access::Changed, id, Topic::NODES, 0, [&Label::FIRST; 2]);
+        Ok(())
+    }
+}

@@ -1,0 +1,226 @@
+//! Moving stable versions into the blocks, and removing what is no longer wanted.
+//!
+//! Only the blocks that a version falls into are written again. Readers under older snapshots still
+//! see the old blocks with the old versions, which read the same.
+
+use super::block::{Block, Packer};
+use super::deleted::DeletedRanges;
+use super::key::{DocumentId, ID_BYTES, NODE_LIST, list_of, split_entry, split_list, tag, value_section, versioned};
+use super::version::{Version, malformed};
+use super::write::Written;
+use crate::label::Label;
+use crate::storage::{Storage, Table, key_after, prefix_end};
+use crate::{Error, Place, Result, interrupt};
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::ControlFlow;
+
+/// Removes the blocks of a document that never got a name.
+pub fn discard(storage: &dyn Storage, document: DocumentId) -> Result<()> {
+    let (from, to) = document.block_range();
+    storage.delete_range(Table::Blocks, &from, to.as_deref())
+}
+
+/// Removes an entry's versions.
+pub fn erase(storage: &dyn Storage, written: &Written, place: Place) -> Result<()> {
+    written.keys(place).try_for_each(|key| {
+        interrupt::poll();
+        storage.delete(Table::Versions, &key)
+    })
+}
+
+/// The entries must follow those folded before, in order, and nobody may read at an earlier place again.
+pub fn fold(storage: &dyn Storage, entries: &[(Place, Written)]) -> Result<()> {
+    let mut newest = BTreeMap::<DocumentId, BTreeMap<Vec<u8>, Place>>::new();
+    for (place, written) in entries {
+        for key in written.entries() {
+            interrupt::poll();
+            let known = newest.entry(DocumentId::split(&key)?.0).or_default().entry(key).or_insert(*place);
+            *known = (*known).max(*place);
+        }
+    }
+    for (document, keys) in newest {
+        let mut versions = Vec::with_capacity(keys.len());
+        for (key, place) in keys {
+            interrupt::poll();
+            let value = storage.get(Table::Versions, &versioned(&key, place))?;
+            versions.push(Stable { value: value.ok_or_else(|| Error::corrupt("a version is missing"))?, key, place });
+        }
+        Folder { storage, document }.fold(versions)?;
+    }
+    entries.iter().try_for_each(|(place, written)| erase(storage, written, *place))
+}
+
+struct Stable {
+    key: Vec<u8>,
+    place: Place,
+    value: Vec<u8>,
+}
+
+impl Stable {
+    fn has_tag(&self, tag: u8) -> bool {
+        self.key.get(ID_BYTES) == Some(&tag)
+    }
+
+    fn pack(&self, deleted: &DeletedRanges, packer: &mut Packer<'_>) -> Result<()> {
+        let (list, label) = split_entry(&self.key[ID_BYTES..])?;
+        let ((section, hash), is_hidden) = (split_list(list), deleted.hides(&label, self.place));
+        match Version::decode(&self.value)?.into_record(label)? {
+            Some(record) if !is_hidden => packer.push(section, hash, &record),
+            _ => Ok(()),
+        }
+    }
+}
+
+struct Folder<'a> {
+    storage: &'a dyn Storage,
+    document: DocumentId,
+}
+
+impl Folder<'_> {
+    fn fold(&self, mut versions: Vec<Stable>) -> Result<()> {
+        if self.document == DocumentId::CATALOGUE {
+            return versions.iter().try_for_each(|version| match Version::decode(&version.value)? {
+                Version::Deleted => self.storage.delete(Table::Blocks, &version.key),
+                _ => self.storage.put(Table::Blocks, &version.key, &version.value),
+            });
+        }
+        if versions.iter().any(|version| version.has_tag(tag::DROPPED)) {
+            return discard(self.storage, self.document);
+        }
+        let mut ranges = Vec::new();
+        for version in versions.drain(..versions.partition_point(|version| version.has_tag(tag::DELETED_RANGES))) {
+            let Version::DeletedRange(first, last) = Version::decode(&version.value)? else { return Err(malformed()) };
+            ranges.push((version.place, first, last));
+        }
+        let deleted = DeletedRanges::new(ranges);
+        self.clear(&deleted)?;
+        self.merge(&versions, &deleted)
+    }
+
+    /// The first block whose key is not below `from`.
+    fn block_from(&self, from: &[u8]) -> Result<Option<(Vec<u8>, Block)>> {
+        interrupt::poll();
+        let mut found = None;
+        self.storage.scan(Table::Blocks, from, self.document.block_range().1.as_deref(), &mut |key, value| {
+            found = Some(Block::decode_row(key, value).map(|block| (key.to_vec(), block)));
+            ControlFlow::Break(())
+        })?;
+        found.transpose()
+    }
+
+    /// The block that an entry belongs into: the one around it, or else the last.
+    fn block_for(&self, key: &[u8]) -> Result<Option<(Vec<u8>, Block)>> {
+        let mut found = self.block_from(key)?.map(Ok);
+        if found.is_none() {
+            self.storage.scan_back(Table::Blocks, &self.document.prefix(&[]), Some(key), &mut |key, value| {
+                found = Some(Block::decode_row(key, value).map(|block| (key.to_vec(), block)));
+                ControlFlow::Break(())
+            })?;
+        }
+        found.transpose()
+    }
+
+    /// Takes the entries in deleted ranges out of the blocks. The node list tells which other lists have any.
+    fn clear(&self, deleted: &DeletedRanges) -> Result<()> {
+        let mut name_lists = BTreeSet::new();
+        self.clear_list(NODE_LIST, deleted, &mut name_lists)?;
+        for list in name_lists.clone() {
+            self.clear_list(&list, deleted, &mut name_lists)?;
+            // Value lists are in order of value, so all of a name's must be looked through.
+            let prefix = self.document.prefix(&value_section(&list));
+            self.sweep(
+                prefix.clone(),
+                &prefix_end(&prefix).ok_or_else(malformed)?,
+                &prefix[ID_BYTES..],
+                deleted,
+                &mut name_lists,
+            )?;
+        }
+        Ok(())
+    }
+
+    fn clear_list(&self, list: &[u8], deleted: &DeletedRanges, name_lists: &mut BTreeSet<Vec<u8>>) -> Result<()> {
+        let mut swept = Vec::new();
+        for (start, end) in deleted.iter() {
+            let (from, to) = (self.document.key(list, start), self.document.key(list, end));
+            if swept < to {
+                swept = self.sweep(from.max(swept), &to, list, deleted, name_lists)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Clears one section in the blocks that may hold keys from `from` up to `to`. Returns how far it got.
+    fn sweep(
+        &self,
+        mut from: Vec<u8>,
+        to: &[u8],
+        section: &[u8],
+        deleted: &DeletedRanges,
+        name_lists: &mut BTreeSet<Vec<u8>>,
+    ) -> Result<Vec<u8>> {
+        let mut packer = Packer::new(self.storage, self.document);
+        while let Some((key, block)) = if *from < *to { self.block_from(&from)? } else { None } {
+            let is_deleted = |key: &[u8], start: Label| key == section && deleted.around(&start).is_some();
+            if block.entries().any(|(key, slot)| is_deleted(key, block.label(slot.start))) {
+                self.storage.delete(Table::Blocks, &key)?;
+                for (key, slot) in block.entries() {
+                    if !is_deleted(key, block.label(slot.start)) {
+                        packer.copy(key, &block, slot)?;
+                    } else if let Some(name) = block.name(slot).filter(|_| key == NODE_LIST && slot.kind.is_listed()) {
+                        name_lists.insert(list_of(slot.kind.node_kind(), name));
+                    }
+                }
+            } else {
+                packer.flush()?;
+            }
+            from = key_after(&key);
+        }
+        packer.flush()?;
+        Ok(from)
+    }
+
+    fn merge(&self, mut versions: &[Stable], deleted: &DeletedRanges) -> Result<()> {
+        let mut packer = Packer::new(self.storage, self.document);
+        while let Some(first) = versions.first() {
+            let mut next = self.block_for(&first.key)?;
+            if next.is_none() {
+                return Err(Error::corrupt("a document has versions but no blocks"));
+            }
+            let is_beyond = next.as_ref().is_some_and(|(key, _)| *key < first.key);
+            while let Some((key, block)) = next {
+                let count =
+                    if is_beyond { versions.len() } else { versions.partition_point(|version| version.key <= key) };
+                let inside;
+                (inside, versions) = versions.split_at(count);
+                self.storage.delete(Table::Blocks, &key)?;
+                self.merge_block(&block, inside, deleted, &mut packer)?;
+                // What deletions leave of a block joins the next one.
+                next = if packer.holds_sliver() && !is_beyond { self.block_from(&key_after(&key))? } else { None };
+            }
+            packer.flush()?;
+        }
+        Ok(())
+    }
+
+    fn merge_block(
+        &self,
+        block: &Block,
+        versions: &[Stable],
+        deleted: &DeletedRanges,
+        packer: &mut Packer<'_>,
+    ) -> Result<()> {
+        let mut slots = block.entries().enumerate().peekable();
+        for version in versions {
+            let (list, label) = split_entry(&version.key[ID_BYTES..])?;
+            let within = block.locate(list);
+            let at = block.lower_bound(within.clone(), &label);
+            while let Some((_, (section, slot))) = slots.next_if(|(index, _)| *index < at) {
+                packer.copy(section, block, slot)?;
+            }
+            slots.next_if(|(_, (_, slot))| at < within.end && block.compare(slot.start, &label).is_eq());
+            version.pack(deleted, packer)?;
+        }
+        slots.try_for_each(|(_, (section, slot))| packer.copy(section, block, slot))
+    }
+}

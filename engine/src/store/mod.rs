@@ -1,0 +1,39 @@
+//! Documents as versioned inverted lists, after "Lock-Free Consistency Control for Web 2.0 Applications".
+//!
+//! A document has three kinds of list, each in label order:
+//!
+//! ```text
+//! <a><b>x</b><b>y</b></a>
+//!
+//! nodes        (0,9) document  (1,8) a  (2,4) b  3 "x"  (5,7) b  6 "y"
+//! name b       (2,4) "x"  (5,7) "y"
+//! b = "y"      5
+//! ```
+//!
+//! Each list lives in two tiers. What is stable is packed into *blocks*. Later changes are *versions*,
+//! small rows that carry the place of their writer. `read` merges the two as of a place, `write` turns
+//! edits into versions, and `fold` moves versions that have become stable into the blocks.
+
+mod block;
+mod catalogue;
+mod deleted;
+mod fold;
+mod inspect;
+mod key;
+mod loader;
+mod read;
+mod record;
+mod shred;
+mod version;
+mod write;
+
+pub use catalogue::DocumentInfo;
+pub use fold::{discard, erase, fold};
+pub use inspect::{Posting, check_block, version_place};
+pub use key::DocumentId;
+pub use loader::Loader;
+pub use read::{StoredAxis, StoredNode, emit_document};
+pub use write::{Changes, Overwritten, Written};
+
+pub(crate) use read::{Snapshot, Tracker};
+pub(crate) use write::{Inserted, Journal, Step};

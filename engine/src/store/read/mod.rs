@@ -1,0 +1,22 @@
+//! Reading a document as of a place.
+//!
+//! A *page* is a stretch of one list with blocks and versions merged. A *cursor* walks pages, and a
+//! [`StoredNode`] is a slot of one. The public methods of nodes record what they read in the
+//! footprint; nothing below them does.
+
+mod axis;
+mod cursor;
+mod emit;
+mod node;
+mod page;
+mod reader;
+mod scan;
+mod values;
+
+pub use axis::StoredAxis;
+pub use emit::emit_document;
+pub use node::StoredNode;
+pub use reader::{Snapshot, Tracker};
+
+pub(super) use cursor::{Cursor, List};
+pub(super) use reader::Reader;

@@ -1,0 +1,192 @@
+//! One document under one snapshot, with what has been read of it so far.
+
+use super::{Cursor, List, StoredNode};
+use crate::footprint::{Access, Footprint, Topic};
+use crate::label::Label;
+use crate::model::NodeKind;
+use crate::storage::{MemoryStorage, Storage, Table};
+use crate::store::block::Block;
+use crate::store::deleted::DeletedRanges;
+use crate::store::key::{DocumentId, ID_BYTES, NODE_LIST, name_list, tag};
+use crate::store::version::{Next, Version, Versions, malformed, try_scan};
+use crate::{Error, Place, Result};
+use foldhash::HashMap;
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::ops::ControlFlow;
+use std::rc::Rc;
+
+/// The lists of a small document share a block, and neighbouring pages often do.
+const RECENT_BLOCKS: usize = 8;
+
+/// A loop asks for the same few names again and again, by the same pointers.
+const RECENT_NAMES: usize = 16;
+
+pub type Tracker = Rc<RefCell<Footprint>>;
+
+/// What one statement sees. It stays the same whatever is written afterwards.
+#[derive(Clone)]
+pub struct Snapshot {
+    pub storage: Rc<dyn Storage>,
+    pub upto: Place,
+    /// The transaction's own versions, and the last of its steps that counts.
+    pub own: Option<(Rc<MemoryStorage>, Place)>,
+    pub tracker: Option<Tracker>,
+}
+
+impl Snapshot {
+    pub(in crate::store) fn committed(&self) -> Versions<'_> {
+        Versions { storage: &*self.storage, upto: self.upto }
+    }
+
+    /// Where versions come from. Later tiers override earlier ones.
+    pub(in crate::store) fn tiers(&self) -> impl Iterator<Item = Versions<'_>> {
+        let own = self.own.as_ref().map(|(storage, upto)| Versions { storage: &**storage, upto: *upto });
+        [self.committed()].into_iter().chain(own)
+    }
+}
+
+/// The block that a seek finds for any key from `lowest` up to its own.
+struct RecentBlock {
+    lowest: Vec<u8>,
+    key: Vec<u8>,
+    block: Rc<Block>,
+}
+
+struct RecentName {
+    kind: NodeKind,
+    local: Rc<str>,
+    uri: Rc<str>,
+    list: Rc<List>,
+}
+
+pub struct Reader {
+    pub snapshot: Snapshot,
+    pub id: DocumentId,
+    pub name: Box<str>,
+    pub(in crate::store) deleted: DeletedRanges,
+    /// Whether each tier has any version of this document.
+    has_versions: [bool; 2],
+    pub nodes: Rc<List>,
+    name_lists: RefCell<HashMap<Vec<u8>, Rc<List>>>,
+    recent_names: RefCell<VecDeque<RecentName>>,
+    recent_blocks: RefCell<VecDeque<RecentBlock>>,
+}
+
+impl Reader {
+    pub fn open(snapshot: Snapshot, id: DocumentId, name: &str) -> Result<Rc<Self>> {
+        let (mut ranges, mut has_versions) = (Vec::new(), [false; 2]);
+        let (from, to) = id.block_range();
+        for (tier, has_versions) in snapshot.tiers().zip(&mut has_versions) {
+            let mut has_ranges = false;
+            try_scan(tier.storage, Table::Versions, (&from, to.as_deref()), |key, _| {
+                (*has_versions, has_ranges) = (true, key.get(ID_BYTES) == Some(&tag::DELETED_RANGES));
+                Ok(ControlFlow::Break(()))
+            })?;
+            if has_ranges {
+                tier.newest(&from, Some(&id.prefix(&[tag::DROPPED])), |_, place, value| {
+                    let Version::DeletedRange(first, last) = Version::decode(value)? else { return Err(malformed()) };
+                    ranges.push((place, first, last));
+                    Ok(Next::Entry)
+                })?;
+            }
+        }
+        Ok(Rc::new(Self {
+            snapshot,
+            id,
+            name: name.into(),
+            deleted: DeletedRanges::new(ranges),
+            has_versions,
+            nodes: List::new(NODE_LIST.to_vec()),
+            name_lists: RefCell::default(),
+            recent_names: RefCell::default(),
+            recent_blocks: RefCell::default(),
+        }))
+    }
+
+    /// The tiers that have versions of this document.
+    pub(in crate::store) fn tiers(&self) -> impl Iterator<Item = Versions<'_>> {
+        self.snapshot.tiers().zip(self.has_versions).filter_map(|(tier, has_versions)| has_versions.then_some(tier))
+    }
+
+    pub fn has_committed_versions(&self) -> bool {
+        self.has_versions[0]
+    }
+
+    #[inline]
+    pub fn is_tracked(&self) -> bool {
+        self.snapshot.tracker.is_some()
+    }
+
+    /// Records a statement's read. The depth 0 stands for all depths.
+    #[inline]
+    pub fn observe(&self, topic: Topic, depth: u16, range: [&Label; 2]) {
+        if let Some(tracker) = &self.snapshot.tracker {
+            tracker.borrow_mut().add(Access::Observed, self.id, topic, depth, range);
+        }
+    }
+
+    pub fn name_list(&self, kind: NodeKind, local: &Rc<str>, uri: &Rc<str>) -> Rc<List> {
+        let mut recent = self.recent_names.borrow_mut();
+        let is_asked =
+            |name: &&RecentName| Rc::ptr_eq(&name.local, local) && Rc::ptr_eq(&name.uri, uri) && name.kind == kind;
+        if let Some(name) = recent.iter().find(is_asked) {
+            return name.list.clone();
+        }
+        let mut lists = self.name_lists.borrow_mut();
+        let list = lists.entry(name_list(kind, local, uri)).or_insert_with_key(|key| List::new(key.clone())).clone();
+        recent.truncate(RECENT_NAMES - 1);
+        recent.push_front(RecentName { kind, local: local.clone(), uri: uri.clone(), list: list.clone() });
+        list
+    }
+
+    /// The first block whose last entry is not below `key`.
+    pub(in crate::store) fn block_from(&self, key: &[u8]) -> Result<Option<Rc<Block>>> {
+        let holds = |recent: &&RecentBlock| *recent.lowest <= *key && *key <= *recent.key;
+        if let Some(recent) = self.recent_blocks.borrow().iter().find(holds) {
+            return Ok(Some(recent.block.clone()));
+        }
+        let mut found = None;
+        self.snapshot.storage.scan(Table::Blocks, key, self.id.block_range().1.as_deref(), &mut |row, value| {
+            found = Some(self.remember(key, row, value));
+            ControlFlow::Break(())
+        })?;
+        found.transpose()
+    }
+
+    /// The last block that lies wholly below `key`.
+    pub(super) fn block_before(&self, key: &[u8]) -> Result<Option<Rc<Block>>> {
+        let mut found = None;
+        self.snapshot.storage.scan_back(Table::Blocks, &self.id.prefix(&[]), Some(key), &mut |row, value| {
+            found = Some(self.remember(row, row, value));
+            ControlFlow::Break(())
+        })?;
+        found.transpose()
+    }
+
+    fn remember(&self, asked: &[u8], key: &[u8], value: &[u8]) -> Result<Rc<Block>> {
+        let mut recent = self.recent_blocks.borrow_mut();
+        if let Some(known) = recent.iter().find(|known| known.key == key) {
+            return Ok(known.block.clone());
+        }
+        recent.truncate(RECENT_BLOCKS - 1);
+        let block = Rc::new(Block::decode_row(key, value)?);
+        let lowest = block.key(self.id, 0).min(asked.to_vec());
+        recent.push_front(RecentBlock { lowest, key: key.to_vec(), block: block.clone() });
+        Ok(block)
+    }
+
+    /// The node that starts at a label.
+    pub fn find(self: &Rc<Self>, label: &Label) -> Result<Option<StoredNode>> {
+        let cursor = Cursor::at(self, &self.nodes, label)?;
+        Ok(cursor
+            .slot()
+            .is_some_and(|slot| cursor.block().compare(slot.start, label).is_eq())
+            .then(|| cursor.node(self)))
+    }
+
+    /// The same, for a label that a list has named.
+    pub fn node(self: &Rc<Self>, label: &Label) -> Result<StoredNode> {
+        self.find(label)?.ok_or_else(|| Error::corrupt(format!("document \"{}\" lacks the node {label}", self.name)))
+    }
+}

@@ -1,0 +1,185 @@
+//! A forward axis as a scan of a range of labels.
+//!
+//! With a full name it runs on that name's list, unless the range is at hand in the node list. Either
+//! way it records the same read.
+
+use super::{Cursor, List, Reader, StoredNode};
+use crate::Result;
+use crate::footprint::Topic;
+use crate::label::Label;
+use crate::model::{NodeKind, NodeTest};
+use crate::store::key::name_list;
+use crate::store::record::Kind;
+use std::rc::Rc;
+
+/// A scan that stops early records only what it has passed, until it has given this many nodes.
+const NODES_RECORDED_SINGLY: u8 = 32;
+
+/// An element with more attributes than this finds one by its name's list.
+const FEW_ATTRIBUTES: usize = 32;
+
+/// The name whose list answers a test, if one does.
+#[inline]
+pub(super) fn listed_name(test: &NodeTest) -> Option<(NodeKind, &Rc<str>, &Rc<str>)> {
+    let kind = test.kind.filter(|kind| matches!(kind, NodeKind::Element | NodeKind::Attribute))?;
+    Some((kind, test.local.as_ref()?, test.uri.as_ref()?))
+}
+
+/// What a step asks of a range, as a footprint records it.
+#[derive(Clone, Copy)]
+pub(super) struct Question {
+    topic: Topic,
+    /// The test looks at names, but no one list has its answer.
+    reads_names: bool,
+    depth: u16,
+}
+
+impl Question {
+    pub fn new(test: &NodeTest, of_attributes: bool, depth: u16) -> Self {
+        if let Some((kind, local, uri)) = listed_name(test) {
+            return Self { topic: Topic::list(&name_list(kind, local, uri)), reads_names: false, depth };
+        }
+        let kind = if of_attributes { Some(NodeKind::Attribute) } else { test.kind };
+        let reads_names = test.local.is_some() || test.uri.is_some();
+        Self { topic: kind.map_or(Topic::CHILDREN, Topic::kind), reads_names, depth }
+    }
+
+    pub fn record(self, reader: &Reader, range: [&Label; 2]) {
+        if range[0] <= range[1] {
+            reader.observe(self.topic, self.depth, range);
+            if self.reads_names {
+                reader.observe(Topic::NAMES, self.depth, range);
+            }
+        }
+    }
+}
+
+/// Which nodes of a range a scan gives.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Reach {
+    Children,
+    Attributes,
+    Descendants,
+    /// The attributes of a node and of all its descendants.
+    AllAttributes,
+}
+
+impl Reach {
+    #[inline]
+    fn is_one_level(self) -> bool {
+        matches!(self, Self::Children | Self::Attributes)
+    }
+}
+
+/// A scan of the labels from `first` to `last`.
+pub(super) struct Scan {
+    reader: Rc<Reader>,
+    list: Rc<List>,
+    cursor: Option<Cursor>,
+    /// The cursor is on an entry that has been dealt with.
+    is_behind: bool,
+    first: Label,
+    last: Label,
+    reach: Reach,
+    /// That of the children or attributes.
+    depth: u16,
+    /// `None` on a name list, all of whose entries pass.
+    test: Option<NodeTest>,
+    /// What is still to be recorded, and how many nodes have been given.
+    question: Option<(Question, u8)>,
+}
+
+impl Scan {
+    /// `near` is a node that starts before the range.
+    #[inline]
+    pub fn new(near: &StoredNode, [first, last]: [Label; 2], reach: Reach, depth: u16, test: &NodeTest) -> Self {
+        let (reader, page) = (&near.reader, &*near.at.page);
+        let of_attributes = matches!(reach, Reach::Attributes | Reach::AllAttributes);
+        let has_few_attributes = || {
+            let next = page.block.slots[near.at.index + 1..page.slots.end].iter();
+            next.take(FEW_ATTRIBUTES).take_while(|slot| slot.kind == Kind::Attribute).count() < FEW_ATTRIBUTES
+        };
+        let is_at_hand =
+            page.is_of_nodes && if reach == Reach::Attributes { has_few_attributes() } else { page.covers(&last) };
+        let name =
+            listed_name(test).filter(|(kind, ..)| !is_at_hand && (*kind == NodeKind::Attribute) == of_attributes);
+        let mut cursor = (name.is_none() && page.is_of_nodes && page.covers(&first)).then(|| near.at.clone());
+        cursor.iter_mut().for_each(|cursor| cursor.skip_in_page(&first));
+        let question = || (Question::new(test, of_attributes, if reach.is_one_level() { depth } else { 0 }), 0);
+        Self {
+            list: name.map_or_else(|| reader.nodes.clone(), |(kind, local, uri)| reader.name_list(kind, local, uri)),
+            cursor,
+            is_behind: false,
+            test: name.is_none().then(|| test.clone()),
+            question: reader.is_tracked().then(question),
+            reader: reader.clone(),
+            first,
+            last,
+            reach,
+            depth,
+        }
+    }
+
+    #[inline]
+    fn advance(&mut self) -> Result<Option<StoredNode>> {
+        let (reader, list) = (&*self.reader, &*self.list);
+        let cursor = match &mut self.cursor {
+            Some(cursor) => cursor,
+            None => self.cursor.insert(Cursor::at(reader, list, &self.first)?),
+        };
+        loop {
+            if let Some(&passed) = cursor.slot().filter(|_| self.is_behind) {
+                cursor.index += 1;
+                if passed.end != passed.start && (self.reach.is_one_level() || passed.kind != Kind::Element) {
+                    cursor.skip_to(reader, list, &cursor.block().label(passed.end).successor())?;
+                }
+            }
+            self.is_behind = false;
+            let Some(slot) = cursor.entry_upto(reader, list, &self.last)? else { return Ok(None) };
+            let is_attribute = slot.kind == Kind::Attribute;
+            let is_reached = match self.reach {
+                Reach::Attributes if !is_attribute || slot.depth != self.depth => return Ok(None),
+                Reach::Attributes | Reach::AllAttributes => is_attribute,
+                Reach::Children => !is_attribute && slot.depth == self.depth,
+                Reach::Descendants => !is_attribute,
+            };
+            self.is_behind = true;
+            let passes = |test: &NodeTest| {
+                slot.kind != Kind::Piece && test.matches(slot.kind.node_kind(), cursor.block().name(&slot))
+            };
+            if is_reached && self.test.as_ref().is_none_or(passes) {
+                return Ok(Some(cursor.node(&self.reader)));
+            }
+        }
+    }
+
+    #[inline]
+    pub fn next(&mut self) -> Result<Option<StoredNode>> {
+        let node = self.advance()?;
+        if self.question.is_some() {
+            self.record(node.as_ref());
+        }
+        Ok(node)
+    }
+
+    fn record(&mut self, node: Option<&StoredNode>) {
+        let Some((question, given)) = self.question else { return };
+        let reached = node.filter(|_| given < NODES_RECORDED_SINGLY).map(StoredNode::start);
+        question.record(&self.reader, [&self.first, reached.as_ref().unwrap_or(&self.last)]);
+        self.question = reached.map(|_| (question, given + 1));
+    }
+
+    /// Passes over the nodes that start below `label`.
+    #[inline]
+    pub fn skip_to(&mut self, label: &Label) -> Result<()> {
+        match &mut self.cursor {
+            Some(cursor) if cursor.slot().is_some_and(|slot| cursor.block().compare(slot.start, label).is_ge()) => {}
+            Some(cursor) => {
+                cursor.skip_to(&self.reader, &self.list, label)?;
+                self.is_behind = false;
+            }
+            None => self.cursor = Some(Cursor::at(&self.reader, &self.list, label.max(&self.first))?),
+        }
+        Ok(())
+    }
+}

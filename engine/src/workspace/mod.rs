@@ -1,0 +1,149 @@
+//! A transaction's view of the documents, and the engine's front door.
+//!
+//! A workspace sees what is stored up to a place, and its own changes on top. It writes nothing: its
+//! [`Changes`] go to storage when the transaction gets its place.
+
+mod replay;
+mod statements;
+
+pub use replay::Replay;
+pub use statements::{Rows, TableRows};
+
+use crate::footprint::Footprint;
+use crate::storage::Storage;
+use crate::store::{
+    Changes, DocumentId, DocumentInfo, Inserted, Journal, Posting, Snapshot, Step, StoredNode, Tracker,
+};
+use crate::update::{Edit, UpdateList};
+use crate::xml::Sink;
+use crate::{Place, Result};
+use std::rc::Rc;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Options {
+    /// Without them, every path is walked step by step.
+    pub index_plans: bool,
+    /// Queries add to the footprint. Updates always do.
+    pub track_reads: bool,
+    /// Queries have the limit on steps that updates always have.
+    pub limit_steps: bool,
+}
+
+impl Options {
+    /// For an entry of the log, all of whose statements every mirror evaluates.
+    pub const WRITING: Self = Self { index_plans: true, track_reads: true, limit_steps: true };
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self { index_plans: true, track_reads: false, limit_steps: false }
+    }
+}
+
+/// A savepoint.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Mark(usize);
+
+pub struct Workspace {
+    storage: Rc<dyn Storage>,
+    upto: Place,
+    options: Options,
+    journal: Journal,
+    tracker: Tracker,
+}
+
+impl Workspace {
+    /// It sees the versions at places up to and including `upto`.
+    pub fn new(storage: Rc<dyn Storage>, upto: Place, options: Options) -> Self {
+        Self { storage, upto, options, journal: Journal::default(), tracker: Tracker::default() }
+    }
+
+    /// Moves to a newer snapshot. The own changes stay right only if nothing in between touched the footprint.
+    pub fn set_storage(&mut self, storage: Rc<dyn Storage>) {
+        self.storage = storage;
+    }
+
+    pub fn set_options(&mut self, options: Options) {
+        self.options = options;
+    }
+
+    fn snapshot(&self, is_tracked: bool) -> Snapshot {
+        let tracker = (is_tracked || self.options.track_reads).then(|| self.tracker.clone());
+        Snapshot { storage: self.storage.clone(), upto: self.upto, own: self.journal.snapshot(), tracker }
+    }
+
+    pub fn mark(&self) -> Mark {
+        Mark(self.journal.len())
+    }
+
+    /// Undoes the changes since a mark. The footprint keeps them.
+    pub fn rollback(&mut self, mark: Mark) -> Result<()> {
+        self.journal.truncate(mark.0)
+    }
+
+    /// Makes a change whole or not at all. What it read counts either way.
+    fn change(&mut self, make: impl FnOnce(&mut Step<'_>, &Snapshot) -> Result<()>) -> Result<Vec<Inserted>> {
+        let mut step = self.journal.step();
+        let outcome = make(&mut step, &self.snapshot(true));
+        self.tracker.borrow_mut().merge_reads(&step.footprint);
+        outcome?;
+        self.tracker.borrow_mut().merge_writes(&step.footprint);
+        let (step, inserted) = step.finish();
+        self.journal.push(step)?;
+        Ok(inserted)
+    }
+
+    /// Names a document that a [`crate::store::Loader`] has written.
+    pub fn create(&mut self, name: &str, document: DocumentId) -> Result<()> {
+        self.change(|step, snapshot| step.create(snapshot, name, document)).map(drop)
+    }
+
+    pub fn drop_document(&mut self, name: &str) -> Result<()> {
+        self.change(|step, snapshot| step.drop_document(snapshot, name)).map(drop)
+    }
+
+    /// Applies what [`Workspace::evaluate`] gave, with no change in between.
+    pub fn apply(&mut self, list: &UpdateList) -> Result<()> {
+        self.apply_edits(list.edits()).map(drop)
+    }
+
+    fn apply_edits(&mut self, edits: &[Edit]) -> Result<Vec<Inserted>> {
+        self.change(|step, _| step.apply(edits))
+    }
+
+    /// It always counts as a read, as a caller asks in order to decide on a change.
+    pub fn exists(&self, name: &str) -> Result<bool> {
+        Ok(self.document_id(name)?.is_some())
+    }
+
+    pub fn document_id(&self, name: &str) -> Result<Option<DocumentId>> {
+        self.snapshot(true).document_id(name)
+    }
+
+    /// In order of name.
+    pub fn documents(&self) -> Result<Vec<DocumentInfo>> {
+        self.snapshot(false).documents()
+    }
+
+    pub fn root(&self, document: &str) -> Result<StoredNode> {
+        self.snapshot(false).root(document)
+    }
+
+    pub fn emit(&self, document: &str, sink: &mut dyn Sink) -> Result<()> {
+        self.root(document)?.emit(sink)
+    }
+
+    /// The inverted lists of `name`, `@name` or a value, with the versions that are not folded yet.
+    pub fn postings(&self, document: &str, term: &str) -> Result<Vec<Posting>> {
+        self.root(document)?.postings(term)
+    }
+
+    /// All that was read and written so far, by statements that failed too.
+    pub fn footprint(&self) -> Footprint {
+        self.tracker.borrow().clone()
+    }
+
+    pub fn changes(&self) -> Changes {
+        self.journal.changes().expect("a journal holds only rows that it encoded itself")
+    }
+}
