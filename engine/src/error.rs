@@ -32,6 +32,18 @@ pub enum Class {
     Protocol,
     /// Stored bytes cannot be decoded.
     Corrupt,
+    /// xrep does not do this.
+    Unsupported,
+    /// A write in a read-only transaction, or on a standby.
+    ReadOnly,
+    /// The call cannot run inside a transaction block.
+    InTransaction,
+    /// A strict transaction has no answer yet, and may still commit.
+    Unresolved,
+    /// A wait ran out of time.
+    Timeout,
+    /// The server's settings leave no room.
+    Exhausted,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

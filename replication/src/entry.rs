@@ -72,6 +72,8 @@ pub enum Call {
         document: String,
         statement: String,
         vars: String,
+        /// A plan decides which errors a statement meets, so every mirror makes the origin's choice.
+        index_plans: bool,
     },
 }
 
@@ -93,9 +95,31 @@ pub struct Strict {
 }
 
 impl Call {
+    pub const NO_VARS: &str = "{}";
+
+    pub fn vars(&self) -> &str {
+        match self {
+            Self::Update { vars, .. } => vars,
+            Self::Create { .. } | Self::Drop { .. } => Self::NO_VARS,
+        }
+    }
+
     pub fn document(&self) -> &str {
         let (Self::Create { document, .. } | Self::Drop { document, .. } | Self::Update { document, .. }) = self;
         document
+    }
+
+    /// About what it adds to an entry.
+    pub fn bytes(&self) -> usize {
+        let statement = if let Self::Update { statement, .. } = self { statement.len() } else { 0 };
+        size_of::<Self>() + self.document().len() + statement + self.vars().len()
+    }
+
+    pub fn created_document(&self) -> Option<u64> {
+        match self {
+            Self::Create { id, .. } => Some(*id),
+            Self::Drop { .. } | Self::Update { .. } => None,
+        }
     }
 
     /// The call as people see it in `xrep.operations` and `xrep.conflicts`.
@@ -133,16 +157,29 @@ impl Entry {
 
     /// The ids of the documents whose blocks must be there before the entry is evaluated.
     pub fn created_documents(&self) -> impl Iterator<Item = u64> + '_ {
-        self.calls().iter().filter_map(|call| match call {
-            Call::Create { id, .. } => Some(*id),
-            Call::Drop { .. } | Call::Update { .. } => None,
-        })
+        self.calls().iter().filter_map(Call::created_document)
     }
 
     pub fn statements(&self) -> Vec<String> {
         match &self.body {
             Body::Noop { transaction: Some(strict), .. } => strict.statements.clone(),
             _ => self.calls().iter().map(Call::text).collect(),
+        }
+    }
+
+    /// The document of each statement.
+    pub fn documents(&self) -> Vec<&str> {
+        match &self.body {
+            Body::Noop { transaction: Some(strict), .. } => vec![&strict.document; strict.statements.len()],
+            _ => self.calls().iter().map(Call::document).collect(),
+        }
+    }
+
+    /// The variables of each statement, as JSON.
+    pub fn vars(&self) -> Vec<&str> {
+        match &self.body {
+            Body::Noop { transaction: Some(strict), .. } => vec![&strict.vars; strict.statements.len()],
+            _ => self.calls().iter().map(Call::vars).collect(),
         }
     }
 

@@ -1,11 +1,12 @@
 //! The entries that are not purged yet, by origin and sequence.
 
 use crate::entry::Entry;
+use crate::vector::StateVector;
 use std::ops::ControlFlow;
 use xrep_engine::storage::{Storage, Table, prefix_end};
 use xrep_engine::{Error, MirrorId, Place, Result};
 
-fn key(origin: MirrorId, sequence: u64) -> [u8; 10] {
+pub(crate) fn key(origin: MirrorId, sequence: u64) -> [u8; 10] {
     let mut key = [0; 10];
     key[..2].copy_from_slice(&origin.to_be_bytes());
     key[2..].copy_from_slice(&sequence.to_be_bytes());
@@ -54,4 +55,19 @@ pub fn last(storage: &dyn Storage, origin: MirrorId) -> Result<Option<Entry>> {
         ControlFlow::Break(())
     })?;
     found.transpose()
+}
+
+/// The highest unpurged sequence of each origin.
+pub(super) fn last_sequences(storage: &dyn Storage) -> Result<StateVector> {
+    let (mut vector, mut below) = (StateVector::default(), None::<[u8; 2]>);
+    loop {
+        let mut found = None;
+        storage.scan_back(Table::Log, &[], below.as_ref().map(|origin| &origin[..]), &mut |key, _| {
+            found = key.first_chunk().map(|&origin| (origin, sequence_in(key)));
+            ControlFlow::Break(())
+        })?;
+        let Some((origin, sequence)) = found else { return Ok(vector) };
+        vector.set(MirrorId::from_be_bytes(origin), sequence);
+        below = Some(origin);
+    }
 }

@@ -1,3 +1,65 @@
-//! What the entries do to the documents.
+//! What the entries do to the documents: each is evaluated at its place, and again whenever an
+//! earlier one changes what it read.
+//!
+//! Take `x = 0`, A = "set x to 1" and, concurrent and later in order, B = "if x = 0 set y to 1". B's
+//! mirror runs B first and sets `y`. When A arrives, [`merge`] evaluates it at its place, before B.
+//! A's writes meet B's reads, so B's version rows are erased and B is evaluated again, now to no
+//! effect. Once B is stable, [`settle`] lists it as a conflict, and [`purge`] folds both away.
+//!
+//! ```text
+//!     purged          settled                      the newest place
+//! ──────┤ final, rows kept ┤ may still be evaluated again ┤ local commits go here
+//! ```
 
+mod conflict;
+mod effect;
+mod evaluate;
 pub mod log;
+mod merge;
+mod outcome;
+mod progress;
+mod purge;
+mod rewound;
+mod settle;
+#[cfg(test)]
+mod tests;
+mod transaction;
+
+pub use conflict::{Conflict, ConflictKind, conflicts};
+pub use effect::{Header, clock, headers, last_place, place_of_row};
+pub use merge::{Merge, Merged, merge};
+pub use outcome::{Answer, Outcome, outcome};
+pub use progress::{Progress, progress};
+pub use purge::purge;
+pub use settle::settle;
+pub use transaction::{Isolation, Transaction};
+
+use xrep_engine::footprint::Footprint;
+
+/// Whether the result of `later` may depend on whether `earlier` has run.
+pub fn depends(later: &Footprint, earlier: &Footprint) -> bool {
+    later.is_touched_by(earlier) || later.snax_conflict(earlier)
+}
+
+/// The first byte of a key in `Table::Records`.
+#[derive(Clone, Copy)]
+enum Record {
+    Conflict = b'c' as isize,
+    OutcomeByNumber = b'n' as isize,
+    Outcome = b'o' as isize,
+    Progress = b'p' as isize,
+}
+
+impl Record {
+    /// Of the values of all kinds.
+    const VERSION: u8 = 1;
+
+    fn key(self, rest: &[u8]) -> Vec<u8> {
+        [&[self as u8], rest].concat()
+    }
+
+    /// The lowest key above all of this kind.
+    fn end(self) -> [u8; 1] {
+        [self as u8 + 1]
+    }
+}
