@@ -50,6 +50,7 @@ impl Facts {
                     facts.variables.remove(index);
                 }
             });
+            facts.variables.shrink_to(8);
         }
         facts.yields = yields(kind);
         facts.height += 1;

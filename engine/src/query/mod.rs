@@ -85,9 +85,9 @@ impl Statement {
         Ok(stack::guarded(height, items))
     }
 
-    /// Evaluates an update, and changes nothing yet. A statement such as `()` updates nothing.
+    /// Evaluates an update, and changes nothing yet. `()`, and `copy` with `modify`, are updates with no action.
     pub fn updates(&self, inputs: &Inputs) -> Result<UpdateList> {
-        if !self.is_updating() && !stack::from_top(self.height(), || syntax::is_vacuous(&self.program)) {
+        if !self.program.has_updates && !stack::from_top(self.height(), || syntax::is_vacuous(&self.program)) {
             return Err(Error::xquery("XUST0002", "the statement is a query, and an update is needed")
                 .with_hint("Run queries with xrep_query."));
         }

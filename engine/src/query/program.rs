@@ -45,6 +45,8 @@ pub struct Program {
     pub base_uri: Option<Rc<str>>,
     pub copy_mode: CopyMode,
     pub is_updating: bool,
+    /// It uses the Update Facility somewhere, if only on copies.
+    pub has_updates: bool,
     /// How many invariants and joins keep a value.
     pub memos: usize,
     /// The text, kept only if an error at run time may have to point into it.

@@ -3,8 +3,8 @@
 //! The limits count levels of the statement, never bytes of stack, so they are the same in every
 //! build. Whatever is within them gets the stack that it needs, on the heap if the thread's is short.
 
-use crate::model::Items;
-use crate::{Class, Error};
+use crate::model::{Item, Items};
+use crate::{Class, Error, Result};
 
 /// The deepest that expressions nest. Steps, predicates and variables in scope count as levels.
 pub const MAX_NESTING: usize = 2_500;
@@ -48,7 +48,26 @@ pub fn too_recursive() -> Error {
     .with_hint("Check that the recursion ends.")
 }
 
-/// A stream that makes room for itself each time that it is asked.
-pub fn guarded(levels: usize, mut items: Items) -> Items {
-    if levels <= SHALLOW { items } else { Items::lazy(std::iter::from_fn(move || with_room(levels, || items.next()))) }
+/// A stream that makes room for itself each time that it is asked, and when it is dropped.
+struct Guarded {
+    levels: usize,
+    items: Items,
+}
+
+impl Iterator for Guarded {
+    type Item = Result<Item>;
+
+    fn next(&mut self) -> Option<Result<Item>> {
+        with_room(self.levels, || self.items.next())
+    }
+}
+
+impl Drop for Guarded {
+    fn drop(&mut self) {
+        with_room(self.levels, || drop(std::mem::take(&mut self.items)));
+    }
+}
+
+pub fn guarded(levels: usize, items: Items) -> Items {
+    if levels <= SHALLOW { items } else { Items::lazy(Guarded { levels, items }) }
 }

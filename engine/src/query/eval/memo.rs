@@ -39,10 +39,12 @@ pub(super) struct Memo {
     kept: Kept,
 }
 
-/// Turns an error of the query's own into nothing: work done ahead of need must not fail the statement.
+/// Work done ahead of need must not fail the statement. A real error comes again when the need does.
 pub(super) fn tentative<T>(outcome: Result<Option<T>>) -> Result<Option<T>> {
     match outcome {
-        Err(error) if matches!(error.class, Class::Static | Class::Dynamic | Class::Undefined) => Ok(None),
+        Err(error) if matches!(error.class, Class::Static | Class::Dynamic | Class::Undefined | Class::Limit) => {
+            Ok(None)
+        }
         outcome => outcome,
     }
 }

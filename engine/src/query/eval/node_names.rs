@@ -17,8 +17,9 @@ impl Scope {
             NameSource::Computed(name, namespaces) => from_value(self.atomic(name, focus)?, kind, namespaces)?,
         };
         let (prefix, uri) = (name.prefix(), name.uri());
-        if kind == NodeKind::Attribute && prefix.is_empty() && uri == XML_NAMESPACE {
-            return Ok(QName::new("xml", name.local(), uri));
+        if kind == NodeKind::Attribute && prefix.is_empty() && !matches!(uri, "" | XMLNS_NAMESPACE) {
+            // The default namespace does not apply to attributes, so this one needs a prefix.
+            return Ok(QName::new(if uri == XML_NAMESPACE { "xml" } else { "ns0" }, name.local(), uri));
         }
         let misuses_prefix = prefix == "xmlns" || uri == XMLNS_NAMESPACE || (prefix == "xml") != (uri == XML_NAMESPACE);
         let code = match kind {

@@ -35,12 +35,12 @@ impl Scope {
                     self.update(self.handler(error, catches)?, focus, pending)
                 })
             }
-            Kind::UserCall { function, arguments, .. } => {
+            Kind::UserCall { function, arguments, .. } if self.program().functions[*function].is_updating => {
                 let function = &self.program().functions[*function];
                 let callee = self.callee(function, arguments, focus)?;
                 self.descend(&function.body, || callee.update(&function.body.expr, None, pending))
             }
-            // What is left can only fail or be empty.
+            // What is left has no action, but may fail.
             _ => self.evaluate(expr, focus)?.length().map(drop),
         }
     }

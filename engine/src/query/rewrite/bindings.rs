@@ -1,15 +1,12 @@
 //! Passes over the variables of a FLWOR.
 
-use super::{Pass, Rewriter, replace};
+use super::{DEEPEST_REWRITTEN, Pass, Rewriter, replace};
 use crate::query::children::Role;
 use crate::query::expr::{Clause, Expr, Kind, Slot};
 use std::collections::BTreeSet;
 
 /// The passes take time that is quadratic in the clauses, so a longer FLWOR is left as it is.
 const MOST_CLAUSES: usize = 64;
-
-/// A deeper value is not inlined, which bounds what inlining adds to the nesting.
-const DEEPEST_INLINED: usize = 64;
 
 /// A FLWOR whose `order by` and `group by` save only the variables that are used after them.
 pub fn flwor_of(mut clauses: Vec<Clause>, result: Expr) -> Expr {
@@ -99,7 +96,7 @@ impl Rewriter {
         {
             index += 1;
             let Clause::Let(slot, value) = clause else { continue };
-            if value.facts().height > DEEPEST_INLINED || is_grouped(*slot, clauses) {
+            if value.facts().height > DEEPEST_REWRITTEN || is_grouped(*slot, clauses) {
                 continue;
             }
             let (slot, value) = (*slot, value.clone());

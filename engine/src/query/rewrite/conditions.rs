@@ -8,19 +8,21 @@
 
 use super::bindings::{each_use, is_per_tuple};
 use super::steps::{as_condition, conjuncts};
-use super::{Pass, Rewriter};
+use super::{DEEPEST_REWRITTEN, Pass, Rewriter};
 use crate::query::children::Role;
 use crate::query::expr::{Clause, Expr, For, Kind, Route, Slot, Step};
 use crate::value::Comparison;
 
 /// Whether dropping items from the source changes nothing but which tuples there are.
 fn takes_predicates(binding: &For) -> bool {
-    binding.position.is_none() && !binding.allows_empty && binding.declared.is_none()
+    let is_bare = binding.position.is_none() && !binding.allows_empty && binding.declared.is_none();
+    is_bare && binding.source.facts().height <= DEEPEST_REWRITTEN
 }
 
 /// A literal, a variable or a path of bare steps from one: nothing that a condition would guard.
 fn is_plain(operand: &Expr) -> bool {
     match operand.kind() {
+        _ if operand.facts().height > DEEPEST_REWRITTEN / 4 => false,
         Kind::Literal(_) | Kind::Local(..) | Kind::Global(..) | Kind::ContextItem => true,
         Kind::Path(start, route) => is_plain(start) && route.steps.iter().all(|step| step.predicates.is_empty()),
         _ => false,

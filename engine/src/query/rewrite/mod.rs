@@ -13,6 +13,9 @@ use super::program::{Body, Program};
 use super::stack;
 pub use bindings::flwor_of;
 
+/// A deeper expression is not made deeper still, which bounds what rewrites add to the nesting.
+const DEEPEST_REWRITTEN: usize = 64;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pass {
     /// `//a` becomes one step along the descendant axis.

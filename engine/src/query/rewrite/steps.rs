@@ -1,6 +1,6 @@
 //! Brings paths into the one flat form that index plans recognise.
 
-use super::{Pass, Rewriter, replace};
+use super::{DEEPEST_REWRITTEN, Pass, Rewriter, replace};
 use crate::model::{Axis, NodeTest};
 use crate::query::expr::{Expr, Kind, Route, Step};
 
@@ -53,6 +53,7 @@ impl Rewriter {
     pub(super) fn simplify_steps(&mut self, expr: &mut Expr) {
         let is_path = |expr: &Expr| matches!(expr.kind(), Kind::Path(..));
         match expr.kind() {
+            _ if expr.facts().height > DEEPEST_REWRITTEN => {}
             Kind::General(_, left, right) | Kind::Value(_, left, right) if belongs_right(left, right) => {
                 expr.edit(|kind| {
                     if let Kind::General(comparison, left, right) | Kind::Value(comparison, left, right) = kind {

@@ -124,6 +124,7 @@ impl Parser<'_> {
             base_uri: self.settings.base_uri,
             copy_mode: self.settings.copy_mode,
             is_updating: false,
+            has_updates: self.has_updates,
             memos: 0,
             text: if is_open { self.text.into() } else { String::new() },
         };
@@ -160,7 +161,8 @@ impl Parser<'_> {
 
     fn counted(&mut self, expr: Expr) -> Result<Expr> {
         interrupt::poll();
-        self.expressions += 1;
+        // An expression keeps a list of its variables, which may outweigh it.
+        self.expressions += 1 + expr.facts().variables.len() / 16;
         if self.expressions > MAX_EXPRESSIONS {
             return Err(Error::new(Class::Limit, format!("the statement has more than {MAX_EXPRESSIONS} expressions"))
                 .with_hint("Pass long lists of values in vars."));

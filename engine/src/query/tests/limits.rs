@@ -1,0 +1,99 @@
+use super::{answer, check, library};
+use crate::model::{Budget, MAX_HELD_BYTES, MAX_REPLICATED_STEPS};
+use crate::query::Statement;
+use crate::query::stack::MAX_NESTING;
+
+/// The start, what is repeated before and after the middle, and the middle.
+const SHAPES: [(&str, &str, &str, &str); 14] = [
+    ("", "(", ")", "1"),
+    ("", "count(", ")", "1"),
+    ("", "(1, ", ")[1]", "1"),
+    ("", "if (0) then 0 else ", "", "1"),
+    ("", "for $a in 1 return ", "", "1"),
+    ("", "let $a := 1 ", "", "return 1"),
+    ("", "", "[1]", "1"),
+    ("", "", " ! 1", "1"),
+    ("", "", " => abs()", "1"),
+    ("1 = ", "<a>", "</a>", "1"),
+    ("1 = ", "<a b='{", "}' xmlns:p='u'/>/@b", "1"),
+    ("1 = ", "", "/self::*", "<a>1</a>"),
+    ("1 = ", "", " except ()", "<a>1</a>"),
+    ("1 instance of ", "(", ")", "item()"),
+];
+
+fn run(query: &str) -> String {
+    answer(Statement::parse(query), &library())
+}
+
+#[test]
+fn deep_nesting_gives_the_answer_or_a_clear_error() {
+    for (start, before, after, middle) in SHAPES {
+        let nested = |depth: usize| run(&format!("{start}{}{middle}{}", before.repeat(depth), after.repeat(depth)));
+        let levels_each = if after.contains("xmlns") { 10 } else { 2 };
+        assert_eq!(
+            nested(MAX_NESTING / levels_each - 5),
+            if start.is_empty() { "1" } else { "true" },
+            "{before}{after}"
+        );
+        assert_eq!(nested(100_000), "TooComplex", "{before}{after}");
+    }
+}
+
+#[test]
+fn a_chain_of_one_operator_may_be_of_any_length() {
+    let chain = |link: &str| link.repeat(100_000);
+    assert_eq!(run(&format!("0{}", chain(" + 1"))), "100000");
+    assert_eq!(run(&format!("0{} or 1", chain(" or 0"))), "true");
+    assert_eq!(run(&format!("count((0{}))", chain(", 1"))), "100001");
+    assert_eq!(run(&format!("string-length(''{})", chain(" || 1"))), "100000");
+    assert_eq!(run(&format!("{}1", chain("-"))), "1");
+    assert_eq!(run(&format!("{}{}1", chain("(:"), chain(":)"))), "1");
+}
+
+#[test]
+fn recursion_goes_deep_and_then_ends() {
+    let sum = "declare function local:f($n) { if ($n = 0) then 0 else $n + local:f($n - 1) };";
+    assert_eq!(run(&format!("{sum} local:f(10000)")), "50005000");
+    assert_eq!(run("declare function local:f() { local:f() }; try { local:f() } catch * { 0 }"), "TooComplex");
+}
+
+#[test]
+fn a_long_range_takes_no_space() {
+    check(&[
+        ("count(1 to 10000000000), (1 to 10000000000)[last()], (1 to 10000000000)[7]", "10000000000 10000000000 7"),
+        ("(1 to 10000000000)[. mod 7 = 0][2], 9999999999 = 1 to 10000000000", "14 true"),
+        ("exists(for $i in 1 to 10000000000 where $i > 5 return $i)", "true"),
+    ]);
+    assert_eq!(run("try { sum(1 to 10000000000) } catch * { 0 }"), "Limit");
+}
+
+#[test]
+fn results_stream() {
+    let statement = Statement::parse("for $i in 1 to 10000000000 return <a>{$i}</a>").unwrap();
+    assert_eq!(statement.query(&library()).unwrap().take(3).filter(Result::is_ok).count(), 3);
+    check(&[("(//book/(if (@id = 'b1') then 1 else error()))[1], exists((1, error()))", "1 true")]);
+}
+
+#[test]
+fn doubling_ends_at_the_limit_on_memory() {
+    let start = "string-join((1 to 1000) ! 'abcdefghij')";
+    for twice in ["$v || $v", "($v, $v)", "<a>{$v, $v}</a>"] {
+        assert_eq!(run(&format!("declare function local:f($v) {{ local:f({twice}) }}; local:f({start})")), "Limit");
+    }
+}
+
+#[test]
+fn memory_counts_only_while_it_is_held() {
+    let budget = Budget::new(false);
+    let (mut first, mut second) = (budget.charge(), budget.charge());
+    first.add(MAX_HELD_BYTES).unwrap();
+    assert!(second.add(1).is_err());
+    drop(first);
+    assert!(second.add(MAX_HELD_BYTES).is_ok());
+}
+
+#[test]
+fn only_replicated_statements_run_out_of_steps() {
+    assert!(Budget::new(true).steps(MAX_REPLICATED_STEPS + 1).is_err());
+    assert!(Budget::new(false).steps(MAX_REPLICATED_STEPS + 1).is_ok());
+}
