@@ -3,9 +3,29 @@
 use serde::{Deserialize, Serialize};
 use xrep_engine::MirrorId;
 
+/// A random number that tells one attempt to join from any other under the same name.
+pub type Nonce = u128;
+
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Change {
-    Join { name: String, dsn: String },
-    Part { mirror: MirrorId },
-    SetDsn { mirror: MirrorId, dsn: String },
+    /// Admits a mirror when the round is complete.
+    Join {
+        name: String,
+        address: String,
+        nonce: Nonce,
+    },
+    /// Asks a live mirror to leave.
+    Part {
+        mirror: MirrorId,
+    },
+    /// The last entry of its origin.
+    Leave,
+    /// Whoever applies this stops listening to the mirror.
+    Evict {
+        mirror: MirrorId,
+    },
+    SetAddress {
+        mirror: MirrorId,
+        address: String,
+    },
 }

@@ -8,4 +8,5 @@ pub mod change;
 pub mod codec;
 pub mod entry;
 pub mod history;
+pub mod protocol;
 pub mod vector;

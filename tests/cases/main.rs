@@ -3,6 +3,7 @@
 mod administration;
 mod files;
 mod harness;
+mod operations;
 mod ordering;
 mod release;
 mod sql;

@@ -1,0 +1,146 @@
+//! The bytes in docs/formats/messages.md must keep meaning what they did when they were released.
+
+use super::chain::{Chain, Holdings, hash};
+use super::report::Report;
+use super::request::Request;
+use super::roster::Roster;
+use super::state::{self, Copying, Joining, Offer, State};
+use super::transfer::{CopyId, Next, Piece, Pull, Rows, Subject};
+use super::wire::{self, Application, Batch, Bytes, Cargo, Digest, Message, Parcel, Post, Reply, Stance, Tag};
+use crate::change::Change;
+use crate::codec;
+use crate::vector::StateVector;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Debug;
+use xrep_engine::Place;
+
+const TOKEN: u64 = 0x0102_0304_0506_0708;
+const PLACE: Place = Place { round: 2, sum: 0, origin: 1, sequence: 3 };
+
+fn assert_documented(name: &str, bytes: &[u8]) {
+    let page = include_str!("../../../docs/formats/messages.md");
+    let block = page.split_once(&format!("```hex {name}\n")).and_then(|(_, rest)| rest.split_once("```"));
+    let documented: String = block.map_or("", |(block, _)| block).split_whitespace().collect();
+    assert_eq!(bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>(), documented, "{name}");
+}
+
+fn assert_frame(name: &str, message: Message) {
+    let frame = wire::encode(TOKEN, &message);
+    assert_documented(name, &frame);
+    assert_eq!(wire::decode(&frame), Ok((TOKEN, message)));
+}
+
+fn assert_row<T: Serialize + DeserializeOwned + PartialEq + Debug>(name: &str, value: T) {
+    let row = codec::encode(state::VERSION, &value);
+    assert_documented(name, &row);
+    assert_eq!(codec::decode(state::VERSION, name, &row), Ok(value));
+}
+
+fn vector() -> StateVector {
+    StateVector::from_counts(&[3, 1])
+}
+
+fn held() -> Holdings {
+    let mut held = Holdings::starting_at(StateVector::from_counts(&[2, 1]));
+    held.push(1, hash(b"entry"));
+    held
+}
+
+fn report() -> Report {
+    Report { vector: vector(), complete_round: 2, floor: PLACE, shunned: BTreeSet::from([3]) }
+}
+
+fn copy() -> CopyId {
+    CopyId { sponsor: 1, purged: Place::START, settled: Place::START, last: PLACE, vector: vector() }
+}
+
+fn member() -> State {
+    let mut roster = Roster::of_one(0, 0, 0);
+    roster.note(
+        Place { round: 1, ..PLACE },
+        Some(&Change::Join { name: "b".into(), address: "host=b".into(), nonce: 7 }),
+    );
+    roster.complete_rounds();
+    let address = "host=a".into();
+    let changes = [
+        Change::SetAddress { mirror: 1, address },
+        Change::Part { mirror: 2 },
+        Change::Evict { mirror: 2 },
+        Change::Leave,
+    ];
+    (2..).zip(changes).for_each(|(round, change)| roster.note(Place { round, ..PLACE }, Some(&change)));
+    State {
+        group: Some(9),
+        fingerprint: vec![0xff],
+        reports: BTreeMap::from([(1, report())]),
+        staged: BTreeMap::from([(5, (1, 4))]),
+        last_strict_round: 2,
+        last_change: 1,
+        quarrels: BTreeMap::from([(1, "why".into())]),
+        ..State::new(2, roster, held())
+    }
+}
+
+#[test]
+fn a_post_keeps_its_bytes() {
+    let whole =
+        Parcel::Whole { entry: Bytes(b"entry".to_vec()), blocks: vec![(Bytes(b"k".to_vec()), Bytes(b"v".to_vec()))] };
+    let post = Post {
+        group: 9,
+        from: 1,
+        tag: Tag { stream: 11, first: 20, number: 21 },
+        wanted_stream: 13,
+        stance: Stance::Open,
+        held: held(),
+        reports: BTreeMap::from([(1, report())]),
+        digests: vec![Digest { entries: 4, value: 99 }],
+        unheard: BTreeSet::from([4]),
+        relay: BTreeSet::from([3]),
+        moved: Some((PLACE, "host=a".into())),
+        pulls: vec![Pull {
+            subject: Subject::Blocks { origin: 2, sequence: 2, document: 5 },
+            key: b"k".to_vec(),
+            offset: 6,
+        }],
+        has_more: true,
+        cargo: Cargo::Entries(Batch {
+            origin: 1,
+            after: 2,
+            chain: Chain::default(),
+            parcels: vec![whole, Parcel::Large(8)],
+        }),
+    };
+    assert_frame("post", Message::Post(Box::new(post)));
+}
+
+#[test]
+fn the_messages_of_a_join_keep_their_bytes() {
+    let pull = Pull { subject: Subject::Copy { copy: copy(), table: 0 }, key: Vec::new(), offset: 0 };
+    let application = Application {
+        nonce: 7,
+        name: "b".into(),
+        address: "host=b".into(),
+        percent_copied: 0,
+        pull: Some(pull.clone()),
+    };
+    assert_frame("application", Message::Application(application));
+    let pieces = vec![Piece { key: Bytes(b"k".to_vec()), value: Bytes(b"v".to_vec()), ends_row: true }];
+    assert_frame(
+        "reply",
+        Message::Reply { nonce: 7, reply: Reply::Rows(Rows { start: pull, pieces, next: Next::Done }) },
+    );
+}
+
+#[test]
+fn the_rows_of_membership_keep_their_bytes() {
+    assert_row("member", member());
+    let offer = Offer { copy: copy(), bytes: 100, state: State::new(1, Roster::of_one(0, 0, 0), Holdings::default()) };
+    let copying = Some(Copying { offer, tables: 1, key: b"k".to_vec(), bytes: 50 });
+    assert_row(
+        "joining",
+        Joining { nonce: 7, name: "b".into(), address: "host=b".into(), via: "host=a".into(), denial: None, copying },
+    );
+    assert_row("request", Request::Part { name: "b".into(), force: true });
+}

@@ -1,0 +1,34 @@
+//! The protocol between mirrors, as a state machine without sockets or clocks.
+//!
+//! A driver hands a [`Mirror`] the frames that arrive and runs [`Mirror::step`] in one storage
+//! transaction. Once that is flushed, it sends what [`Mirror::outgoing`] gives:
+//!
+//! ```text
+//! receive(frame) ... ─▶ step(host) ─▶ commit, flush ─▶ outgoing(address) ... ─▶ wait for deadline()
+//! ```
+//!
+//! Clients never touch the `Mirror`. They [`file`] requests as rows, and read a [`Standing`].
+//! `NOTES.md`, beside this file, has the invariants and what a crash does at each step.
+
+mod backend;
+mod chain;
+#[cfg(test)]
+mod fixtures;
+mod host;
+mod joiner;
+mod mirror;
+mod replica;
+mod report;
+mod request;
+mod roster;
+mod state;
+mod switchboard;
+mod transfer;
+mod wire;
+
+pub use backend::{MirrorRow, Standing, Until, clock, file, has_work, is_joining, is_pending};
+pub use host::{Config, Host, Instant, Limits, Numbers, Token};
+pub use mirror::Mirror;
+pub use request::Request;
+pub use switchboard::Links;
+pub use wire::{MAX_FRAME_BYTES, PROTOCOL_VERSION, check_frame, sender};

@@ -1,0 +1,121 @@
+//! Acting on clients' requests, and leaving a group.
+//!
+//! The requests were checked when they were filed. One that has since lost its meaning is dropped.
+
+use super::apply::Attachments;
+use super::{Phase, Replica};
+use crate::change::Change;
+use crate::protocol::host::Host;
+use crate::protocol::request::{Filed, Request};
+use crate::protocol::roster::Presence;
+use crate::protocol::state::{Joining, Parted, Row, State};
+use crate::protocol::switchboard::Switchboard;
+use crate::protocol::wire::Stance;
+use xrep_engine::Result;
+use xrep_engine::storage::Storage;
+use xrep_engine::store::{self, DocumentId};
+
+impl Replica {
+    /// Gives what the step's NOOPs are to carry, or `None` if the database has taken another role.
+    pub(super) fn take_requests(
+        &mut self,
+        host: &mut dyn Host,
+        storage: &dyn Storage,
+        board: &mut Switchboard,
+        requests: Vec<Filed>,
+    ) -> Result<Option<Attachments>> {
+        if self.has_left(board) {
+            return self.leave_group(host).map(|()| None);
+        }
+        let mut attachments = Attachments::default();
+        let is_taking_part = matches!(self.phase(), Phase::Active | Phase::Unconfirmed);
+        for filed in requests {
+            let is_in_group = self.state.group.is_some();
+            let is_own = |name: &str| is_in_group && name == self.name();
+            let id_of =
+                |name: &str| self.state.roster.named(name).map(|(id, _)| id).filter(|_| is_in_group && is_taking_part);
+            let ends_role = match &filed.request {
+                Request::Join { via, .. } if !is_in_group => via.is_some(),
+                Request::Join { .. } => self.state.own().presence == Presence::Fenced,
+                Request::Part { name, force } => {
+                    is_own(name) && (*force || self.phase() == Phase::Stopped || !self.is_confirmed)
+                }
+                Request::Strict(_) | Request::SetAddress { .. } => false,
+            };
+            if ends_role {
+                // What has been taken so far is issued first.
+                self.has_more_to_do = true;
+                return if attachments.changes.is_empty() {
+                    self.change_role(host, board, &filed).map(|()| None)
+                } else {
+                    Ok(Some(attachments))
+                };
+            }
+
+            filed.remove(storage)?;
+            match filed.request {
+                Request::Strict(strict) if is_taking_part => attachments.transactions.push_back(strict),
+                Request::Join { name, address, .. } if !is_in_group => self.found(board, name, address),
+                Request::Part { name, .. } if is_own(&name) => self.state.own_mut().is_parting = true,
+                Request::Part { name, force } => attachments.changes.extend(id_of(&name).map(|mirror| {
+                    // A mirror without its copy would never read the request.
+                    if force || self.state.is_copying(mirror) {
+                        Change::Evict { mirror }
+                    } else {
+                        Change::Part { mirror }
+                    }
+                })),
+                Request::SetAddress { name, address } => {
+                    attachments.changes.extend(id_of(&name).map(|mirror| Change::SetAddress { mirror, address }));
+                }
+                Request::Strict(_) | Request::Join { .. } => {}
+            }
+        }
+        Ok(Some(attachments))
+    }
+
+    fn found(&mut self, board: &mut Switchboard, name: String, address: String) {
+        self.state.group = Some(board.random());
+        self.state.fingerprint.clone_from(&board.config.fingerprint);
+        let own = self.state.own_mut();
+        (own.name, own.address, own.nonce) = (name, address, board.random());
+    }
+
+    fn change_role(&mut self, host: &mut dyn Host, board: &mut Switchboard, filed: &Filed) -> Result<()> {
+        let storage = host.storage();
+        match filed.request.clone() {
+            Request::Join { name, address, via: Some(via) } if self.state.group.is_none() => {
+                host.close_gate(None);
+                filed.remove(storage.as_ref())?;
+                Joining { nonce: board.random(), name, address, via, denial: None, copying: None }
+                    .write(storage.as_ref())
+            }
+            // The request stays, for the group of one.
+            Request::Join { .. } => self.leave_group(host),
+            _ => filed.remove(storage.as_ref()).and_then(|()| self.leave_group(host)),
+        }
+    }
+
+    /// Whether the mirrors in reach all hold this one's last entry. They pass it on to the rest.
+    fn has_left(&mut self, board: &Switchboard) -> bool {
+        let Some(group) = self.state.group.filter(|_| self.phase() == Phase::Leaving) else { return false };
+        let staying = || self.peers.iter().filter(|(_, peer)| peer.stance != Stance::Leaving).map(|(&id, _)| id);
+        let (holding, lacking): (Vec<_>, Vec<_>) = staying().partition(|&id| self.is_turned_away(board, group, id));
+        let is_in_reach = |id| self.peers[id].stance == Stance::Open && self.peers[id].is_heard(board.now);
+        let has_left = lacking.is_empty() || (!holding.is_empty() && !lacking.iter().any(is_in_reach));
+        // The refusal that says so comes only with the result of a call.
+        if board.now >= self.asked_at + super::TICK {
+            self.asked_at = board.now;
+            self.peers.values_mut().for_each(|peer| peer.write_now());
+        }
+        has_left
+    }
+
+    fn leave_group(&self, host: &mut dyn Host) -> Result<()> {
+        host.close_gate(None);
+        let storage = host.storage();
+        self.state.staged.keys().try_for_each(|&id| store::discard(storage.as_ref(), DocumentId(id)))?;
+        Parted.write(storage.as_ref())?;
+        State::delete(storage.as_ref())
+    }
+}

@@ -1,0 +1,301 @@
+//! A member of a group. One step, in order:
+//!
+//! 1. seal the local commits that have finished (`seal`);
+//! 2. hear the peers' posts, and queue their entries (`hear`, `inbox`);
+//! 3. settle and purge by the reports that count (`stability`);
+//! 4. take clients' requests and joiners' applications (`membership`, `sponsor`);
+//! 5. apply the entries that are causally ready, complete rounds and issue NOOPs (`apply`).
+//!
+//! Only the last part closes the gate. What is sent afterwards is in `outbox`.
+
+mod apply;
+mod hear;
+mod inbox;
+mod membership;
+mod outbox;
+mod peer;
+mod relay;
+mod seal;
+mod sponsor;
+mod stability;
+
+use super::host::{Host, Instant, MILLISECOND, Token};
+use super::mirror::Stepped;
+use super::report::{Report, Tally};
+use super::request;
+use super::roster::Presence;
+use super::state::{Row, State};
+use super::switchboard::{HEARTBEAT, LinkStatus, Links, Switchboard};
+use super::wire::Message;
+use crate::history::{self, Progress};
+use hear::Received;
+use inbox::Inbox;
+use peer::Peer;
+use sponsor::Applicant;
+use stability::Stability;
+use std::collections::{BTreeMap, BTreeSet};
+use xrep_engine::storage::Storage;
+use xrep_engine::{MirrorId, Place, Result};
+
+pub use sponsor::{MAX_ADDRESS_BYTES, MAX_NAME_BYTES};
+
+/// How often a step looks after what is overdue, while anything is awaited.
+const TICK: Instant = 50 * MILLISECOND;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    Active,
+    /// The data has been restored or moved, and some member has yet to compare chains.
+    Unconfirmed,
+    /// It has issued its last entry, and waits for the others to hold it.
+    Leaving,
+    /// It was removed or has diverged, and keeps what it has until it is told to part.
+    Stopped,
+}
+
+pub struct Replica {
+    state: State,
+    /// What storage holds of `state`.
+    saved: State,
+    progress: Progress,
+    is_confirmed: bool,
+    /// The last number that a local commit is known to have taken.
+    issued: u64,
+    peers: BTreeMap<MirrorId, Peer>,
+    received: Vec<Received>,
+    inbox: Inbox,
+    /// Since when the inbox has been left alone because more entries are on their way.
+    gathering_since: Option<Instant>,
+    /// The peers that take no part as far as this mirror hears.
+    unheard: BTreeSet<MirrorId>,
+    /// Of every member, this one too.
+    tallies: BTreeMap<MirrorId, Tally>,
+    stability: Stability,
+    applicants: BTreeMap<Token, Applicant>,
+    /// When a leaving mirror last asked whether the others hold its last entry.
+    asked_at: Instant,
+    /// Whether the last step left work that needs no new event.
+    has_more_to_do: bool,
+}
+
+impl Replica {
+    pub fn open(storage: &dyn Storage, board: &mut Switchboard) -> Result<Self> {
+        let state = State::read_or_adopt(storage)?;
+        let mut replica = Self {
+            is_confirmed: state.group.is_none() || state.fingerprint == board.config.fingerprint,
+            saved: state.clone(),
+            state,
+            progress: history::progress(storage)?,
+            issued: 0,
+            peers: BTreeMap::new(),
+            received: Vec::new(),
+            inbox: Inbox::default(),
+            gathering_since: None,
+            unheard: BTreeSet::new(),
+            tallies: BTreeMap::new(),
+            stability: Stability::new(board.now),
+            applicants: BTreeMap::new(),
+            asked_at: board.now,
+            has_more_to_do: true,
+        };
+        replica.follow_roster(board);
+        Ok(replica)
+    }
+
+    pub fn name(&self) -> &str {
+        &self.state.own().name
+    }
+
+    fn phase(&self) -> Phase {
+        match self.state.own().presence {
+            Presence::Fenced => Phase::Stopped,
+            _ if self.state.divergence.is_some() => Phase::Stopped,
+            Presence::Gone => Phase::Leaving,
+            Presence::Live if self.is_confirmed => Phase::Active,
+            Presence::Live => Phase::Unconfirmed,
+        }
+    }
+
+    pub fn step(&mut self, host: &mut dyn Host, board: &mut Switchboard) -> Result<Stepped> {
+        // In this order: a transaction that no longer holds the floor down has taken its number,
+        // and the snapshot shows every commit that has finished.
+        let floor = host.oldest_snapshot();
+        let numbers = host.numbers();
+        let storage = host.storage();
+        let held_before = self.state.held.vector.sum();
+        (self.issued, self.has_more_to_do) = (numbers.issued, false);
+
+        if self.phase() != Phase::Leaving {
+            let voids = self.seal(storage.as_ref(), numbers, &self.state.clock(0), host.time())?;
+            self.merge(&storage, board, voids, Vec::new())?;
+        }
+        self.hear(storage.as_ref(), board)?;
+        self.count_reports(floor);
+
+        let requests = request::all(storage.as_ref())?;
+        if self.phase() == Phase::Active {
+            let is_hurried = !requests.is_empty() || self.inbox.has_ready(&self.state.held);
+            self.tidy(&storage, board, floor, is_hurried)?;
+        }
+        let Some(mut attachments) = self.take_requests(host, storage.as_ref(), board, requests)? else {
+            return Ok(Stepped::IntoNewRole);
+        };
+        self.sponsor(storage.as_ref(), board, &mut attachments)?;
+        self.apply(host, &storage, board, attachments)?;
+
+        self.follow_roster(board);
+        self.discard_orphans(storage.as_ref())?;
+        self.choose_sources(storage.as_ref(), board)?;
+        self.has_more_to_do |= self.count_reports(floor) && self.phase() == Phase::Active;
+        if self.state.held.vector.sum() != held_before {
+            self.stability.active_at = board.now;
+        }
+        if self.state.group.is_some() && self.state != self.saved {
+            self.state.write(storage.as_ref())?;
+            self.saved.clone_from(&self.state);
+        }
+        Ok(Stepped::InRole)
+    }
+
+    /// Updates the reports that count, and tells whether any has changed. The own one waits, like any
+    /// other, for the local commits in flight: they were stamped before it.
+    fn count_reports(&mut self, floor: Place) -> bool {
+        let State { me, roster, held, reports, .. } = &self.state;
+        let own = Report {
+            vector: self.state.clock(self.issued.max(held.count(*me))).vector,
+            complete_round: roster.complete_round,
+            floor: floor.min(self.progress.settled),
+            shunned: roster.shunned(),
+        };
+        let mut has_changed = self.tallies.entry(*me).or_default().update(&own, &held.vector);
+        if has_changed {
+            self.peers.values_mut().for_each(Peer::write_soon);
+        }
+        for (&id, report) in reports {
+            has_changed |= self.tallies.entry(id).or_default().update(report, &held.vector);
+        }
+        has_changed
+    }
+
+    fn counted(&self, id: MirrorId) -> Option<&Report> {
+        self.tallies.get(&id)?.counted.as_ref()
+    }
+
+    /// Keeps a peer for each live member, and forgets those that are gone.
+    fn follow_roster(&mut self, board: &mut Switchboard) {
+        let State { roster, reports, quarrels, me, .. } = &mut self.state;
+        let presence = |id: &MirrorId| roster.members.get(id).map_or(Presence::Gone, |member| member.presence);
+        reports.retain(|id, _| presence(id) != Presence::Gone);
+        quarrels.retain(|id, _| presence(id) == Presence::Live);
+        self.tallies.retain(|id, _| id == me || reports.contains_key(id));
+
+        if self.peers.keys().any(|id| presence(id) != Presence::Live) {
+            // What the removed mirror sent must not be applied after the report that shuns it.
+            self.peers.retain(|id, _| presence(id) == Presence::Live);
+            self.drop_inbox(board);
+        }
+        for (id, _) in self.state.peers() {
+            self.peers.entry(id).or_insert_with(|| Peer::new(board));
+        }
+    }
+
+    fn drop_inbox(&mut self, board: &mut Switchboard) {
+        self.inbox = Inbox::default();
+        self.peers.values_mut().for_each(|peer| peer.renew(board));
+    }
+
+    /// Where a peer is dialled.
+    fn address_of(&self, id: MirrorId) -> &str {
+        let member = &self.state.roster.members[&id];
+        let detour = self.peers.get(&id).and_then(|peer| peer.detour.as_ref());
+        detour.filter(|(place, _)| *place > member.moved_at).map_or(&member.address, |(_, address)| address)
+    }
+
+    pub fn addresses(&self) -> Vec<String> {
+        if self.state.own().presence == Presence::Fenced {
+            return Vec::new();
+        }
+        let peers = self.peers.keys().map(|&id| self.address_of(id));
+        let addresses: BTreeSet<&str> = peers.chain(self.applicants.values().map(Applicant::address)).collect();
+        addresses.into_iter().map(str::to_owned).collect()
+    }
+
+    fn peer_to_write_to(&self, board: &Switchboard, address: &str, now: Instant) -> Option<MirrorId> {
+        self.peers.keys().copied().find(|&id| self.address_of(id) == address && self.has_post_for(board, id, now))
+    }
+
+    pub fn has_outgoing(&self, board: &Switchboard, address: &str, now: Instant) -> bool {
+        self.applicants.values().any(|applicant| applicant.has_reply_for(address))
+            || self.peer_to_write_to(board, address, now).is_some()
+    }
+
+    /// There must be one: see [`Self::has_outgoing`].
+    pub fn next_message(
+        &mut self,
+        storage: &dyn Storage,
+        board: &Switchboard,
+        address: &str,
+        now: Instant,
+    ) -> Result<Message> {
+        if let Some(id) = self.peer_to_write_to(board, address, now) {
+            return Ok(Message::Post(Box::new(self.next_post(storage, board, id, now)?)));
+        }
+        let applicant = self.applicants.values_mut().find(|applicant| applicant.has_reply_for(address));
+        applicant.expect("a message is due").next_message(storage, board)
+    }
+
+    pub fn links(&self, board: &Switchboard, now: Instant) -> Links {
+        let status = |(&id, peer): (&MirrorId, &Peer)| {
+            let (link, nonce) = (board.link(self.address_of(id)), self.state.roster.members[&id].nonce);
+            let is_connected = link.token.is_some() && peer.is_heard(now);
+            let is_silent = link.token.is_some() && !is_connected && !self.state.is_copying(id);
+            let stop = peer.stop_reason().map(|why| format!("it has stopped this link: {why}"));
+            let silence =
+                || is_silent.then(|| "it sends nothing: it may be paused, or unable to connect here".to_owned());
+            let status = LinkStatus {
+                is_connected,
+                is_stopped: stop.is_some(),
+                percent_copied: self.applicants.values().find_map(|applicant| applicant.percent_copied(nonce)),
+                error: stop.or_else(|| link.trouble()).or_else(silence),
+            };
+            (id, status)
+        };
+        let refusal = self.peers.keys().find_map(|&id| board.link(self.address_of(id)).refusal.clone());
+        let unchecked = self.uncompared().map(|id| format!("\"{}\"", self.state.roster.name_of(id)));
+        let error = (!self.is_confirmed).then(|| {
+            let waiting = format!(
+                "this server was restored, copied or promoted, and sends nothing until it has compared its log with {}",
+                unchecked.collect::<Vec<_>>().join(", ")
+            );
+            refusal.unwrap_or(waiting)
+        });
+        Links {
+            own: LinkStatus { is_connected: true, error, ..LinkStatus::default() },
+            peers: self.peers.iter().map(status).collect(),
+            is_unconfirmed: !self.is_confirmed,
+            is_pinned: self.counted(self.state.me).is_some_and(|own| own.floor < self.progress.settled),
+        }
+    }
+
+    pub fn deadline(&self, board: &Switchboard) -> Option<Instant> {
+        let now = board.now;
+        if self.state.own().presence == Presence::Fenced {
+            return None;
+        }
+        if self.has_more_to_do {
+            return Some(now);
+        }
+        let is_waiting = self.phase() == Phase::Leaving
+            || self.issued > self.state.held.count(self.state.me)
+            || self.inbox.is_waiting()
+            || !self.applicants.is_empty();
+        // A post that is overdue is waiting for its link, and the driver wakes for that by itself.
+        let posts = self.peers.values().map(Peer::write_at).filter(|&at| at > now);
+        let timers = [
+            is_waiting.then_some(now + TICK),
+            (!self.peers.is_empty()).then_some(now + HEARTBEAT),
+            self.tidy_at(now).filter(|_| self.phase() == Phase::Active),
+        ];
+        posts.chain(timers.into_iter().flatten()).min()
+    }
+}

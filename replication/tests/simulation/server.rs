@@ -1,0 +1,213 @@
+//! One database with its clients' transactions: what the PostgreSQL layer does, in memory.
+//!
+//! A transaction is *open* on a snapshot, then *in flight* with a place, and then lands or aborts.
+
+use crate::disk::{self, Disk};
+use crate::workload::{Work, load};
+use rand::Rng;
+use rand_chacha::ChaCha8Rng;
+use std::rc::Rc;
+use xrep_engine::footprint::Footprint;
+use xrep_engine::storage::{Storage, Table};
+use xrep_engine::store::DocumentId;
+use xrep_engine::{Class, Place};
+use xrep_replication::entry::{Call, Stamp, Time};
+use xrep_replication::history::{self, Isolation, Merged, Transaction, depends};
+use xrep_replication::protocol::{self, Host, Numbers};
+
+pub struct Open {
+    tag: u64,
+    isolation: Isolation,
+    transaction: Transaction,
+    /// How many of the server's commits its snapshot has.
+    seen: usize,
+    pin: Option<Place>,
+    blocks: Vec<(Vec<u8>, Vec<u8>)>,
+}
+
+struct InFlight {
+    open: Open,
+    stamp: Stamp,
+    footprint: Footprint,
+}
+
+#[derive(Default)]
+pub struct Server {
+    pub disk: Rc<Disk>,
+    clock: Option<Stamp>,
+    pub open: Vec<Open>,
+    in_flight: Vec<InFlight>,
+    /// The footprint of each commit since the start, and the first place that it changed.
+    commits: Vec<(Footprint, Place)>,
+    /// The tags of the transactions that have committed, and how many of those are flushed.
+    pub committed: Vec<u64>,
+    flushed: usize,
+    /// How many steps have merged a write.
+    pub merges: u64,
+}
+
+impl Server {
+    /// Starts, or starts again, on what has been flushed.
+    pub fn recover(&self) -> Self {
+        let disk = Disk::clone(&self.disk);
+        disk.roll_back(0);
+        let committed = self.committed[..self.flushed].to_vec();
+        Self {
+            clock: protocol::clock(&disk).unwrap(),
+            disk: Rc::new(disk),
+            flushed: self.flushed,
+            committed,
+            ..Self::default()
+        }
+    }
+
+    pub fn storage(&self) -> Rc<dyn Storage> {
+        self.disk.clone()
+    }
+
+    fn snapshot(&self) -> Rc<dyn Storage> {
+        Rc::new(self.disk.rows.clone())
+    }
+
+    pub fn flush(&mut self) {
+        self.disk.flush();
+        self.flushed = self.committed.len();
+    }
+
+    /// Runs the calls of a transaction. One that raises an error is given up, as a client would.
+    pub fn begin(&mut self, work: &Work, now: Time) -> Option<Open> {
+        self.clock.as_ref()?;
+        let (snapshot, mut blocks) = (self.snapshot(), Vec::new());
+        let mut transaction = Transaction::new(snapshot.clone(), work.isolation, now, true);
+        for call in &work.calls {
+            if let Call::Create { document, id } = call {
+                load(snapshot.as_ref(), document, *id);
+                let (from, to) = DocumentId(*id).block_range();
+                let is_own = |key: &Vec<u8>| *key >= from && to.as_ref().is_none_or(|to| key < to);
+                blocks.extend(disk::rows(snapshot.as_ref(), Table::Blocks).into_iter().filter(|(key, _)| is_own(key)));
+            }
+            transaction
+                .run(call.clone())
+                .inspect_err(|error| assert!(!error.is_local_fault() && error.class != Class::Static, "{error}"))
+                .ok()?;
+        }
+        let pin =
+            (work.isolation != Isolation::ReadCommitted).then(|| history::progress(snapshot.as_ref()).unwrap().settled);
+        Some(Open { tag: work.tag, isolation: work.isolation, transaction, seen: self.commits.len(), pin, blocks })
+    }
+
+    /// Validates a transaction and gives it a place. `false` if it fails.
+    pub fn place(&mut self, mut open: Open, now: Time) -> bool {
+        let footprint = loop {
+            let attempt = open.transaction.prepare().cloned().and_then(|footprint| {
+                while let Some(index) = self.in_flight.iter().position(|other| clash(&footprint, &other.footprint)) {
+                    self.finish(index, true, now);
+                }
+                let missed = self.commits[open.seen..]
+                    .iter()
+                    .filter(|(other, _)| open.isolation.must_revalidate(&footprint, other));
+                let Some(since) = missed.map(|&(_, from)| from).min() else { return Ok(Some(footprint)) };
+                let latest = self.snapshot();
+                open.blocks.iter().try_for_each(|(key, value)| latest.insert(Table::Blocks, key, value))?;
+                open.seen = self.commits.len();
+                open.transaction.revalidate(latest, since).map(|()| None)
+            });
+            match attempt {
+                Ok(Some(footprint)) => break footprint,
+                Ok(None) => {}
+                Err(error) if error.class == Class::Serialization => return false,
+                Err(error) => panic!("validation raised {error}"),
+            }
+        };
+        let clock = self.clock.as_mut().expect("a join ends the open transactions");
+        clock.vector.set(clock.origin, clock.vector.get(clock.origin) + 1);
+        self.in_flight.push(InFlight { open, stamp: clock.clone(), footprint });
+        true
+    }
+
+    pub fn in_flight(&self) -> usize {
+        self.in_flight.len()
+    }
+
+    pub fn finish(&mut self, index: usize, commits: bool, now: Time) {
+        let InFlight { open, stamp, footprint } = self.in_flight.remove(index);
+        if commits {
+            open.blocks.iter().for_each(|(key, value)| self.disk.insert(Table::Blocks, key, value).unwrap());
+            let entry = open.transaction.commit(self.disk.as_ref(), stamp, now).unwrap();
+            self.commits.push((footprint, entry.place()));
+            self.committed.push(open.tag);
+        }
+    }
+}
+
+fn clash(one: &Footprint, other: &Footprint) -> bool {
+    depends(one, other) || depends(other, one)
+}
+
+/// The host of one step.
+pub struct Step<'a> {
+    server: &'a mut Server,
+    random: &'a mut ChaCha8Rng,
+    now: Time,
+    /// Whether the step will be rolled back. The commits that it waits for then abort.
+    fails: bool,
+    mark: usize,
+    is_gate_closed: bool,
+    published: Option<(Option<Stamp>, Merged)>,
+}
+
+impl<'a> Step<'a> {
+    pub fn begin(server: &'a mut Server, random: &'a mut ChaCha8Rng, now: Time, fails: bool) -> Self {
+        Self { mark: server.disk.mark(), server, random, now, fails, is_gate_closed: false, published: None }
+    }
+
+    pub fn end(self) {
+        if self.fails {
+            return self.server.disk.roll_back(self.mark);
+        }
+        let Some((clock, merged)) = self.published else { return };
+        if clock.is_none() {
+            self.server.open.clear();
+        }
+        self.server.clock = clock;
+        self.server.merges += u64::from(!merged.documents.is_empty());
+        self.server.commits.push((merged.footprint, merged.from.unwrap_or(Place::START)));
+    }
+}
+
+impl Host for Step<'_> {
+    fn storage(&mut self) -> Rc<dyn Storage> {
+        self.server.storage()
+    }
+
+    fn time(&self) -> Time {
+        self.now
+    }
+
+    fn numbers(&mut self) -> Numbers {
+        let own = |stamp: &Stamp| stamp.vector.get(stamp.origin);
+        let issued = self.server.clock.as_ref().map_or(0, own);
+        Numbers { issued, finished: self.server.in_flight.first().map_or(issued, |first| own(&first.stamp) - 1) }
+    }
+
+    fn close_gate(&mut self, merged: Option<&Footprint>) -> u64 {
+        self.is_gate_closed = true;
+        for index in (0..self.server.in_flight.len()).rev() {
+            let is_in_the_way = merged.is_none_or(|merged| clash(merged, &self.server.in_flight[index].footprint));
+            if is_in_the_way || self.random.random_bool(0.2) {
+                self.server.finish(index, !self.fails && self.random.random_bool(0.9), self.now);
+            }
+        }
+        self.numbers().issued
+    }
+
+    fn publish(&mut self, clock: Option<&Stamp>, merged: &Merged) {
+        assert!(self.is_gate_closed, "the clock is set with the gate open");
+        self.published = Some((clock.cloned(), merged.clone()));
+    }
+
+    fn oldest_snapshot(&mut self) -> Place {
+        let open = self.server.open.iter().chain(self.server.in_flight.iter().map(|in_flight| &in_flight.open));
+        open.filter_map(|open| open.pin).fold(history::progress(self.server.disk.as_ref()).unwrap().settled, Place::min)
+    }
+}
