@@ -20,6 +20,8 @@ pub mod oracle;
 
 pub mod place;
 
+pub mod plan;
+
 pub mod query;
 
 pub mod storage;

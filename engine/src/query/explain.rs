@@ -84,7 +84,12 @@ impl Explainer {
 
     fn describe_plan(&mut self, start: &Expr, route: &Route, indent: usize) -> Result<()> {
         let Some((document, is_start)) = self.document_of(start)? else { return Ok(()) };
-        let lines = vec![format!("step by step {document:?} {is_start} {} {}", self.index_plans, route.steps.len())];
+        let Node::Stored(stored) = document else { return Ok(()) };
+        let lines = match route.plan().filter(|_| self.index_plans) {
+            Some(plan) if is_start => plan.explain(&stored, &self.scope)?,
+            Some(_) => vec!["on the inverted lists, from each node of its start".to_owned()],
+            None => vec!["step by step".to_owned()],
+        };
         lines.into_iter().for_each(|line| self.line(indent, line));
         Ok(())
     }

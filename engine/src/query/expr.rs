@@ -7,8 +7,10 @@ use super::facts::Facts;
 use super::namespaces::Namespaces;
 use super::types::{SequenceType, SingleType};
 use crate::model::{Axis, Builtin, NodeTest, QName};
+use crate::plan::Plan;
 use crate::update::Position;
 use crate::value::{Arithmetic, Atomic, Comparison};
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 /// A local variable's place in its frame. Each binding has its own; inner ones have higher numbers.
@@ -154,11 +156,17 @@ pub struct Route {
     pub steps: Vec<Step>,
     /// Written with nothing before the first step, which changes only the code of an error.
     pub(super) is_bare: bool,
+    plan: OnceCell<Option<Rc<Plan>>>,
 }
 
 impl Route {
     pub(super) fn new(steps: Vec<Step>) -> Self {
-        Self { steps, is_bare: false }
+        Self { steps, is_bare: false, plan: OnceCell::new() }
+    }
+
+    /// How to run the steps on the inverted lists. It is worked out when a stored node first needs it.
+    pub(super) fn plan(&self) -> Option<&Rc<Plan>> {
+        self.plan.get_or_init(|| Plan::compile(&self.steps).map(Rc::new)).as_ref()
     }
 }
 

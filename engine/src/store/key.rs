@@ -6,6 +6,7 @@
 use crate::label::Label;
 use crate::model::{NodeKind, QName};
 use crate::storage::prefix_end;
+use crate::xml::chars::is_space;
 use crate::{Error, Place, Result};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -78,9 +79,21 @@ pub(super) const NODE_LIST: &[u8] = &[tag::NODES];
 /// with its descendants, so every lookup checks these.
 pub(super) const COMPLEX: u32 = 0;
 
-/// What a value is listed under. Lookups compare the value itself afterwards.
+/// The hashes from here on are those of numbers.
+pub(super) const FIRST_NUMBER: u32 = 1 << 31;
+
+/// What a value is listed under. All ways to write a number share a hash, so that `@id = 7` finds "07".
+/// Lookups compare the value itself afterwards.
 pub(super) fn value_hash(value: &str) -> u32 {
-    (XxHash3_64::oneshot(value.as_bytes()) as u32).max(COMPLEX + 1)
+    let trimmed = value.trim_matches(is_space);
+    let may_be_number = trimmed.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b'-' | b'+' | b'e' | b'E'));
+    let as_number = may_be_number.then(|| trimmed.parse().ok().and_then(number_hash)).flatten();
+    as_number.unwrap_or_else(|| (XxHash3_64::oneshot(value.as_bytes()) as u32 % FIRST_NUMBER).max(COMPLEX + 1))
+}
+
+pub(super) fn number_hash(number: f64) -> Option<u32> {
+    // Adding zero takes the sign off a zero.
+    number.is_finite().then(|| XxHash3_64::oneshot(&(number + 0.0).to_le_bytes()) as u32 | FIRST_NUMBER)
 }
 
 /// Appends a local name or a namespace. A long one is cut, and told from others by its hash.

@@ -35,5 +35,5 @@ pub use loader::Loader;
 pub use read::{StoredAxis, StoredNode, emit_document};
 pub use write::{Changes, Overwritten, Written};
 
-pub(crate) use read::{Snapshot, Tracker};
+pub(crate) use read::{Snapshot, Sought, Tracker};
 pub(crate) use write::{Inserted, Journal, Step};

@@ -41,7 +41,7 @@ impl Scope {
         Ok(flatten(move || input.next(&scope)?.map(|focus| scope.evaluate(&mapping, Some(&focus))).transpose()))
     }
 
-    pub(super) fn filter(&self, items: Items, predicate: &Expr) -> Result<Items> {
+    pub fn filter(&self, items: Items, predicate: &Expr) -> Result<Items> {
         if predicate.as_call("last").is_some() {
             return last(items);
         }

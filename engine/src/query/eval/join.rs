@@ -6,7 +6,7 @@
 use super::Scope;
 use super::memo::{Kept, MOST_KEPT_ITEMS, tentative};
 use crate::Result;
-use crate::model::{Charge, Focus, Item, Items, Sequence};
+use crate::model::{Charge, Focus, Item, Items, Node, Sequence};
 use crate::query::expr::{Join, Kind};
 use crate::value::{Atomic, AtomicType, Comparison, Key};
 use std::cell::OnceCell;
@@ -184,7 +184,7 @@ impl Scope {
             && probes.iter().all(|probe| probe.as_str().is_some());
         let starts_stored = match join.plain.kind() {
             Kind::Path(start, _) if is_lookup => {
-                matches!(self.evaluate(start, focus)?.next().transpose()?, Some(Item::Node(_)))
+                matches!(self.evaluate(start, focus)?.next().transpose()?, Some(Item::Node(Node::Stored(_))))
             }
             _ => false,
         };

@@ -48,7 +48,8 @@ impl Scope {
         if let Some(node) = lone_node(&starts) {
             return self.route_from(node, route);
         }
-        if !self.run().index_plans || !route.steps.iter().all(|step| stays_inside(step.axis)) {
+        if !self.run().index_plans || !route.steps.iter().all(|step| stays_inside(step.axis)) || route.plan().is_none()
+        {
             return self.walk(starts, &route.steps);
         }
         let (scope, path) = (self.clone(), path.clone());
@@ -60,6 +61,13 @@ impl Scope {
 
     /// The one place where index plans take over.
     fn route_from(&self, node: &Node, route: &Route) -> Result<Items> {
+        if let Node::Stored(stored) = node
+            && self.run().index_plans
+            && let Some(plan) = route.plan()
+            && let Some(nodes) = plan.run(stored, self)?
+        {
+            return Ok(nodes);
+        }
         self.walk(node.clone().into(), &route.steps)
     }
 

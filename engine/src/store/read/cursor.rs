@@ -2,7 +2,6 @@
 
 use super::page::Page;
 use super::{Reader, StoredNode};
-use crate::footprint::Topic;
 use crate::label::Label;
 use crate::store::block::{Block, Slot};
 use crate::{Result, interrupt};
@@ -29,13 +28,12 @@ struct Cache {
 /// A list of one document, and the pages of it that are at hand.
 pub struct List {
     pub key: Vec<u8>,
-    pub topic: Topic,
     cache: RefCell<Cache>,
 }
 
 impl List {
     pub fn new(key: Vec<u8>) -> Rc<Self> {
-        Rc::new(Self { topic: Topic::list(&key), key, cache: RefCell::default() })
+        Rc::new(Self { key, cache: RefCell::default() })
     }
 
     pub(super) fn is_quiet(&self, from: &Label, to: Option<&Label>) -> bool {

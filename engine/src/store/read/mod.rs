@@ -17,6 +17,7 @@ pub use axis::StoredAxis;
 pub use emit::emit_document;
 pub use node::StoredNode;
 pub use reader::{Snapshot, Tracker};
+pub use values::Sought;
 
 pub(super) use cursor::{Cursor, List};
 pub(super) use reader::Reader;

@@ -11,7 +11,7 @@ use crate::store::key::{DocumentId, ID_BYTES, NODE_LIST, name_list, tag};
 use crate::store::version::{Next, Version, Versions, malformed, try_scan};
 use crate::{Error, Place, Result};
 use foldhash::HashMap;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
 use std::rc::Rc;
@@ -68,6 +68,8 @@ pub struct Reader {
     /// Whether each tier has any version of this document.
     has_versions: [bool; 2],
     pub nodes: Rc<List>,
+    /// How many lookups by value have been made in small subtrees.
+    pub small_lookups: Cell<u32>,
     name_lists: RefCell<HashMap<Vec<u8>, Rc<List>>>,
     recent_names: RefCell<VecDeque<RecentName>>,
     recent_blocks: RefCell<VecDeque<RecentBlock>>,
@@ -98,6 +100,7 @@ impl Reader {
             deleted: DeletedRanges::new(ranges),
             has_versions,
             nodes: List::new(NODE_LIST.to_vec()),
+            small_lookups: Cell::new(0),
             name_lists: RefCell::default(),
             recent_names: RefCell::default(),
             recent_blocks: RefCell::default(),

@@ -5,7 +5,7 @@ use crate::footprint::{Access, Topic};
 use crate::label::Label;
 use crate::model::{Node, QName};
 use crate::store::deleted::DeletedRanges;
-use crate::store::key::{COMPLEX, DocumentId, NODE_LIST, list_of, value_hash, value_list};
+use crate::store::key::{COMPLEX, DocumentId, FIRST_NUMBER, NODE_LIST, list_of, split_list, value_hash, value_list};
 use crate::store::read::{Cursor, Reader, StoredNode};
 use crate::store::record::{Content, Kind, Record};
 use crate::store::shred::{Output, Shredder};
@@ -46,8 +46,12 @@ impl Topics {
         }
     }
 
-    fn add_lists(&mut self, [names, values]: &[Vec<u8>; 2], depth: u16) {
-        self.0.extend([(Topic::list(names), depth), (Topic::list(values), 0)]);
+    fn add_list(&mut self, list: &[u8], depth: u16) {
+        self.0.insert((Topic::list(list), depth));
+        // A lookup of a number asks whether its name has any value that is none.
+        if let (section, 1..FIRST_NUMBER) = split_list(list) {
+            self.0.insert((Topic::list(section), depth));
+        }
     }
 }
 
@@ -81,7 +85,7 @@ impl Insertion<'_, '_> {
             self.step
                 .put(self.document.key(&lists[0], &record.start), Version::encode_node(&record.posting(content), 0));
             self.step.put(self.document.key(&lists[1], &record.start), Version::Present.encode());
-            self.topics.add_lists(&lists, record.depth);
+            lists.iter().for_each(|list| self.topics.add_list(list, record.depth));
         }
         Ok(())
     }
@@ -187,8 +191,10 @@ impl Step<'_> {
             self.delete(document.key(NODE_LIST, &record.start));
             topics.add_node(record.kind, record.depth);
             if let Some(lists) = lists_of(&record, listed_hash(&node)?) {
-                lists.iter().for_each(|list| self.delete(document.key(list, &record.start)));
-                topics.add_lists(&lists, record.depth);
+                for list in lists {
+                    self.delete(document.key(&list, &record.start));
+                    topics.add_list(&list, record.depth);
+                }
             }
         }
         self.wrote(document, topics, range);
@@ -224,7 +230,7 @@ impl Step<'_> {
             for (old_list, list) in old_lists.iter().zip(&lists).filter(|(old_list, list)| old_list != list) {
                 self.delete(document.key(old_list, &old.start));
                 self.put(document.key(list, &old.start), Version::Present.encode());
-                topics.0.extend([old_list, list].map(|list| (Topic::list(list), old.depth)));
+                [old_list, list].into_iter().for_each(|list| topics.add_list(list, old.depth));
             }
             self.put(document.key(&lists[0], &old.start), Version::encode_node(&new.posting(content), 0));
         }

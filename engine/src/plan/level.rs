@@ -1,0 +1,106 @@
+//! A step that goes down, as a plan sees it.
+
+use super::condition::Condition;
+use crate::Result;
+use crate::model::{Axis, NodeKind, NodeTest};
+use crate::query::Scope;
+use crate::query::expr::{Expr, Kind, Step};
+use crate::store::{StoredAxis, StoredNode};
+
+/// The levels that a node has reached are the bits of a word.
+pub(super) const MOST_LEVELS: usize = 32;
+
+#[derive(Clone, Debug)]
+pub(super) struct Level {
+    /// `Child`, `Descendant` or `Attribute`.
+    pub axis: Axis,
+    /// Its nodes may lie at any depth below those of the level before. For attributes that is `//@a`.
+    pub is_deep: bool,
+    pub test: NodeTest,
+    /// The predicates before the first that counts positions,
+    pub conditions: Vec<Condition>,
+    /// and the others. Only a last level has any.
+    pub by_position: Vec<Expr>,
+    /// The index of the step after it.
+    pub next_step: usize,
+}
+
+impl Level {
+    /// As many levels as the steps from `first` on make.
+    pub fn read(steps: &[Step], first: usize) -> Vec<Self> {
+        let (mut levels, mut index) = (Vec::<Self>::new(), first);
+        while levels.len() < MOST_LEVELS && levels.last().is_none_or(|last| last.by_position.is_empty()) {
+            let is_everything = |step: &Step| step.test == NodeTest::default() && step.predicates.is_empty();
+            let (step, is_deep) = match &steps[index..] {
+                [all, step, ..] if all.axis == Axis::DescendantOrSelf && is_everything(all) => (step, true),
+                [step, ..] => (step, step.axis == Axis::Descendant),
+                [] => break,
+            };
+            index += 1 + usize::from(steps[index].axis == Axis::DescendantOrSelf);
+            let plain = step.predicates.iter().take_while(|predicate| !predicate.facts().is_positional()).count();
+            // Positions are counted in runs of nodes, so the nodes of one origin must follow each other.
+            let is_in_runs = match step.axis {
+                Axis::Child => !is_deep && levels.iter().all(|level| !level.is_deep),
+                _ => step.axis == Axis::Descendant && index == first + 1,
+            };
+            if !matches!(step.axis, Axis::Child | Axis::Descendant | Axis::Attribute)
+                || !(is_in_runs || plain == step.predicates.len())
+            {
+                break;
+            }
+            levels.push(Self {
+                axis: step.axis,
+                is_deep,
+                test: step.test.clone(),
+                conditions: step.predicates[..plain].iter().map(Condition::new).collect(),
+                by_position: step.predicates[plain..].to_vec(),
+                next_step: index,
+            });
+        }
+        levels
+    }
+
+    /// The levels of a path from the context item, and whether they are all of it. `.` has none.
+    pub fn of_relative(path: &Expr) -> Option<(Vec<Self>, bool)> {
+        match path.kind() {
+            Kind::ContextItem => Some((Vec::new(), true)),
+            Kind::Path(start, route) if matches!(start.kind(), Kind::ContextItem) => {
+                let levels = Self::read(&route.steps, 0);
+                let is_whole = levels.last().is_some_and(|last| last.next_step == route.steps.len());
+                Some((levels, is_whole))
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether one name list holds all the nodes that pass its test.
+    pub fn has_list(&self) -> bool {
+        let kind = if self.axis == Axis::Attribute { NodeKind::Attribute } else { NodeKind::Element };
+        self.test.kind == Some(kind) && self.test.local.is_some() && self.test.uri.is_some()
+    }
+
+    /// The nodes below `node` that pass the test: at any depth, or at the next.
+    #[inline]
+    pub fn below(&self, node: &StoredNode, is_deep: bool) -> StoredAxis {
+        match (self.axis, is_deep) {
+            (Axis::Attribute, true) => node.all_attributes(&self.test),
+            (_, true) => node.axis(Axis::Descendant, &self.test),
+            (axis, false) => node.axis(axis, &self.test),
+        }
+    }
+
+    pub fn passes_test(&self, node: &StoredNode) -> bool {
+        (self.axis == Axis::Attribute) == (node.kind() == NodeKind::Attribute) && node.passes(&self.test)
+    }
+
+    #[inline]
+    pub fn accepts(&self, node: &StoredNode, scope: &Scope) -> Result<bool> {
+        scope.budget().step()?;
+        for condition in &self.conditions {
+            if !condition.holds(node, scope)? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,129 @@
+//! Plans: paths answered from the inverted lists.
+//!
+//! ```text
+//! /dblp/article[author = "Knuth"]/title    lookup: from the value list up to the articles, then down
+//! //inproceedings[booktitle]//author       State-Join of the two name lists
+//! ```
+//!
+//! A plan covers the first steps of a path and leaves the rest to the evaluator, which is also its
+//! slow twin. It may evaluate a predicate on fewer nodes than the evaluator would, and never on others.
+//! When reads are recorded, each choice rests on recorded reads alone, so all mirrors make the same.
+
+mod condition;
+mod explain;
+mod join;
+mod level;
+mod lookup;
+mod spine;
+
+pub use explain::namespace_hints;
+
+use crate::Result;
+use crate::model::{Axis, Item, Items, Node};
+use crate::query::Scope;
+use crate::query::expr::{Expr, Step};
+use crate::store::StoredNode;
+use level::Level;
+use lookup::Lookup;
+use std::rc::Rc;
+
+#[derive(Debug)]
+pub struct Plan {
+    steps: Vec<Step>,
+    /// How many child steps at the start count positions, or lead to one that does. They are walked.
+    lead: usize,
+    /// The steps after those, as far as they go down.
+    levels: Vec<Level>,
+    /// The most promising first.
+    lookups: Vec<Lookup>,
+    /// How many of the levels State-Join takes.
+    joined: usize,
+}
+
+impl Plan {
+    /// `None` if the steps are best walked.
+    pub fn compile(steps: &[Step]) -> Option<Self> {
+        let children = steps.iter().take_while(|step| step.axis == Axis::Child);
+        let leads = children.enumerate().filter(|(_, step)| step.is_positional()).map(|(index, _)| index + 1);
+        let plans = [0].into_iter().chain(leads).take(level::MOST_LEVELS).map(|lead| {
+            let levels = Level::read(steps, lead);
+            Self { steps: Vec::new(), lead, lookups: Lookup::all(&levels), joined: join::reach(&levels), levels }
+        });
+        let best = plans.min_by_key(|plan| plan.lookups.is_empty());
+        best.filter(|plan| !plan.lookups.is_empty() || plan.joined > 0)
+            .map(|plan| Self { steps: steps.to_vec(), ..plan })
+    }
+
+    /// The path's nodes from `start`, in document order. `None` leaves them to the evaluator.
+    pub fn run(self: &Rc<Self>, start: &StoredNode, scope: &Scope) -> Result<Option<Items>> {
+        if self.lead == 0 {
+            return self.run_levels(start, scope);
+        }
+        let (plan, scope) = (self.clone(), scope.clone());
+        let starts = scope.walk(Node::Stored(start.clone()).into(), &self.steps[..self.lead])?;
+        Ok(Some(concatenate(starts.map(move |start| {
+            let start = start?;
+            let planned =
+                if let Item::Node(Node::Stored(start)) = &start { plan.run_levels(start, &scope)? } else { None };
+            planned.map_or_else(|| scope.walk(start.into(), &plan.steps[plan.lead..]), Ok)
+        }))))
+    }
+
+    fn run_levels(self: &Rc<Self>, start: &StoredNode, scope: &Scope) -> Result<Option<Items>> {
+        if !self.lookups.is_empty()
+            && start.is_worth_a_lookup()
+            && let Some(found) = lookup::choose(&self.lookups, start, scope)?
+        {
+            let nodes = spine::matches(self.clone(), found.lookup.level, start, found.anchors(start, scope)?, scope);
+            return self.finish(nodes, found.lookup.level, scope).map(Some);
+        }
+        // A join reads each list over the whole range, which would make for a wide footprint.
+        if self.joined == 0 || start.is_tracked() || start.is_small() {
+            return Ok(None);
+        }
+        self.finish(join::run(self, start, scope), self.joined - 1, scope).map(Some)
+    }
+
+    /// Takes the nodes of a level through the rest of the path.
+    fn finish(
+        &self,
+        nodes: impl Iterator<Item = Result<StoredNode>> + 'static,
+        level: usize,
+        scope: &Scope,
+    ) -> Result<Items> {
+        let level = &self.levels[level];
+        let nodes = if level.by_position.is_empty() {
+            Items::lazy(nodes.map(|node| node.map(|node| Item::Node(Node::Stored(node)))))
+        } else {
+            by_position(nodes, level.axis == Axis::Child, level.by_position.clone(), scope.clone())
+        };
+        scope.walk(nodes, &self.steps[level.next_step..])
+    }
+}
+
+fn concatenate(parts: impl Iterator<Item = Result<Items>> + 'static) -> Items {
+    Items::lazy(parts.flat_map(|part| part.unwrap_or_else(|error| Items::lazy(std::iter::once(Err(error))))))
+}
+
+/// Applies predicates that count positions: among siblings, or else among all the nodes.
+fn by_position(
+    nodes: impl Iterator<Item = Result<StoredNode>> + 'static,
+    are_children: bool,
+    predicates: Vec<Expr>,
+    scope: Scope,
+) -> Items {
+    let mut nodes = nodes.peekable();
+    concatenate(std::iter::from_fn(move || {
+        let first = nodes.next()?;
+        Some(first.and_then(|first| {
+            let parent = if are_children { first.parent()? } else { None };
+            let is_in_group = |next: &Result<StoredNode>| {
+                parent.as_ref().zip(next.as_ref().ok()).is_none_or(|(parent, next)| parent.is_ancestor_of(next))
+            };
+            let group: Vec<_> =
+                [Ok(first)].into_iter().chain(std::iter::from_fn(|| nodes.next_if(is_in_group))).collect();
+            let group = Items::lazy(group.into_iter().map(|node| node.map(|node| Item::Node(Node::Stored(node)))));
+            predicates.iter().try_fold(group, |group, predicate| scope.filter(group, predicate))
+        }))
+    }))
+}
