@@ -1,0 +1,118 @@
+//! Storing, reading and changing documents.
+
+use crate::pg::call::{Call, Value};
+use crate::pg::{process, transaction};
+use crate::{session, settings};
+use std::fmt::Write;
+use xrep_engine::query::{Statement, Variables};
+use xrep_engine::store::{DocumentId, Loader};
+use xrep_engine::xml::{self, Digest, Writer};
+use xrep_engine::{Class, Error, Result};
+use xrep_replication::entry;
+
+/// A name is part of a B-tree key, and the payload of a notification.
+const MAX_NAME_BYTES: usize = 1000;
+
+fn name(call: &Call) -> Result<&str> {
+    call.text(0, "doc")
+}
+
+pub fn create_from_text(call: &Call) -> Result<Value> {
+    create(call, call.text(1, "content")?)
+}
+
+pub fn create_from_bytes(call: &Call) -> Result<Value> {
+    create(call, &xml::decode(call.bytes(1, "content")?)?)
+}
+
+fn create(call: &Call, content: &str) -> Result<Value> {
+    let (document, dtd) = (name(call)?, call.optional_text(2, "dtd")?);
+    if document.is_empty() {
+        return Err(Error::new(Class::InvalidArgument, "a document's name must not be empty"));
+    }
+    if document.len() > MAX_NAME_BYTES {
+        return Err(Error::new(Class::Limit, format!("a document's name is longer than {MAX_NAME_BYTES} bytes")));
+    }
+    session::write(|workspace, tables| {
+        let id = process::random().max(1);
+        // If the name is taken the call fails, and need not wait for the whole load to do so.
+        if !workspace.exists(document)? {
+            let mut loader = Loader::new(tables, DocumentId(id));
+            xml::parse(content, dtd, &mut loader)?;
+            loader.finish()?;
+        }
+        Ok(entry::Call::Create { document: document.to_owned(), id })
+    })?;
+    Ok(Value::void())
+}
+
+pub fn drop_document(call: &Call) -> Result<Value> {
+    let drop = entry::Call::Drop { document: name(call)?.to_owned(), missing_ok: call.boolean(1, "missing_ok")? };
+    session::write(|_, _| Ok(drop))?;
+    Ok(Value::void())
+}
+
+pub fn update(call: &Call) -> Result<Value> {
+    let (document, statement) = (name(call)?.to_owned(), call.text(1, "statement")?.to_owned());
+    let (vars, index_plans) = (call.json(2).into_owned(), settings::INDEX_PLANS.get());
+    let update = entry::Call::Update { document, statement, vars, index_plans };
+    session::write(|_, _| Ok(update)).map(Value::bigint)
+}
+
+pub fn get(call: &Call) -> Result<Value> {
+    let mut text = String::new();
+    session::read(|workspace| workspace.emit(name(call)?, &mut Writer::new(&mut text)))?;
+    Value::text(&text)
+}
+
+pub fn digest(call: &Call) -> Result<Value> {
+    let mut digest = Digest::default();
+    session::read(|workspace| workspace.emit(name(call)?, &mut digest))?;
+    let mut hex = String::new();
+    for byte in digest.finish() {
+        write!(hex, "{byte:02x}").expect("a string takes any text");
+    }
+    Value::text(&hex)
+}
+
+fn statement(call: &Call, argument: &str) -> Result<Statement> {
+    Statement::parse(call.text(1, argument)?)
+}
+
+pub fn query(call: &Call) -> Result<Value> {
+    call.set_of_text(|| {
+        let (query, vars) = (statement(call, "query")?, Variables::from_json(&call.json(2))?);
+        session::read(|workspace| workspace.query(name(call)?, &query, &vars, transaction::start_time()))
+    })
+}
+
+pub fn table(call: &Call) -> Result<Value> {
+    call.set_of_records(|column_count| {
+        let texts = call.texts(2, "column_queries")?;
+        if texts.len() != column_count {
+            let message = format!("there are {} column queries for {column_count} columns", texts.len());
+            return Err(Error::new(Class::InvalidArgument, message));
+        }
+        let columns = texts.iter().map(|text| Statement::parse(text)).collect::<Result<Vec<_>>>()?;
+        let (rows, vars) = (statement(call, "row_query")?, Variables::from_json(&call.json(3))?);
+        session::read(|workspace| workspace.table(name(call)?, &rows, &columns, &vars, transaction::start_time()))
+    })
+}
+
+pub fn explain(call: &Call) -> Result<Value> {
+    call.set_of_text(|| {
+        let (statement, vars) = (statement(call, "statement")?, Variables::from_json(&call.json(2))?);
+        Ok(session::read(|workspace| workspace.explain(name(call)?, &statement, &vars))?.into_iter().map(Ok))
+    })
+}
+
+pub fn postings(call: &Call) -> Result<Value> {
+    call.set_of_records(|_| {
+        let postings = session::read(|workspace| workspace.postings(name(call)?, call.text(1, "term")?))?;
+        Ok(postings.into_iter().map(|posting| {
+            let label = [posting.list, posting.start, posting.end, posting.depth.to_string()].map(Some);
+            let places = [posting.created, posting.deleted].map(|place| place.map(|place| place.to_string()));
+            Ok(label.into_iter().chain(places).collect())
+        }))
+    })
+}

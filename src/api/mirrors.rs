@@ -1,0 +1,94 @@
+//! Changing the group, pausing, and waiting for it.
+
+use crate::pg::call::{Call, Value};
+use crate::pg::tables::Tables;
+use crate::pg::wal;
+use crate::{pairing, session, shared};
+use std::time::Duration;
+use xrep_engine::{Class, Error, Result};
+use xrep_replication::protocol::{Request, Standing, Until};
+
+pub fn join(call: &Call) -> Result<Value> {
+    pairing::join(call.text(0, "mirror_name")?, call.text(1, "mirror_dsn")?, call.optional_text(2, "join_dsn")?)?;
+    Ok(Value::void())
+}
+
+pub fn part(call: &Call) -> Result<Value> {
+    session::file(Request::Part { name: call.text(0, "mirror_name")?.to_owned(), force: call.boolean(1, "force")? })?;
+    Ok(Value::void())
+}
+
+pub fn set_dsn(call: &Call) -> Result<Value> {
+    let address = pairing::check_address(call.text(1, "mirror_dsn")?, "mirror_dsn")?;
+    session::file(Request::SetAddress { name: call.text(0, "mirror_name")?.to_owned(), address })?;
+    Ok(Value::void())
+}
+
+pub fn pause(_: &Call) -> Result<Value> {
+    let installation = set_paused(true)?.installation();
+    // A step that has begun is let finish.
+    shared::wait_for(installation, Duration::MAX, || {
+        Ok((!shared::attach(installation)?.worker.is_active).then_some(()))
+    })?;
+    Ok(Value::void())
+}
+
+pub fn resume(_: &Call) -> Result<Value> {
+    set_paused(false).map(|_| Value::void())
+}
+
+fn set_paused(is_paused: bool) -> Result<std::rc::Rc<Tables>> {
+    session::require_writable()?;
+    let tables = Tables::latest()?;
+    let mut slot = shared::attach(tables.installation())?;
+    slot.worker.is_paused = is_paused;
+    shared::wake_worker(slot);
+    Ok(tables)
+}
+
+pub fn position(_: &Call) -> Result<Value> {
+    let tables = Tables::latest()?;
+    Value::text(&Standing::read(&*tables)?.position(&*tables)?)
+}
+
+pub fn wait(call: &Call) -> Result<Value> {
+    let (mut token, timeout) = (call.optional_text(0, "token")?.map(str::to_owned), call.duration(2, "timeout")?);
+    let (goal, until) = match call.text(1, "until")? {
+        "applied" => ("applied", Until::Applied),
+        "stable" => ("stable", Until::Stable),
+        other => {
+            return Err(Error::new(
+                Class::InvalidArgument,
+                format!("until must be 'applied' or 'stable', not '{other}'"),
+            ));
+        }
+    };
+    let (tables, mut lagging) = (Tables::latest()?, Vec::new());
+    if !wal::is_standby() {
+        shared::wake_worker(shared::attach(tables.installation())?);
+    }
+    let reached = shared::wait_for(tables.installation(), timeout, || {
+        tables.refresh();
+        if !wal::is_standby() && pairing::is_due(&tables)? {
+            return fault(&tables).map_or(Ok(None), |fault| Err(Error::new(Class::WrongState, fault)));
+        }
+        let standing = Standing::read(&*tables)?;
+        let wanted = token.clone().map_or_else(|| standing.position(&*tables), Ok)?;
+        // A position taken during a join would not be one in the group.
+        if !standing.is_joining() {
+            token = Some(wanted.clone());
+        }
+        let awaited = standing.awaited(&*tables, &wanted, until)?;
+        Ok(awaited.map(|mirrors| lagging = mirrors).is_none().then_some(()))
+    })?;
+    reached.map(|()| Value::void()).ok_or_else(|| {
+        let who = if lagging.is_empty() { "this mirror".to_owned() } else { lagging.join(", ") };
+        let error = Error::new(Class::Timeout, format!("timed out before the position was {goal}: waiting for {who}"));
+        fault(&tables).into_iter().fold(error, Error::with_detail).with_hint("See xrep.mirrors.")
+    })
+}
+
+/// What keeps this database's worker from working.
+pub(super) fn fault(tables: &Tables) -> Option<String> {
+    shared::find(tables.installation())?.worker.fault.get()
+}

@@ -1,0 +1,38 @@
+//! The functions that `sql/` declares, by the symbols that it names.
+
+mod documents;
+mod extension;
+mod mirrors;
+mod strict;
+mod transport;
+mod views;
+
+crate::pg::call::export! {
+    "xrep_create_from_text" => documents::create_from_text,
+    "xrep_create_from_bytes" => documents::create_from_bytes,
+    "xrep_drop" => documents::drop_document,
+    "xrep_get" => documents::get,
+    "xrep_digest" => documents::digest,
+    "xrep_query" => documents::query,
+    "xrep_table" => documents::table,
+    "xrep_update" => documents::update,
+    "xrep_explain" => documents::explain,
+    "xrep_postings" => documents::postings,
+    "xrep_submit" => strict::submit,
+    "xrep_await" => strict::await_results,
+    "xrep_outcome" => strict::outcome,
+    "xrep_join" => mirrors::join,
+    "xrep_part" => mirrors::part,
+    "xrep_set_dsn" => mirrors::set_dsn,
+    "xrep_pause" => mirrors::pause,
+    "xrep_resume" => mirrors::resume,
+    "xrep_position" => mirrors::position,
+    "xrep_wait" => mirrors::wait,
+    "xrep_list_documents" => views::documents,
+    "xrep_list_mirrors" => views::mirrors,
+    "xrep_list_operations" => views::operations,
+    "xrep_list_conflicts" => views::conflicts,
+    "xrep_deliver" => transport::deliver,
+    "xrep_check_install" => extension::check_install,
+    "xrep_check_restore" => extension::check_restore,
+}

@@ -1,0 +1,39 @@
+//! The function that other mirrors call with each frame.
+
+use crate::pg::call::{Call, Value};
+use crate::pg::tables::Tables;
+use crate::pg::wal;
+use crate::shared::{self, mailbox};
+use crate::worker::Receipt;
+use std::time::Duration;
+use xrep_engine::{Class, Error, Result};
+use xrep_replication::protocol;
+
+pub fn deliver(call: &Call) -> Result<Value> {
+    if wal::is_standby() {
+        return Err(Error::new(Class::ReadOnly, "this address leads to a standby, which takes no frames from mirrors"));
+    }
+    let frame = call.bytes(0, "frame")?;
+    let sender = protocol::check_frame(frame)?;
+    let installation = Tables::latest()?.installation();
+    // A paused mirror, or one whose worker is down, asks again for what it lacks when it carries on.
+    let post = || -> Result<Option<Receipt>> {
+        let slot = shared::attach(installation)?;
+        let (index, is_listening) = (slot.index, slot.worker.is_running() && !slot.worker.is_paused);
+        drop(slot);
+        if is_listening && !mailbox::post(index, frame) {
+            return Ok(None);
+        }
+        let slot = shared::attach(installation)?;
+        let refusals: Vec<(u64, String)> = slot.worker.refusals.get().unwrap_or_default();
+        let refusal = refusals.into_iter().find_map(|(token, why)| (token == sender).then_some(why));
+        let receipt = Receipt { token: slot.token, refusal };
+        shared::wake_worker(slot);
+        Ok(Some(receipt))
+    };
+    let receipt = match post()? {
+        None => shared::wait_for(installation, Duration::MAX, post)?,
+        receipt => receipt,
+    };
+    Value::bytes(&receipt.map(|receipt| receipt.encode()).unwrap_or_default())
+}

@@ -1,0 +1,96 @@
+//! The rows of the views in schema `xrep`. Times go as microseconds, which the views convert.
+
+use crate::pg::call::{Call, Value};
+use crate::pg::rows::{Record, array_literal};
+use crate::pg::snapshot::Snapshot;
+use crate::pg::tables::Tables;
+use crate::pg::transaction;
+use crate::{session, shared};
+use std::ops::ControlFlow;
+use xrep_engine::{Place, Result};
+use xrep_replication::history::{self, log};
+use xrep_replication::protocol::{self, Links, Standing};
+
+fn cell(value: impl ToString) -> Option<String> {
+    Some(value.to_string())
+}
+
+pub fn documents(call: &Call) -> Result<Value> {
+    call.set_of_records(|_| {
+        let is_joining = protocol::is_joining(&*Tables::open(Snapshot::of_statement())?)?;
+        let documents = if is_joining { Vec::new() } else { session::read(|workspace| workspace.documents())? };
+        Ok(documents
+            .into_iter()
+            .map(|row| Ok(vec![Some(row.name), cell(row.nodes), cell(row.bytes), cell(row.versions)])))
+    })
+}
+
+pub fn mirrors(call: &Call) -> Result<Value> {
+    call.set_of_records(|_| {
+        let tables = Tables::latest()?;
+        let (links, is_paused, fault): (Option<Links>, _, Option<String>) = shared::find(tables.installation())
+            .map(|slot| (slot.worker.links.get(), slot.worker.is_paused, slot.worker.fault.get()))
+            .unwrap_or_default();
+        let mirrors = Standing::read(&*tables)?.mirrors(&*tables, links.as_ref(), transaction::now())?;
+        Ok(mirrors.into_iter().map(move |row| {
+            Ok(vec![
+                Some(row.name),
+                cell(row.is_self),
+                if row.is_self && is_paused { cell("paused") } else { cell(row.state) },
+                cell(row.connected),
+                cell(row.entries_behind),
+                row.lag.and_then(cell),
+                cell(row.holds_back_purge),
+                row.join_progress.and_then(cell),
+                fault.clone().filter(|_| row.is_self).or(row.last_error),
+                Some(row.address),
+            ])
+        }))
+    })
+}
+
+pub fn operations(call: &Call) -> Result<Value> {
+    call.set_of_records(|_| {
+        let tables = Tables::open(Snapshot::of_statement())?;
+        let (standing, progress) = (Standing::read(&*tables)?, history::progress(&*tables)?);
+        let mut places = Vec::new();
+        if !standing.is_joining() {
+            history::headers(&*tables, progress.purged, &mut |place, _| {
+                places.push(place);
+                ControlFlow::Continue(())
+            })?;
+        }
+        Ok(places.into_iter().map(move |place: Place| -> Result<Record> {
+            let entry = log::at(&*tables, place)?;
+            Ok(vec![
+                cell(standing.name_of(place.origin)),
+                cell(place.sequence),
+                cell(place.round),
+                cell(array_literal(entry.stamp.vector.counts())),
+                cell(array_literal(entry.statements())),
+                cell(place <= progress.settled),
+                cell(place),
+                cell(entry.time),
+                cell(array_literal(entry.documents())),
+                cell(array_literal(entry.vars())),
+            ])
+        }))
+    })
+}
+
+pub fn conflicts(call: &Call) -> Result<Value> {
+    call.set_of_records(|_| {
+        Ok(history::conflicts(&*Tables::open(Snapshot::of_statement())?)?.into_iter().map(|row| {
+            Ok(vec![
+                cell(row.at),
+                Some(row.document),
+                Some(row.origin),
+                cell(row.kind.name()),
+                cell(array_literal(row.statements)),
+                Some(row.detail),
+                cell(row.sequence),
+                cell(array_literal(row.vars)),
+            ])
+        }))
+    })
+}

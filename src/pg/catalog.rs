@@ -1,0 +1,128 @@
+//! What xrep looks up in PostgreSQL's catalogues.
+
+use super::owned_string;
+use pgrx::pg_sys::{self, Oid};
+use std::cell::Cell;
+use std::ffi::CStr;
+use xrep_engine::storage::Table;
+
+/// The tables of the extension in this database, each with its primary key.
+#[derive(Clone, Copy)]
+pub struct Relations([(Oid, Oid); Table::ALL.len()]);
+
+/// One `CREATE EXTENSION` in one database. Dropping it and creating it again makes another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, bytemuck::Zeroable)]
+pub struct Installation {
+    pub database: u32,
+    log_table: u32,
+}
+
+thread_local! {
+    static KNOWN: Cell<Option<Relations>> = const { Cell::new(None) };
+}
+
+fn names(table: Table) -> (&'static CStr, &'static CStr) {
+    match table {
+        Table::Blocks => (c"blocks", c"blocks_pkey"),
+        Table::Versions => (c"versions", c"versions_pkey"),
+        Table::Log => (c"log", c"log_pkey"),
+        Table::Effects => (c"effects", c"effects_pkey"),
+        Table::Records => (c"records", c"records_pkey"),
+        Table::Membership => (c"membership", c"membership_pkey"),
+    }
+}
+
+impl Relations {
+    /// `None` when the extension is not installed here.
+    pub fn find() -> Option<Self> {
+        KNOWN.get().or_else(|| {
+            // SAFETY: plain catalogue look-ups inside a transaction.
+            let schema = unsafe { pg_sys::get_namespace_oid(c"xrep".as_ptr(), true) };
+            let find = |name: &CStr| unsafe { pg_sys::get_relname_relid(name.as_ptr(), schema) };
+            let found = Self(Table::ALL.map(names).map(|(table, index)| (find(table), find(index))));
+            // Anyone who may create a schema could make tables of these names.
+            let extension = unsafe { pg_sys::get_extension_oid(c"xrep".as_ptr(), true) };
+            let is_ours = |&(table, index): &(Oid, Oid)| {
+                index != Oid::INVALID
+                    && unsafe { pg_sys::getExtensionOfObject(pg_sys::RelationRelationId, table) } == extension
+            };
+            KNOWN.set((extension != Oid::INVALID && found.0.iter().all(is_ours)).then_some(found));
+            KNOWN.get()
+        })
+    }
+
+    pub(super) fn of(&self, table: Table) -> (Oid, Oid) {
+        self.0[table as usize]
+    }
+
+    pub fn installation(&self) -> Installation {
+        Installation { database: current_database(), log_table: self.of(Table::Log).0.to_u32() }
+    }
+}
+
+/// Forgets the tables' ids whenever one of them is altered or dropped.
+pub fn watch_for_changes() {
+    extern "C-unwind" fn invalidate(_: pg_sys::Datum, changed: Oid) {
+        let is_affected = |known: Relations| known.0.iter().any(|&(table, index)| table == changed || index == changed);
+        if changed == Oid::INVALID || KNOWN.get().is_some_and(is_affected) {
+            KNOWN.set(None);
+        }
+    }
+    // SAFETY: the callback has the right type and cannot fail.
+    unsafe { pg_sys::CacheRegisterRelcacheCallback(Some(invalidate), pg_sys::Datum::from(0)) };
+}
+
+/// Keeps `DROP EXTENSION` out until this transaction ends. That takes the same lock first, so the
+/// two cannot deadlock over the tables.
+pub fn lock_extension() {
+    // SAFETY: a catalogue look-up and a lock, inside a transaction.
+    unsafe {
+        let extension = pg_sys::get_extension_oid(c"xrep".as_ptr(), true);
+        pg_sys::LockDatabaseObject(pg_sys::ExtensionRelationId, extension, 0, pg_sys::AccessShareLock as i32);
+    }
+}
+
+pub fn current_database() -> u32 {
+    // SAFETY: a plain global.
+    unsafe { pg_sys::MyDatabaseId }.to_u32()
+}
+
+pub fn current_database_name() -> String {
+    // SAFETY: a catalogue look-up that gives a C string or null.
+    unsafe { owned_string(pg_sys::get_database_name(pg_sys::MyDatabaseId)) }.unwrap_or_default()
+}
+
+pub fn database_encoding() -> String {
+    // SAFETY: gives a static C string.
+    unsafe { owned_string(pg_sys::GetDatabaseEncodingName()) }.unwrap_or_default()
+}
+
+pub struct Database {
+    pub id: u32,
+    pub name: String,
+    pub is_template: bool,
+}
+
+/// The databases that take connections.
+pub fn databases() -> Vec<Database> {
+    /// The connection limit that marks a database whose drop was interrupted.
+    const INVALID: i32 = -2;
+    let lock = pg_sys::AccessShareLock as i32;
+    let mut found = Vec::new();
+    // SAFETY: the scan of a shared catalogue that the autovacuum launcher also makes. Each row is
+    // read before the next is fetched.
+    unsafe {
+        let table = pg_sys::table_open(pg_sys::DatabaseRelationId, lock);
+        let scan = pg_sys::table_beginscan_catalog(table, 0, std::ptr::null_mut());
+        while let Some(tuple) = pg_sys::heap_getnext(scan, pg_sys::ScanDirection::ForwardScanDirection).as_mut() {
+            let row = &*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_database>(tuple);
+            if row.datallowconn && row.datconnlimit != INVALID {
+                let name = owned_string(row.datname.data.as_ptr()).unwrap_or_default();
+                found.push(Database { id: row.oid.to_u32(), name, is_template: row.datistemplate });
+            }
+        }
+        pg_sys::heap_endscan(scan);
+        pg_sys::table_close(table, lock);
+    }
+    found
+}

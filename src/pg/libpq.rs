@@ -1,0 +1,151 @@
+//! A connection to another server that never blocks, and pipelines its calls.
+
+use super::wait::Socket;
+use super::{c_string, owned_string};
+use pq_sys::{ConnStatusType, ExecStatusType, PGconn, PostgresPollingStatusType};
+use std::ffi::CStr;
+use std::ptr::{NonNull, null, null_mut};
+
+const BYTEA: u32 = 17;
+const BINARY: i32 = 1;
+
+/// libpq's own words for what failed. They name hosts and users, and never a password.
+pub type Failure = String;
+
+pub struct Connection {
+    raw: NonNull<PGconn>,
+    wants_to_write: bool,
+}
+
+/// Whether an address holds a password. `None` if it is no connection string; libpq's reason is
+/// withheld, as it quotes the text.
+pub fn has_password(address: &str) -> Option<bool> {
+    let address = c_string(address);
+    // SAFETY: the options end at a null keyword, and are freed here.
+    unsafe {
+        let options = NonNull::new(pq_sys::PQconninfoParse(address.as_ptr(), null_mut()))?.as_ptr();
+        let found = (0..)
+            .map(|index| &*options.add(index))
+            .take_while(|option| !option.keyword.is_null())
+            .any(|option| !option.val.is_null() && CStr::from_ptr(option.dispchar) == c"*");
+        pq_sys::PQconninfoFree(options);
+        Some(found)
+    }
+}
+
+// SAFETY, for all methods: `raw` is a live connection until `drop`, and libpq copies what it is given.
+impl Connection {
+    /// Starts to connect. Call [`Connection::advance`] each time the socket is ready.
+    pub fn start(address: &str, application: &str) -> Result<Self, Failure> {
+        extern "C" fn ignore(_: *mut std::ffi::c_void, _: *const std::ffi::c_char) {}
+        let (address, application) = (c_string(address), c_string(application));
+        let names = [c"application_name".as_ptr(), c"dbname".as_ptr(), c"client_encoding".as_ptr(), null()];
+        let values = [application.as_ptr(), address.as_ptr(), c"UTF8".as_ptr(), null()];
+        let raw = unsafe { pq_sys::PQconnectStartParams(names.as_ptr(), values.as_ptr(), 1) };
+        let connection = Self { raw: NonNull::new(raw).ok_or("out of memory")?, wants_to_write: true };
+        unsafe { pq_sys::PQsetNoticeProcessor(raw, Some(ignore), null_mut()) };
+        connection.check(unsafe { pq_sys::PQstatus(raw) } != ConnStatusType::CONNECTION_BAD)?;
+        Ok(connection)
+    }
+
+    fn check(&self, succeeded: bool) -> Result<(), Failure> {
+        if succeeded {
+            return Ok(());
+        }
+        let message = unsafe { owned_string(pq_sys::PQerrorMessage(self.raw.as_ptr())) }.unwrap_or_default();
+        Err(message.lines().next().unwrap_or("the connection was lost").to_owned())
+    }
+
+    pub fn socket(&self) -> Socket {
+        Socket { descriptor: unsafe { pq_sys::PQsocket(self.raw.as_ptr()) }, wants_to_write: self.wants_to_write }
+    }
+
+    /// True once connected.
+    pub fn advance(&mut self) -> Result<bool, Failure> {
+        let raw = self.raw.as_ptr();
+        let status = unsafe { pq_sys::PQconnectPoll(raw) };
+        self.check(status != PostgresPollingStatusType::PGRES_POLLING_FAILED)?;
+        self.wants_to_write = status == PostgresPollingStatusType::PGRES_POLLING_WRITING;
+        if status != PostgresPollingStatusType::PGRES_POLLING_OK {
+            return Ok(false);
+        }
+        self.check(unsafe { pq_sys::PQsetnonblocking(raw, 1) == 0 && pq_sys::PQenterPipelineMode(raw) == 1 })?;
+        Ok(true)
+    }
+
+    /// Queues a command that returns no rows.
+    pub fn execute(&mut self, command: &CStr) -> Result<(), Failure> {
+        let raw = self.raw.as_ptr();
+        self.check(
+            unsafe { pq_sys::PQsendQueryParams(raw, command.as_ptr(), 0, null(), null(), null(), null(), 0) } == 1,
+        )
+    }
+
+    /// Sets the query that [`Connection::call`] runs. It takes one bytea and returns one.
+    pub fn prepare(&mut self, query: &CStr) -> Result<(), Failure> {
+        self.check(
+            unsafe { pq_sys::PQsendPrepare(self.raw.as_ptr(), c"call".as_ptr(), query.as_ptr(), 1, &BYTEA) } == 1,
+        )
+    }
+
+    pub fn call(&mut self, argument: &[u8]) -> Result<(), Failure> {
+        let (raw, value, length) = (self.raw.as_ptr(), argument.as_ptr().cast(), argument.len() as i32);
+        self.check(unsafe {
+            pq_sys::PQsendQueryPrepared(raw, c"call".as_ptr(), 1, &value, &length, &BINARY, BINARY) == 1
+                && pq_sys::PQpipelineSync(raw) == 1
+        })?;
+        self.flush()
+    }
+
+    fn flush(&mut self) -> Result<(), Failure> {
+        let status = unsafe { pq_sys::PQflush(self.raw.as_ptr()) };
+        self.wants_to_write = status == 1;
+        self.check(status >= 0)
+    }
+
+    /// Moves what bytes it can, and gives the results of the calls that have been answered.
+    pub fn answers(&mut self) -> Result<Vec<Vec<u8>>, Failure> {
+        let raw = self.raw.as_ptr();
+        self.check(unsafe { pq_sys::PQconsumeInput(raw) } == 1)?;
+        self.flush()?;
+        let (mut answers, mut after_end) = (Vec::new(), false);
+        while unsafe { pq_sys::PQisBusy(raw) } == 0 {
+            let result = unsafe { pq_sys::PQgetResult(raw) };
+            // One null ends a command's results; a second means that no command is left.
+            if result.is_null() && after_end {
+                break;
+            }
+            after_end = result.is_null();
+            if !result.is_null() {
+                let answer = unsafe { read(result) };
+                unsafe { pq_sys::PQclear(result) };
+                answers.extend(answer?);
+            }
+        }
+        self.check(unsafe { pq_sys::PQstatus(raw) } == ConnStatusType::CONNECTION_OK)?;
+        Ok(answers)
+    }
+}
+
+/// # Safety
+/// `result` is live.
+unsafe fn read(result: *mut pq_sys::PGresult) -> Result<Option<Vec<u8>>, Failure> {
+    unsafe {
+        match pq_sys::PQresultStatus(result) {
+            ExecStatusType::PGRES_TUPLES_OK if pq_sys::PQntuples(result) == 1 && pq_sys::PQnfields(result) == 1 => {
+                let (bytes, length) = (pq_sys::PQgetvalue(result, 0, 0), pq_sys::PQgetlength(result, 0, 0));
+                Ok(Some(std::slice::from_raw_parts(bytes.cast(), length as usize).to_vec()))
+            }
+            ExecStatusType::PGRES_COMMAND_OK | ExecStatusType::PGRES_PIPELINE_SYNC => Ok(None),
+            _ => Err(owned_string(pq_sys::PQresultErrorField(result, i32::from(b'M')))
+                .unwrap_or_else(|| "the connection was lost".to_owned())),
+        }
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        // SAFETY: the last use. In non-blocking mode it does not wait for the peer.
+        unsafe { pq_sys::PQfinish(self.raw.as_ptr()) };
+    }
+}

@@ -1,0 +1,247 @@
+//! The engine's [`Storage`] on the extension's tables.
+//!
+//! Each is `(key bytea PRIMARY KEY, value bytea)`. They are read and written as PostgreSQL does its
+//! own catalogues, through the access methods and without the executor. So no privilege,
+//! `search_path` or trigger is involved, and a read takes no transaction id.
+
+use super::call::varlena;
+use super::catalog::{Installation, Relations};
+use super::error::check_for_interrupts;
+use super::snapshot::{Horizon, Snapshot};
+use super::transaction;
+use pgrx::pg_sys::{self, Datum, HeapTuple, Relation, ScanDirection};
+use std::cell::RefCell;
+use std::ops::ControlFlow;
+use std::rc::Rc;
+use xrep_engine::storage::{Storage, Table, Visit, key_after};
+use xrep_engine::{Class, Error, Result};
+
+pub struct Tables {
+    relations: Relations,
+    snapshot: RefCell<Snapshot>,
+}
+
+/// A table and its index, locked until the transaction ends.
+#[derive(Clone, Copy)]
+struct Open {
+    heap: Relation,
+    index: Relation,
+}
+
+const READ: i32 = pg_sys::AccessShareLock as i32;
+const WRITE: i32 = pg_sys::RowExclusiveLock as i32;
+
+impl Tables {
+    pub fn open(snapshot: Snapshot) -> Result<Rc<Self>> {
+        let relations = Relations::find()
+            .ok_or_else(|| Error::new(Class::WrongState, "extension \"xrep\" is not installed in this database"))?;
+        Ok(Rc::new(Self { relations, snapshot: RefCell::new(snapshot) }))
+    }
+
+    pub fn latest() -> Result<Rc<Self>> {
+        Self::open(Snapshot::latest())
+    }
+
+    pub fn installation(&self) -> Installation {
+        self.relations.installation()
+    }
+
+    pub fn horizon(&self) -> Horizon {
+        self.snapshot.borrow().horizon()
+    }
+
+    /// Moves on to all that has committed by now.
+    pub fn refresh(&self) {
+        self.snapshot.replace(Snapshot::latest());
+    }
+
+    fn with_table<T>(&self, table: Table, lock: i32, body: impl FnOnce(Open) -> Result<T>) -> Result<T> {
+        let (heap, index) = self.relations.of(table);
+        // SAFETY: opened and closed in pairs; after an error the resource owner closes them.
+        unsafe {
+            let open = Open { heap: pg_sys::table_open(heap, lock), index: pg_sys::index_open(index, lock) };
+            let result = body(open);
+            pg_sys::index_close(open.index, pg_sys::NoLock as i32);
+            pg_sys::table_close(open.heap, pg_sys::NoLock as i32);
+            result
+        }
+    }
+
+    /// Visits the visible rows in a key range. A row is valid until `visit` returns.
+    fn rows(
+        &self,
+        open: Open,
+        (from, to): (&[u8], Option<&[u8]>),
+        direction: ScanDirection::Type,
+        mut visit: impl FnMut(HeapTuple) -> ControlFlow<()>,
+    ) -> Result<()> {
+        let held = self.snapshot.borrow();
+        let snapshot = held.as_ptr()?;
+        let mut keys = [scan_key(pg_sys::BTGreaterEqualStrategyNumber, pg_sys::F_BYTEAGE, from)?; 2];
+        if let Some(to) = to {
+            keys[1] = scan_key(pg_sys::BTLessStrategyNumber, pg_sys::F_BYTEALT, to)?;
+        }
+        let keys = &mut keys[..1 + usize::from(to.is_some())];
+        // Under SERIALIZABLE a scan with an MVCC snapshot takes predicate locks, which would fail
+        // transactions that touch different nodes. There we fetch every row and test it ourselves.
+        let tests_visibility = transaction::is_serializable();
+        // SAFETY: the keys and the snapshot outlive the scan.
+        unsafe {
+            let scanning = if tests_visibility { &raw mut pg_sys::SnapshotAnyData } else { snapshot };
+            let scan = pg_sys::systable_beginscan_ordered(
+                open.heap,
+                open.index,
+                scanning,
+                keys.len() as i32,
+                keys.as_mut_ptr(),
+            );
+            loop {
+                check_for_interrupts();
+                let row = pg_sys::systable_getnext_ordered(scan, direction);
+                if row.is_null() || ((!tests_visibility || is_visible(scan, row, snapshot)) && visit(row).is_break()) {
+                    break;
+                }
+            }
+            pg_sys::systable_endscan_ordered(scan);
+            keys.iter().for_each(|key| pg_sys::pfree(key.sk_argument.cast_mut_ptr()));
+        }
+        Ok(())
+    }
+
+    fn read(
+        &self,
+        table: Table,
+        range: (&[u8], Option<&[u8]>),
+        direction: ScanDirection::Type,
+        visit: Visit<'_>,
+    ) -> Result<()> {
+        self.with_table(table, READ, |open| {
+            // SAFETY: the row is of this table and stays pinned during the visit.
+            self.rows(open, range, direction, |row| unsafe {
+                with_column(open, row, 1, |key| with_column(open, row, 2, |value| visit(key, value)))
+            })
+        })
+    }
+}
+
+impl Storage for Tables {
+    fn scan(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: Visit<'_>) -> Result<()> {
+        self.read(table, (from, to), ScanDirection::ForwardScanDirection, visit)
+    }
+
+    fn scan_back(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: Visit<'_>) -> Result<()> {
+        self.read(table, (from, to), ScanDirection::BackwardScanDirection, visit)
+    }
+
+    fn insert(&self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
+        self.with_table(table, WRITE, |open| {
+            // SAFETY: a new row, then its entry in the table's only index, which is a B-tree and so
+            // needs no IndexInfo.
+            with_new_row(open, key, value, |row, key| unsafe {
+                pg_sys::simple_heap_insert(open.heap, row);
+                let (unique, info) = (pg_sys::IndexUniqueCheck::UNIQUE_CHECK_YES, std::ptr::null_mut());
+                pg_sys::index_insert(
+                    open.index,
+                    key,
+                    &mut false,
+                    &raw mut (*row).t_self,
+                    open.heap,
+                    unique,
+                    false,
+                    info,
+                );
+            })
+        })
+    }
+
+    fn delete_range(&self, table: Table, from: &[u8], to: Option<&[u8]>) -> Result<()> {
+        self.with_table(table, WRITE, |open| {
+            // SAFETY: the row is of this table, and visible.
+            self.rows(open, (from, to), ScanDirection::ForwardScanDirection, |row| unsafe {
+                pg_sys::simple_heap_delete(open.heap, &mut changeable(row));
+                ControlFlow::Continue(())
+            })
+        })
+    }
+
+    /// Updates in place, so that a row that changes often leaves nothing behind in the index.
+    fn put(&self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
+        let replaced = self.with_table(table, WRITE, |open| {
+            let mut old = None;
+            // SAFETY: as in `delete_range`.
+            self.rows(open, (key, Some(&key_after(key))), ScanDirection::ForwardScanDirection, |row| unsafe {
+                old = Some(changeable(row));
+                ControlFlow::Break(())
+            })?;
+            let Some(mut old) = old else { return Ok(false) };
+            // SAFETY: `old` is a visible row of this table.
+            with_new_row(open, key, value, |row, _| unsafe { pg_sys::CatalogTupleUpdate(open.heap, &mut old, row) })?;
+            Ok(true)
+        })?;
+        if replaced { Ok(()) } else { self.insert(table, key, value) }
+    }
+}
+
+fn scan_key(strategy: u32, comparison: u32, bound: &[u8]) -> Result<pg_sys::ScanKeyData> {
+    let mut key = pg_sys::ScanKeyData::default();
+    // SAFETY: `comparison` is a built-in operator on bytea.
+    unsafe { pg_sys::ScanKeyInit(&mut key, 1, strategy as u16, comparison.into(), varlena(bound)?) };
+    Ok(key)
+}
+
+fn with_new_row(open: Open, key: &[u8], value: &[u8], body: impl FnOnce(HeapTuple, &mut Datum)) -> Result<()> {
+    let mut values = [varlena(key)?, varlena(value)?];
+    // SAFETY: the table has these two columns, and what is allocated here is freed here.
+    unsafe {
+        assert_eq!((*(*open.heap).rd_att).natts, 2, "a table in schema xrep has been altered");
+        let row = pg_sys::heap_form_tuple((*open.heap).rd_att, values.as_mut_ptr(), [false; 2].as_mut_ptr());
+        body(row, &mut values[0]);
+        pg_sys::heap_freetuple(row);
+        values.iter().for_each(|value| pg_sys::pfree(value.cast_mut_ptr()));
+    }
+    Ok(())
+}
+
+/// # Safety
+/// `row` is a row of `open`.
+unsafe fn with_column<T>(open: Open, row: HeapTuple, column: i32, body: impl FnOnce(&[u8]) -> T) -> T {
+    unsafe {
+        let mut is_null = false;
+        let stored = pg_sys::heap_getattr(row, column, (*open.heap).rd_att, &mut is_null);
+        if is_null {
+            return body(&[]);
+        }
+        let plain = pg_sys::pg_detoast_datum_packed(stored.cast_mut_ptr());
+        let result = body(pgrx::varlena_to_byte_slice(plain));
+        if plain != stored.cast_mut_ptr() {
+            pg_sys::pfree(plain.cast());
+        }
+        result
+    }
+}
+
+/// The row's address. PostgreSQL lets no command change a row that it wrote, so one of this
+/// transaction's starts a new command.
+///
+/// # Safety
+/// `row` is a pinned row.
+unsafe fn changeable(row: HeapTuple) -> pg_sys::ItemPointerData {
+    unsafe {
+        if pg_sys::TransactionIdIsCurrentTransactionId(pg_sys::HeapTupleHeaderGetXmin((*row).t_data)) {
+            pg_sys::CommandCounterIncrement();
+        }
+        (*row).t_self
+    }
+}
+
+/// # Safety
+/// `row` is the row that `scan` returned last.
+unsafe fn is_visible(scan: pg_sys::SysScanDesc, row: HeapTuple, snapshot: pg_sys::Snapshot) -> bool {
+    unsafe {
+        let buffer = (*(*scan).slot.cast::<pg_sys::BufferHeapTupleTableSlot>()).buffer;
+        pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_SHARE as i32);
+        let is_visible = pg_sys::HeapTupleSatisfiesVisibility(row, snapshot, buffer);
+        pg_sys::LockBuffer(buffer, pg_sys::BUFFER_LOCK_UNLOCK as i32);
+        is_visible
+    }
+}

@@ -1,0 +1,70 @@
+//! The changes of the open transaction, with the snapshot and the savepoints that they belong to.
+
+use crate::pg::catalog::Installation;
+use crate::pg::tables::Tables;
+use crate::pg::transaction::{self, Savepoint};
+use crate::{settings, shared};
+use std::cell::LazyCell;
+use std::rc::Rc;
+use xrep_engine::Result;
+use xrep_engine::workspace::Workspace;
+use xrep_replication::entry::Call;
+use xrep_replication::history::{Isolation, Transaction, depends};
+
+pub(super) struct Pending {
+    pub transaction: Transaction,
+    /// The snapshot on which the changes hold.
+    pub tables: Rc<Tables>,
+    /// The subtransaction of each call.
+    savepoints: Vec<Savepoint>,
+}
+
+impl Pending {
+    pub fn new(tables: Rc<Tables>) -> Self {
+        let transaction = Transaction::new(tables.clone(), transaction::isolation(), transaction::start_time(), true);
+        Self { transaction, tables, savepoints: Vec::new() }
+    }
+
+    pub fn installation(&self) -> Installation {
+        self.tables.installation()
+    }
+
+    pub fn has_calls(&self) -> bool {
+        !self.savepoints.is_empty()
+    }
+
+    /// Under READ COMMITTED, moves the changes on to the snapshot of a later statement.
+    pub fn follow(&mut self, tables: Rc<Tables>) -> Result<()> {
+        let horizon = self.tables.horizon();
+        if transaction::isolation() != Isolation::ReadCommitted || !tables.horizon().is_newer_than(&horizon) {
+            return Ok(());
+        }
+        let own = LazyCell::new(|| self.transaction.footprint());
+        let slot = shared::attach_with_clock(self.installation())?;
+        // Behind a closed gate, the worker's commit may be visible and not yet remembered.
+        let touched = slot.sequencer.is_gate_closed_for(&tables.horizon())
+            || slot.sequencer.missed(&horizon, |other| depends(&own, other)).is_some();
+        drop((slot, own));
+        self.transaction.advance(tables.clone(), touched)?;
+        self.tables = tables;
+        Ok(())
+    }
+
+    pub fn workspace(&mut self) -> Result<&Workspace> {
+        self.transaction.set_index_plans(settings::INDEX_PLANS.get());
+        Ok(self.transaction.workspace()?)
+    }
+
+    pub fn run(&mut self, make: impl FnOnce(&Workspace, &Tables) -> Result<Call>) -> Result<u64> {
+        let call = make(self.transaction.workspace()?, &self.tables)?;
+        let count = self.transaction.run(call)?;
+        self.savepoints.push(transaction::savepoint());
+        Ok(count)
+    }
+
+    pub fn roll_back_to(&mut self, savepoint: Savepoint) {
+        let kept = self.savepoints.iter().rposition(|&own| own < savepoint).map_or(0, |last| last + 1);
+        self.savepoints.truncate(kept);
+        self.transaction.truncate(kept);
+    }
+}

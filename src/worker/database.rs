@@ -1,0 +1,261 @@
+//! The worker of one database. Each turn it takes frames, runs a step, flushes, sends and sleeps.
+//!
+//! In a group it runs for good. In none it only folds, and leaves when it has been idle for a
+//! moment, so that the database can be dropped or copied.
+
+use super::host::{self, Step};
+use super::links::Links;
+use crate::pg::catalog::{self, Installation, Relations};
+use crate::pg::tables::Tables;
+use crate::pg::{error, process, transaction, wal};
+use crate::shared::{self, mailbox};
+use crate::{pairing, pg};
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+use xrep_engine::{Error, Place, Result};
+use xrep_replication::history;
+use xrep_replication::protocol::{Config, Mirror};
+
+/// How often it looks for commits in no group, and how long it stays without any.
+const POLL: Duration = Duration::from_millis(25);
+const LINGER: Duration = Duration::from_secs(1);
+/// The pause after a fault, and the longest sleep, which bounds how late it sees `DROP EXTENSION`.
+const RETRY: Duration = Duration::from_secs(1);
+/// A transaction pins history an instant after it takes its snapshot. Within this time that is safe.
+const PIN_GRACE: Duration = Duration::from_millis(20);
+
+struct Worker {
+    installation: Installation,
+    started: Instant,
+    last_busy: Instant,
+    /// `None` while paused and after a fault; it is then opened afresh from the tables.
+    mirror: Option<Mirror>,
+    links: Links,
+    /// A settled place, and when it may become the base of new pins.
+    next_base: Option<(Place, Instant)>,
+    pairing_fault: Option<String>,
+    last_warning: Option<Error>,
+}
+
+pub fn main() -> Result<()> {
+    // The gate stays closed until a step has committed, so the flush comes afterwards.
+    process::set("synchronous_commit", "off");
+    process::set("default_transaction_isolation", "read committed");
+    process::set("default_transaction_read_only", "off");
+    process::set("lock_timeout", "0");
+    shared::with_slot_of(catalog::current_database(), |slot| slot.worker.has_news = false);
+    let Some(installation) = transaction::run(|| Ok(locked_tables().map(|tables| tables.installation())))? else {
+        // The extension may have been created since the look.
+        shared::with_slot_of(catalog::current_database(), |slot| slot.worker.is_wanted = slot.worker.has_news);
+        return Ok(());
+    };
+    process::at_exit(leave);
+    if !shared::attach(installation)?.worker.enter() {
+        return Ok(());
+    }
+    // What an earlier worker committed may not have been flushed.
+    wal::make_durable(wal::written());
+
+    let now = Instant::now();
+    let mut worker = Worker {
+        installation,
+        started: now,
+        last_busy: now,
+        mirror: None,
+        links: Links::default(),
+        next_base: None,
+        pairing_fault: None,
+        last_warning: None,
+    };
+    worker.pair();
+    while let Some(timeout) = worker.turn() {
+        process::report_statistics(false);
+        worker.links.sleep(timeout);
+        if process::reload_settings() {
+            worker.pair();
+        }
+    }
+    Ok(())
+}
+
+fn leave() {
+    shared::with_slot_of(catalog::current_database(), |slot| {
+        if slot.worker.is_this_process() {
+            slot.worker.leave();
+            slot.wake_waiters();
+        }
+    });
+}
+
+/// `None` if the extension is not there.
+fn locked_tables() -> Option<Rc<Tables>> {
+    catalog::lock_extension();
+    Relations::find().and_then(|_| Tables::latest().ok())
+}
+
+impl Worker {
+    fn pair(&mut self) {
+        let error = transaction::run(|| locked_tables().map_or(Ok(()), |_| pairing::join_by_settings())).err();
+        self.pairing_fault = error.map(|mut error| {
+            error.message.insert_str(0, "xrep cannot pair by its settings: ");
+            let fault = error.to_string();
+            self.warn(error);
+            fault
+        });
+    }
+
+    fn warn(&mut self, error: Error) {
+        if self.last_warning.as_ref() != Some(&error) {
+            error::warn(self.last_warning.insert(error));
+        }
+    }
+
+    /// Microseconds on the protocol's clock.
+    fn now(&self) -> i64 {
+        self.started.elapsed().as_micros() as i64
+    }
+
+    fn slot(&self) -> Option<shared::Locked> {
+        shared::find(self.installation).filter(|slot| slot.worker.is_this_process())
+    }
+
+    /// Gives how long to sleep, or `None` to leave.
+    fn turn(&mut self) -> Option<Duration> {
+        let mut slot = self.slot()?;
+        let is_active = !slot.worker.is_paused;
+        slot.worker.is_active = is_active;
+        if std::mem::take(&mut slot.worker.has_news) {
+            self.last_busy = Instant::now();
+        }
+        if let Some((base, _)) = self.next_base.take_if(|(_, due)| *due <= Instant::now()) {
+            slot.pins.set_base(base);
+        }
+        let (index, token) = (slot.index, slot.token);
+        drop(slot);
+
+        let frames = mailbox::take_all(index);
+        let result = if is_active { self.work(token, frames) } else { self.in_transaction(|_, _| Ok(())) };
+        if !is_active || result.is_err() {
+            (self.mirror, self.links) = (None, Links::default());
+        }
+        let fault = match result {
+            Ok(true) => None,
+            // The next worker finds out whether the extension has been made anew.
+            Ok(false) => return None,
+            Err(error) => {
+                let fault = error.to_string();
+                self.warn(error);
+                Some(fault)
+            }
+        };
+        let has_failed = fault.is_some();
+        self.publish(fault)?;
+        if has_failed {
+            // News would wake it at once, to the same fault.
+            let until = Instant::now() + RETRY;
+            while let Some(left) = until.checked_duration_since(Instant::now()) {
+                pg::wait::sleep(&[], left);
+            }
+            return Some(Duration::ZERO);
+        }
+        self.next_sleep()
+    }
+
+    /// Runs `body` in a transaction. `false` if the extension has been dropped.
+    fn in_transaction(&mut self, body: impl FnOnce(&mut Self, Rc<Tables>) -> Result<()>) -> Result<bool> {
+        transaction::run(|| match locked_tables().filter(|tables| tables.installation() == self.installation) {
+            Some(tables) if self.slot().is_some() => body(self, tables).map(|()| true),
+            _ => Ok(false),
+        })
+    }
+
+    fn work(&mut self, token: u64, frames: Vec<Vec<u8>>) -> Result<bool> {
+        if !self.in_transaction(|worker, tables| worker.step(tables, token, frames))? {
+            return Ok(false);
+        }
+        if let Some(mut slot) = self.slot() {
+            slot.wake_waiters();
+        }
+        let now = self.now();
+        let Some(mirror) = &mut self.mirror else { return Ok(true) };
+        self.links.attend(mirror);
+        let addresses = self.links.with_traffic(mirror, now);
+        if addresses.is_empty() {
+            return Ok(true);
+        }
+        host::make_durable(self.installation);
+        self.in_transaction(|Self { mirror, links, .. }, tables| {
+            let Some(mirror) = mirror else { return Ok(()) };
+            addresses.iter().try_for_each(|address| links.send(mirror, &tables, address, now))
+        })
+    }
+
+    fn step(&mut self, tables: Rc<Tables>, token: u64, frames: Vec<Vec<u8>>) -> Result<()> {
+        let (now, mut step) = (self.now(), Step::begin(tables.clone())?);
+        let mut mirror = match self.mirror.take() {
+            Some(mirror) => mirror,
+            None => {
+                let fingerprint = wal::fingerprint().map(u64::to_be_bytes).concat();
+                Mirror::open(&*tables, Config::new(token, process::random(), fingerprint), now)?
+            }
+        };
+        self.links.attend(&mut mirror);
+        for frame in frames {
+            if let Err(mut error) = mirror.receive(&frame, now) {
+                error.message.insert_str(0, "xrep rejected a message: ");
+                self.warn(error);
+            }
+        }
+        self.mirror.insert(mirror).step(&mut step, now)?;
+
+        if self.next_base.is_none() {
+            let settled = history::progress(&*tables)?.settled;
+            let is_new = self.slot().is_some_and(|slot| slot.pins.base() != settled);
+            self.next_base = is_new.then(|| (settled, Instant::now() + PIN_GRACE));
+        }
+        Ok(())
+    }
+
+    /// Shows the backends how things stand.
+    fn publish(&mut self, fault: Option<String>) -> Option<()> {
+        const MAX_FAULT_BYTES: usize = 2000;
+        let links = self.mirror.as_ref().map(|mirror| mirror.links(self.now()));
+        let fault = fault.or_else(|| self.pairing_fault.clone());
+        let mut slot = self.slot()?;
+        let worker = &mut slot.worker;
+        (worker.is_active, worker.is_polling) = (false, self.mirror.is_some() && self.links.is_empty());
+        worker.refusals.set(self.mirror.as_ref().map_or(&[][..], Mirror::refusals));
+        worker.links.clear();
+        links.inspect(|links| _ = worker.links.set(links));
+        worker.fault.clear();
+        fault.inspect(|fault| _ = worker.fault.set(&fault[..fault.floor_char_boundary(MAX_FAULT_BYTES)]));
+        slot.wake_waiters();
+        Some(())
+    }
+
+    fn next_sleep(&mut self) -> Option<Duration> {
+        let Some(mirror) = &self.mirror else { return Some(RETRY) };
+        let now = self.now();
+        if !self.links.with_traffic(mirror, now).is_empty() {
+            return Some(Duration::ZERO);
+        }
+        let for_protocol = mirror.deadline().map(|deadline| Duration::from_micros((deadline - now).max(0) as u64));
+        let for_base = self.next_base.map(|(_, due)| due.saturating_duration_since(Instant::now()));
+        let due = for_protocol.into_iter().chain(for_base).min();
+        let is_recent = self.last_busy.elapsed() < LINGER;
+
+        let mut slot = self.slot()?;
+        // A wait for a lock or a standby may have used up the latch that announced it.
+        if slot.worker.has_news && !slot.worker.is_polling {
+            return Some(Duration::ZERO);
+        }
+        if due.is_none() && !is_recent && !slot.worker.has_news {
+            slot.worker.leave();
+            slot.worker.is_wanted = false;
+            return None;
+        }
+        // A lone member of a group stays, and need not poll while nothing is written.
+        slot.worker.is_polling &= is_recent || slot.worker.has_news;
+        Some(due.unwrap_or(RETRY).min(if slot.worker.is_polling { POLL } else { RETRY }))
+    }
+}

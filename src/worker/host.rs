@@ -1,0 +1,96 @@
+//! One step of the protocol in one transaction, and the server as the protocol sees it.
+
+use crate::pg::catalog::Installation;
+use crate::pg::tables::Tables;
+use crate::pg::{transaction, wal};
+use crate::{settings, shared};
+use std::cell::RefCell;
+use std::rc::Rc;
+use xrep_engine::footprint::Footprint;
+use xrep_engine::storage::Storage;
+use xrep_engine::{Place, Result};
+use xrep_replication::entry::{Stamp, Time};
+use xrep_replication::history::Merged;
+use xrep_replication::protocol::{Host, Numbers};
+
+/// A closed gate, and what takes effect as it opens if the step commits.
+struct Gate {
+    installation: Installation,
+    published: Option<(Option<Stamp>, Merged)>,
+}
+
+thread_local! {
+    static GATE: RefCell<Option<Gate>> = const { RefCell::new(None) };
+}
+
+pub struct Step {
+    tables: Rc<Tables>,
+    oldest_snapshot: Place,
+}
+
+impl Step {
+    pub fn begin(tables: Rc<Tables>) -> Result<Self> {
+        // Before any snapshot: a transaction that has given up its pin is then visible, with the
+        // snapshot that its entry names.
+        let oldest_snapshot = shared::attach_with_clock(tables.installation())?.pins.oldest();
+        Ok(Self { tables, oldest_snapshot })
+    }
+
+    fn slot(&self) -> shared::Locked {
+        shared::find(self.tables.installation()).expect("a slot stays with its running worker")
+    }
+}
+
+impl Host for Step {
+    fn storage(&mut self) -> Rc<dyn Storage> {
+        self.tables.refresh();
+        self.tables.clone()
+    }
+
+    fn time(&self) -> Time {
+        transaction::now()
+    }
+
+    fn numbers(&mut self) -> Numbers {
+        self.slot().sequencer.numbers()
+    }
+
+    fn close_gate(&mut self, merged: Option<&Footprint>) -> u64 {
+        let first = merged.and_then(|merged| self.slot().sequencer.yield_to(merged));
+        first.into_iter().for_each(transaction::wait_for);
+
+        let (xid, installation) = (transaction::own_xid(), self.tables.installation());
+        GATE.with_borrow_mut(|gate| _ = gate.get_or_insert(Gate { installation, published: None }));
+        let in_the_way = self.slot().sequencer.close_gate(xid, merged);
+        in_the_way.into_iter().for_each(transaction::wait_for);
+        self.numbers().issued
+    }
+
+    fn publish(&mut self, clock: Option<&Stamp>, merged: &Merged) {
+        if settings::NOTIFY.get() {
+            merged.documents.iter().for_each(|document| transaction::notify(document));
+        }
+        GATE.with_borrow_mut(|gate| {
+            gate.as_mut().expect("the gate is closed first").published = Some((clock.cloned(), merged.clone()));
+        });
+    }
+
+    fn oldest_snapshot(&mut self) -> Place {
+        self.oldest_snapshot
+    }
+}
+
+/// Opens the gate, if this process closed it.
+pub fn step_ended(committed: bool) {
+    let Some(Gate { installation, published }) = GATE.try_with(RefCell::take).ok().flatten() else { return };
+    let published = published.as_ref().filter(|_| committed).map(|(clock, merged)| (clock.as_ref(), merged));
+    if let Some(mut slot) = shared::find(installation) {
+        slot.sequencer.open_gate(published);
+    }
+}
+
+/// Flushes the steps so far and the local commits that they have seen.
+pub fn make_durable(installation: Installation) {
+    let local = shared::find(installation).map_or(0, |slot| slot.sequencer.last_commit);
+    wal::make_durable(local.max(wal::last_commit()));
+}

@@ -1,0 +1,27 @@
+//! The background workers: one supervisor, and a worker for each database that has work.
+
+mod database;
+mod host;
+mod link;
+mod links;
+mod supervisor;
+
+pub use host::step_ended;
+pub use link::Receipt;
+
+use crate::pg::process;
+
+process::export_workers! {
+    "xrep_supervisor_main" => supervisor::main,
+    "xrep_worker_main" => database::main,
+}
+
+pub fn install() {
+    if !process::is_being_upgraded() {
+        process::keep_running("xrep supervisor", "xrep_supervisor_main");
+    }
+}
+
+fn start_worker(database: u32) -> Option<process::Child> {
+    process::Child::start("xrep worker", "xrep_worker_main", database)
+}
