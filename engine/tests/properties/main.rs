@@ -1,0 +1,32 @@
+//! Seeded property tests: the store against the oracle, and the soundness of footprints.
+//!
+//! `XREP_SEED=n` replays one case, and `XREP_SEEDS=n` runs that many of each test.
+
+mod equivalence;
+mod footprints;
+mod generate;
+mod store;
+
+use std::ops::Range;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+fn seeds(usual_count: u64) -> Range<u64> {
+    let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().expect("a number"));
+    number("XREP_SEED").map_or(0..number("XREP_SEEDS").unwrap_or(usual_count), |seed| seed..seed + 1)
+}
+
+/// What `check` finds wrong, a panic included.
+fn fault(check: impl FnOnce() -> Result<(), String>) -> Option<String> {
+    catch_unwind(AssertUnwindSafe(check)).unwrap_or_else(|_| Err("a panic, shown above".into())).err()
+}
+
+/// Drops steps for as long as `fails` still holds.
+fn shrink<T: Clone>(mut steps: Vec<T>, fails: impl Fn(&[T]) -> bool) -> Vec<T> {
+    for index in (0..steps.len()).rev() {
+        let fewer = [&steps[..index], &steps[index + 1..]].concat();
+        if fails(&fewer) {
+            steps = fewer;
+        }
+    }
+    steps
+}
