@@ -3,7 +3,7 @@
 TEST_PACKAGES = kanjidic-xml libxml2-utils openssl shared-mime-info
 CARGO_TEST = cargo test --locked --workspace --exclude xrep --no-fail-fast
 
-.PHONY: bench build demo demo-stop test test-pg18 lint install uninstall package
+.PHONY: bench build demo demo-stop test test-pg18 lint install uninstall package fuzz
 
 build:
 	@scripts/with-build.sh true
@@ -39,3 +39,7 @@ uninstall:
 
 package:
 	@PACKAGES=dpkg-dev scripts/with-build.sh scripts/package.sh
+
+# ONLY="xml query" picks targets, and FUZZ_SECONDS sets the time for each.
+fuzz:
+	@scripts/fuzz.sh $(ONLY)

@@ -1,0 +1,1 @@
+for $a at $i in //a let $k := $a/@k where some $b in $a/b satisfies $b = $list group by $k order by $k descending empty least count $n return <g n="{$n}" xmlns:q="v">{attribute m {$i}, text {sum($k) idiv 2}, comment {"c"}}<?p d?></g>

@@ -1,0 +1,1 @@
+switch (tokenize("a b", "\s+")[1]) case "a" return replace("abc", "(a|[b-d-[c]])\p{L}{1,2}?", "$1", "ix") || substring("é𝄞", 2, 1) default return typeswitch (.) case element(a) return translate("a", "a", "b") default return resolve-uri("../a", "x:/b/c") instance of xs:anyURI?

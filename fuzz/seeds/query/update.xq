@@ -1,0 +1,1 @@
+for $a in //a return (insert nodes (attribute n {1}, <e>t</e>) as first into $a, rename node $a as QName("v", "q:a"), replace value of node $a/@k with 3, delete nodes $a/b), replace node (//text())[last()] with copy $c := /r/*[1] modify insert node "x" after $c/b[1] return $c

@@ -1,0 +1,1 @@
+try { xs:dateTime("2020-02-29T23:59:59.5+01:00") + xs:yearMonthDuration("P1Y") * 1.5e0, xs:dayTimeDuration("PT1S") div 3, round-half-to-even(1.25, $n) mod 7, "0F" cast as xs:hexBinary, (1 to 9)[. > 2] => subsequence(2, 3) } catch * { $err:code }
