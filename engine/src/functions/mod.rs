@@ -33,6 +33,8 @@ mod numbers;
 mod pattern;
 mod sequences;
 mod strings;
+#[cfg(test)]
+mod tests;
 mod uris;
 
 use crate::model::Builtin;

@@ -32,3 +32,6 @@ pub(crate) fn excerpt(text: &str) -> String {
         None => format!("\"{text}\""),
     }
 }
+
+#[cfg(test)]
+mod tests;

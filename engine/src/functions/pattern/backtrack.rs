@@ -3,7 +3,6 @@
 //! `(a+)\1` compiles to: save 2; a; fork back to the a; save 3; same as group 1.
 
 use super::too_large;
-use super::translate::Translation;
 use crate::{Class, Error, Result, interrupt};
 use regex_syntax::hir::{self, ClassUnicode, Hir, HirKind, Look};
 use std::ops::Range;
@@ -46,10 +45,9 @@ fn gives_up() -> Error {
 }
 
 impl Program {
-    pub fn compile(translation: &Translation, ignores_case: bool) -> Result<Self> {
-        let tree = regex_syntax::parse(&translation.text).map_err(|_| too_large())?;
-        let mut program = Self { code: Vec::new(), slots: 2 * (translation.groups + 1), ignores_case };
-        program.code = [vec![Instruction::Save(0)], program.code_for(&tree)?, vec![Instruction::Save(1)]].concat();
+    pub fn compile(tree: &Hir, groups: usize, ignores_case: bool) -> Result<Self> {
+        let mut program = Self { code: Vec::new(), slots: 2 * (groups + 1), ignores_case };
+        program.code = [vec![Instruction::Save(0)], program.code_for(tree)?, vec![Instruction::Save(1)]].concat();
         Ok(program)
     }
 

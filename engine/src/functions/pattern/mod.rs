@@ -39,6 +39,8 @@ pub struct Pattern {
 enum Engine {
     Linear(regex::Regex),
     Backtracking(Program),
+    /// Too large for either. It can still be seen not to match a text shorter than this.
+    Oversized(usize),
 }
 
 impl Pattern {
@@ -68,7 +70,11 @@ impl Pattern {
             .then(|| regex::RegexBuilder::new(&translation.text).size_limit(MAX_COMPILED_BYTES).build().ok());
         let engine = match linear.flatten() {
             Some(regex) => Engine::Linear(regex),
-            None => Engine::Backtracking(Program::compile(&translation, flags.contains('i'))?),
+            None => {
+                let tree = regex_syntax::parse(&translation.text).map_err(|_| too_large())?;
+                Program::compile(&tree, translation.groups, flags.contains('i'))
+                    .map_or(Engine::Oversized(tree.properties().minimum_len().unwrap_or(0)), Engine::Backtracking)
+            }
         };
         Ok(Self { source: source.into(), flags: flags.into(), groups: translation.groups, engine })
     }
@@ -112,6 +118,8 @@ impl Search {
                     *group = captures.as_ref().and_then(|captures| Some(captures.get(index)?.range()));
                 }
             }
+            Engine::Oversized(shortest) if text.len() < *shortest => return Ok(None),
+            Engine::Oversized(_) => return Err(too_large()),
             Engine::Backtracking(program) => {
                 let before = self.backtracking_left;
                 program.find(text, from, &mut self.backtracking_left, &mut self.groups)?;
