@@ -29,8 +29,11 @@ library! {
 }
 
 /// The name of a stored document.
-pub(super) fn document_uri(_node: &Node) -> Option<Rc<str>> {
-    None
+pub(super) fn document_uri(node: &Node) -> Option<Rc<str>> {
+    match node {
+        Node::Stored(stored) if stored.kind() == NodeKind::Document => Some(stored.document_name().into()),
+        _ => None,
+    }
 }
 
 fn test_for(kind: NodeKind, name: Option<&QName>) -> NodeTest {

@@ -43,7 +43,8 @@ fn vars_keep_every_digit() {
     let shown: Vec<_> = parse_vars(json).unwrap().into_iter().map(show).collect();
     assert_eq!(shown.iter().map(|(name, _)| name).collect::<Vec<_>>(), ["s", "n", "none", "e"]);
     assert_eq!(shown[0].1, [r#"xs:string "a"é: ]}""#]);
-    let numbers = [r#"xs:integer "9007199254740993""#, r#"xs:decimal "0.1""#, r#"xs:double "100""#, r#"xs:boolean "true""#];
+    let numbers =
+        [r#"xs:integer "9007199254740993""#, r#"xs:decimal "0.1""#, r#"xs:double "100""#, r#"xs:boolean "true""#];
     assert_eq!(shown[1].1, numbers);
     assert!(shown[2].1.is_empty() && shown[3].1.is_empty());
     let written_out = format!(r#"{{"x": 1{}}}"#, "0".repeat(300));

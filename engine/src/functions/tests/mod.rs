@@ -47,7 +47,8 @@ fn no_arguments_make_a_function_panic() {
     let seed = std::env::var("XREP_SEED").map_or(1, |seed| seed.parse().expect("a number"));
     println!("XREP_SEED={seed}");
     let random = &mut rand_chacha::ChaCha8Rng::seed_from_u64(seed);
-    let pieces = r"é 𝄞 a 0 1 9 # , . ; % - + * ? ^ $ \ ( ) [ ] { } | / : .. \1 \p{L} [Y [MNn [f [Z [D ,2-3 o P T Z S 24 {2}";
+    let pieces =
+        r"é 𝄞 a 0 1 9 # , . ; % - + * ? ^ $ \ ( ) [ ] { } | / : .. \1 \p{L} [Y [MNn [f [Z [D ,2-3 o P T Z S 24 {2}";
     let pieces: Vec<_> = pieces.split(' ').collect();
     let values = "() 0 -1 2.5 -9223372036854775808 79228162514264337593543950335 0.0000000000000000000000000001 1e308 \
         5e-324 (-1e0)div(0) xs:float('NaN') xs:date('-999000000-01-01+14:00') xs:dateTime('999000000-12-31T24:00:00') \
