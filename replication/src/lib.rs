@@ -7,6 +7,8 @@
 pub mod change;
 pub mod codec;
 pub mod entry;
+#[cfg(test)]
+mod fixtures;
 pub mod history;
 pub mod protocol;
 pub mod vector;

@@ -180,10 +180,12 @@ impl Worker {
         let Some(mirror) = &mut self.mirror else { return Ok(true) };
         self.links.attend(mirror);
         let addresses = self.links.with_traffic(mirror, now);
+        if !addresses.is_empty() || !mirror.refusals().is_empty() {
+            host::make_durable(self.installation);
+        }
         if addresses.is_empty() {
             return Ok(true);
         }
-        host::make_durable(self.installation);
         self.in_transaction(|Self { mirror, links, .. }, tables| {
             let Some(mirror) = mirror else { return Ok(()) };
             addresses.iter().try_for_each(|address| links.send(mirror, &tables, address, now))

@@ -14,6 +14,8 @@
 mod conflict;
 mod effect;
 mod evaluate;
+#[cfg(test)]
+mod fixtures;
 pub mod log;
 mod merge;
 mod outcome;

@@ -45,18 +45,18 @@ impl Storage for Counting {
     }
 }
 
-struct Site {
+pub(super) struct Site {
     id: MirrorId,
     storage: Rc<Counting>,
 }
 
-fn update(statement: &str) -> Call {
+pub(super) fn update(statement: &str) -> Call {
     Call::Update { document: "d".into(), statement: statement.into(), vars: Call::NO_VARS.into(), index_plans: true }
 }
 
 impl Site {
     /// Two mirrors that hold the document "d".
-    fn pair(content: &str) -> [Self; 2] {
+    pub fn pair(content: &str) -> [Self; 2] {
         let first = Self { id: 1, storage: Rc::default() };
         first.load(7, content);
         first.run(Call::Create { document: "d".into(), id: 7 });
@@ -64,7 +64,7 @@ impl Site {
         [first, second]
     }
 
-    fn storage(&self) -> Rc<dyn Storage> {
+    pub fn storage(&self) -> Rc<dyn Storage> {
         self.storage.clone()
     }
 
@@ -89,7 +89,7 @@ impl Site {
         transaction.commit(&*self.storage, self.stamp(), 0)
     }
 
-    fn run(&self, call: Call) -> Entry {
+    pub fn run(&self, call: Call) -> Entry {
         let mut transaction = Transaction::new(self.storage(), Isolation::ReadCommitted, 0, true);
         transaction.run(call).unwrap();
         transaction.commit(&*self.storage, self.stamp(), 0).unwrap()

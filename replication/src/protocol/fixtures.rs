@@ -4,38 +4,24 @@ use super::chain::{Chain, Holdings, hash};
 use super::report::Report;
 use super::request::Request;
 use super::roster::Roster;
-use super::state::{self, Copying, Joining, Offer, State};
+use super::state::{Copying, Joining, Offer, State};
 use super::transfer::{CopyId, Next, Piece, Pull, Rows, Subject};
 use super::wire::{self, Application, Batch, Bytes, Cargo, Digest, Message, Parcel, Post, Reply, Stance, Tag};
 use crate::change::Change;
-use crate::codec;
+use crate::fixtures::Page;
 use crate::vector::StateVector;
-use serde::Serialize;
-use serde::de::DeserializeOwned;
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::Debug;
 use xrep_engine::Place;
 
 const TOKEN: u64 = 0x0102_0304_0506_0708;
 const PLACE: Place = Place { round: 2, sum: 0, origin: 1, sequence: 3 };
 
-fn assert_documented(name: &str, bytes: &[u8]) {
-    let page = include_str!("../../../docs/formats/messages.md");
-    let block = page.split_once(&format!("```hex {name}\n")).and_then(|(_, rest)| rest.split_once("```"));
-    let documented: String = block.map_or("", |(block, _)| block).split_whitespace().collect();
-    assert_eq!(bytes.iter().map(|byte| format!("{byte:02x}")).collect::<String>(), documented, "{name}");
-}
+const PAGE: Page = Page(include_str!("../../../docs/formats/messages.md"));
 
 fn assert_frame(name: &str, message: Message) {
     let frame = wire::encode(TOKEN, &message);
-    assert_documented(name, &frame);
+    PAGE.assert_shows(name, &frame);
     assert_eq!(wire::decode(&frame), Ok((TOKEN, message)));
-}
-
-fn assert_row<T: Serialize + DeserializeOwned + PartialEq + Debug>(name: &str, value: T) {
-    let row = codec::encode(state::VERSION, &value);
-    assert_documented(name, &row);
-    assert_eq!(codec::decode(state::VERSION, name, &row), Ok(value));
 }
 
 fn vector() -> StateVector {
@@ -135,12 +121,12 @@ fn the_messages_of_a_join_keep_their_bytes() {
 
 #[test]
 fn the_rows_of_membership_keep_their_bytes() {
-    assert_row("member", member());
+    PAGE.assert_row("member", member());
     let offer = Offer { copy: copy(), bytes: 100, state: State::new(1, Roster::of_one(0, 0, 0), Holdings::default()) };
     let copying = Some(Copying { offer, tables: 1, key: b"k".to_vec(), bytes: 50 });
-    assert_row(
+    PAGE.assert_row(
         "joining",
         Joining { nonce: 7, name: "b".into(), address: "host=b".into(), via: "host=a".into(), denial: None, copying },
     );
-    assert_row("request", Request::Part { name: "b".into(), force: true });
+    PAGE.assert_row("request", Request::Part { name: "b".into(), force: true });
 }
