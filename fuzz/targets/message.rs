@@ -56,8 +56,7 @@ fn start(index: usize, storage: MemoryStorage) -> Result<(Database, Mirror)> {
     let storage: Rc<dyn Storage> = Rc::new(storage);
     let via = (index > 0).then(|| ADDRESSES[0].to_owned());
     protocol::file(&storage, 1, Request::Join { name: format!("m{index}"), address: ADDRESSES[index].into(), via })?;
-    let mut mirror = Mirror::open(&*storage, Config::new(index as u64 + 1, index as u64, vec![index as u8]), 0)?;
-    mirror.link_up(ADDRESSES[1 - index]);
+    let mirror = Mirror::open(&*storage, Config::new(index as u64 + 1, index as u64, vec![index as u8]), 0)?;
     Ok((Database { storage, issued: 0 }, mirror))
 }
 
@@ -66,7 +65,7 @@ fn converse(mut tamper: impl FnMut(&mut Vec<u8>)) -> Result<bool> {
     let mut sides = [start(0, stored())?, start(1, MemoryStorage::default())?];
     let statements = vec!["delete node //a[@k = $k]".into()];
     let strict = Strict { id: [7; 16], document: NAME.into(), statements, vars: r#"{"k": "1"}"#.into() };
-    let mut is_filed = false;
+    let (mut is_filed, mut is_linked) = (false, [false; 2]);
     for turn in 0..MOST_TURNS {
         let (index, now) = (turn as usize % 2, turn * TURN);
         let [(database, mirror), (_, peer)] = sides.get_disjoint_mut([index, 1 - index]).unwrap();
@@ -75,6 +74,10 @@ fn converse(mut tamper: impl FnMut(&mut Vec<u8>)) -> Result<bool> {
             is_filed = protocol::file(&database.storage, 2, Request::Strict(strict.clone())).is_ok();
         }
         mirror.step(database, now)?;
+        if !is_linked[index] && !mirror.addresses().is_empty() {
+            mirror.link_up(ADDRESSES[1 - index]);
+            is_linked[index] = true;
+        }
         for mut frame in mirror.outgoing(&*database.storage, ADDRESSES[1 - index], 1 << 20, now)? {
             tamper(&mut frame);
             let _ = peer.receive(&frame, now);
