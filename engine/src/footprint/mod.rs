@@ -8,6 +8,8 @@
 //! D, Rn, I and I_A, from which its two tables are read.
 
 mod regions;
+#[cfg(test)]
+mod tests;
 mod topic;
 
 pub use topic::Topic;

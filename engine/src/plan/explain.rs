@@ -12,6 +12,10 @@ fn counted(count: usize) -> String {
     format!("{count} posting{}", if count == 1 { "" } else { "s" })
 }
 
+fn size(level: &Level, start: &StoredNode) -> Result<String> {
+    level.below(start, true).try_fold(0, |count, node| node.map(|_| count + 1)).map(counted)
+}
+
 fn bare(level: &Level) -> Step {
     let axis = if level.axis == Axis::Attribute { Axis::Attribute } else { Axis::Child };
     Step { axis, test: level.test.clone(), predicates: Vec::new() }
@@ -57,13 +61,17 @@ impl Plan {
                 lines.push(format!("climb from each, and check {}", path_of(&self.levels[..=level])));
                 level + 1
             }
+            None if self.wildcards > 0 => {
+                let (path, level) = (path_of(&self.levels[..=self.wildcards]), &self.levels[self.wildcards]);
+                lines.push(format!("scan {path} on name list {}: {}", bare(level), size(level, start)?));
+                self.wildcards + 1
+            }
             None if start.is_tracked() => 0,
             None => {
                 for (index, level) in self.levels[..self.joined].iter().enumerate() {
-                    let size = level.below(start, true).try_fold(0, |count, node| node.map(|_| count + 1))?;
                     let (verb, step) =
                         (if index == 0 { "scan" } else { "State-Join" }, path_of(&self.levels[index..=index]));
-                    lines.push(format!("{verb} {step} on name list {}: {}", bare(level), counted(size)));
+                    lines.push(format!("{verb} {step} on name list {}: {}", bare(level), size(level, start)?));
                 }
                 self.joined
             }
@@ -97,9 +105,9 @@ pub fn namespace_hints(document: &StoredNode, steps: &[Step]) -> Result<Vec<Stri
             _ => format!("write @*:{local}"),
         };
         hints.push(format!(
-            "hint: no {what} {at}{local} is in {}, but one is in {}: {remedy}",
-            place(uri),
-            place(other)
+            "hint: the {what} {at}{local} exists in {}, and this path asks for {}: {remedy}",
+            place(other),
+            place(uri)
         ));
     }
     Ok(hints)

@@ -73,6 +73,17 @@ impl Level {
         }
     }
 
+    /// How many levels at the start are a bare `*`, if a name's list can be read in their place.
+    pub fn wildcards(levels: &[Self]) -> usize {
+        let any = NodeTest { kind: Some(NodeKind::Element), ..NodeTest::default() };
+        let is_plain = |level: &Self| !level.is_deep && level.by_position.is_empty();
+        let count = levels
+            .iter()
+            .take_while(|level| is_plain(level) && level.test == any && level.conditions.is_empty())
+            .count();
+        if levels.get(count).is_some_and(|next| is_plain(next) && next.has_list()) { count } else { 0 }
+    }
+
     /// Whether one name list holds all the nodes that pass its test.
     pub fn has_list(&self) -> bool {
         let kind = if self.axis == Axis::Attribute { NodeKind::Attribute } else { NodeKind::Element };
@@ -82,10 +93,10 @@ impl Level {
     /// The nodes below `node` that pass the test: at any depth, or at the next.
     #[inline]
     pub fn below(&self, node: &StoredNode, is_deep: bool) -> StoredAxis {
-        match (self.axis, is_deep) {
-            (Axis::Attribute, true) => node.all_attributes(&self.test),
-            (_, true) => node.axis(Axis::Descendant, &self.test),
-            (axis, false) => node.axis(axis, &self.test),
+        if is_deep {
+            node.below(None, self.axis == Axis::Attribute, &self.test)
+        } else {
+            node.axis(self.axis, &self.test)
         }
     }
 

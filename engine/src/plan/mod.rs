@@ -3,6 +3,7 @@
 //! ```text
 //! /dblp/article[author = "Knuth"]/title    lookup: from the value list up to the articles, then down
 //! //inproceedings[booktitle]//author       State-Join of the two name lists
+//! /dblp/*/title                            the list of titles, at the depth that the wildcard leads to
 //! ```
 //!
 //! A plan covers the first steps of a path and leaves the rest to the evaluator, which is also its
@@ -15,6 +16,8 @@ mod join;
 mod level;
 mod lookup;
 mod spine;
+#[cfg(test)]
+mod tests;
 
 pub use explain::namespace_hints;
 
@@ -30,12 +33,14 @@ use std::rc::Rc;
 #[derive(Debug)]
 pub struct Plan {
     steps: Vec<Step>,
-    /// How many child steps at the start count positions, or lead to one that does. They are walked.
+    /// How many child steps are walked first, to get past those that count positions or up to a wildcard.
     lead: usize,
     /// The steps after those, as far as they go down.
     levels: Vec<Level>,
     /// The most promising first.
     lookups: Vec<Lookup>,
+    /// How many of the levels are wildcards that need not be read.
+    wildcards: usize,
     /// How many of the levels State-Join takes.
     joined: usize,
 }
@@ -43,15 +48,20 @@ pub struct Plan {
 impl Plan {
     /// `None` if the steps are best walked.
     pub fn compile(steps: &[Step]) -> Option<Self> {
-        let children = steps.iter().take_while(|step| step.axis == Axis::Child);
-        let leads = children.enumerate().filter(|(_, step)| step.is_positional()).map(|(index, _)| index + 1);
-        let plans = [0].into_iter().chain(leads).take(level::MOST_LEVELS).map(|lead| {
+        let children = steps.iter().take_while(|step| step.axis == Axis::Child).take(level::MOST_LEVELS).count();
+        let is_lead = |&lead: &usize| {
+            lead == 0
+                || steps[lead - 1].is_positional()
+                || steps.get(lead).is_some_and(|step| step.test.local.is_none())
+        };
+        let plans = (0..=children).filter(is_lead).map(|lead| {
             let levels = Level::read(steps, lead);
-            Self { steps: Vec::new(), lead, lookups: Lookup::all(&levels), joined: join::reach(&levels), levels }
+            let (lookups, wildcards, joined) = (Lookup::all(&levels), Level::wildcards(&levels), join::reach(&levels));
+            Self { steps: Vec::new(), lead, levels, lookups, wildcards, joined }
         });
-        let best = plans.min_by_key(|plan| plan.lookups.is_empty());
-        best.filter(|plan| !plan.lookups.is_empty() || plan.joined > 0)
-            .map(|plan| Self { steps: steps.to_vec(), ..plan })
+        let best =
+            plans.min_by_key(|plan| (plan.lookups.is_empty(), plan.lookups.is_empty() && plan.wildcards == 0))?;
+        (!best.lookups.is_empty() || best.wildcards + best.joined > 0).then(|| Self { steps: steps.to_vec(), ..best })
     }
 
     /// The path's nodes from `start`, in document order. `None` leaves them to the evaluator.
@@ -76,6 +86,19 @@ impl Plan {
         {
             let nodes = spine::matches(self.clone(), found.lookup.level, start, found.anchors(start, scope)?, scope);
             return self.finish(nodes, found.lookup.level, scope).map(Some);
+        }
+        if self.wildcards > 0 {
+            let (plan, index, filter_scope) = (self.clone(), self.wildcards, scope.clone());
+            let accepted =
+                move |node: StoredNode| Ok(plan.levels[index].accepts(&node, &filter_scope)?.then_some(node));
+            let nodes = start.below(
+                Some(index as u16 + 1),
+                self.levels[index].axis == Axis::Attribute,
+                &self.levels[index].test,
+            );
+            return self
+                .finish(nodes.filter_map(move |node| node.and_then(&accepted).transpose()), index, scope)
+                .map(Some);
         }
         // A join reads each list over the whole range, which would make for a wide footprint.
         if self.joined == 0 || start.is_tracked() || start.is_small() {

@@ -6,7 +6,7 @@ use super::key::{
     DocumentId, ID_BYTES, name_list, push_name_part, section_length, split_version, tag, value_hash, value_list,
 };
 use super::read::{Cursor, List, Reader, Snapshot, StoredNode};
-use super::version::{Next, Version, malformed};
+use super::version::{Next, Version, cause, malformed};
 use super::write::Step;
 use crate::label::Label;
 use crate::model::NodeKind;
@@ -92,10 +92,15 @@ impl Reader {
         for tier in self.tiers() {
             tier.newest(&prefix, prefix_end(&prefix).as_deref(), |key, place, value| {
                 let start = Label::from_key(key.get(prefix.len()..).ok_or_else(malformed)?)?;
-                events
-                    .entry(start)
-                    .or_default()
-                    .push((Some(place), !matches!(Version::decode(value)?, Version::Deleted)));
+                let events = events.entry(start).or_default();
+                match Version::decode(value)? {
+                    Version::Deleted => events.push((Some(place), false)),
+                    // A new node may have the label of the one that it replaces.
+                    Version::Node(node) if node.cause & cause::INSERTED != 0 => {
+                        events.extend([(Some(place), false), (Some(place), true)])
+                    }
+                    _ => events.push((Some(place), true)),
+                }
                 Ok(Next::OlderVersion)
             })?;
         }

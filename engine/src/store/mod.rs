@@ -24,6 +24,8 @@ mod loader;
 mod read;
 mod record;
 mod shred;
+#[cfg(test)]
+pub(crate) mod tests;
 mod version;
 mod write;
 

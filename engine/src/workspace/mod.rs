@@ -5,6 +5,8 @@
 
 mod replay;
 mod statements;
+#[cfg(test)]
+mod tests;
 
 pub use replay::Replay;
 pub use statements::{Rows, TableRows};

@@ -1,6 +1,6 @@
 //! The axes of a stored node.
 
-use super::scan::{Question, Reach, Scan};
+use super::scan::{Question, Reach, Scan, listed_name};
 use super::{Cursor, StoredNode};
 use crate::label::Label;
 use crate::model::{Axis, NodeKind, NodeTest};
@@ -105,10 +105,10 @@ impl Iterator for StoredAxis {
 
 impl StoredNode {
     #[inline]
-    fn inside(&self, reach: Reach, test: &NodeTest) -> Source {
+    fn inside(&self, reach: Reach, depth: u16, test: &NodeTest) -> Source {
         match self.slot().kind {
             Kind::Element | Kind::Document => {
-                Source::Scan(Scan::new(self, [self.start().successor(), self.end()], reach, self.depth() + 1, test))
+                Source::Scan(Scan::new(self, [self.start().successor(), self.end()], reach, depth, test))
             }
             _ => Source::Settled(None),
         }
@@ -116,14 +116,14 @@ impl StoredNode {
 
     pub fn axis(&self, axis: Axis, test: &NodeTest) -> StoredAxis {
         let beyond =
-            |last, reach| Source::Scan(Scan::new(self, [self.end().successor(), last], reach, self.depth(), test));
+            |last, depth| Source::Scan(Scan::new(self, [self.end().successor(), last], Reach::Content, depth, test));
         let source = match axis {
-            Axis::Child => self.inside(Reach::Children, test),
-            Axis::Attribute => self.inside(Reach::Attributes, test),
-            Axis::Descendant | Axis::DescendantOrSelf => self.inside(Reach::Descendants, test),
-            Axis::Following => beyond(Label::LAST, Reach::Descendants),
+            Axis::Child => self.inside(Reach::Content, self.depth() + 1, test),
+            Axis::Attribute => self.inside(Reach::OwnAttributes, self.depth() + 1, test),
+            Axis::Descendant | Axis::DescendantOrSelf => self.inside(Reach::Content, 0, test),
+            Axis::Following => beyond(Label::LAST, 0),
             Axis::FollowingSibling => match self.parent() {
-                Ok(Some(parent)) if self.kind() != NodeKind::Attribute => beyond(parent.end(), Reach::Children),
+                Ok(Some(parent)) if self.kind() != NodeKind::Attribute => beyond(parent.end(), self.depth()),
                 outcome => Source::Settled(outcome.err()),
             },
             _ => {
@@ -133,8 +133,37 @@ impl StoredNode {
         StoredAxis { itself: (axis == Axis::DescendantOrSelf && self.passes(test)).then(|| self.clone()), source }
     }
 
-    /// The attributes of this node and of all its descendants.
-    pub(crate) fn all_attributes(&self, test: &NodeTest) -> StoredAxis {
-        StoredAxis { itself: None, source: self.inside(Reach::AllAttributes, test) }
+    /// `child::test[last()]`, found from the end. It reads only what follows that child.
+    pub fn last_child(&self, test: &NodeTest) -> Result<Option<Self>> {
+        if !self.slot().kind.is_container() {
+            return Ok(None);
+        }
+        let (reader, first, mut bound) = (&self.reader, self.start().successor(), self.end());
+        let list = listed_name(test)
+            .filter(|(kind, ..)| *kind == NodeKind::Element)
+            .map(|(kind, local, uri)| reader.name_list(kind, local, uri));
+        let found = loop {
+            let previous = match &list {
+                Some(list) => Cursor::before(reader, list, &bound)?.map(|cursor| cursor.node(reader)),
+                None => self.member_before(&bound)?,
+            };
+            match previous.filter(|node| self.is_ancestor_of(node) && node.kind() != NodeKind::Attribute) {
+                Some(node) if node.depth() > self.depth() + 1 || !test.matches(node.kind(), node.stored_name()) => {
+                    bound = node.start()
+                }
+                found => break found,
+            }
+        };
+        if reader.is_tracked() {
+            let first = found.as_ref().map_or(first, Self::start);
+            Question::new(test, false, self.depth() + 1).record(reader, [&first, &self.end()]);
+        }
+        Ok(found)
+    }
+
+    /// The attributes, or else the other nodes, that lie so many levels below this one, or any number.
+    pub(crate) fn below(&self, levels: Option<u16>, of_attributes: bool, test: &NodeTest) -> StoredAxis {
+        let reach = if of_attributes { Reach::Attributes } else { Reach::Content };
+        StoredAxis { itself: None, source: self.inside(reach, levels.map_or(0, |levels| self.depth() + levels), test) }
     }
 }

@@ -57,18 +57,11 @@ impl Question {
 /// Which nodes of a range a scan gives.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Reach {
-    Children,
+    /// All but attributes.
+    Content,
     Attributes,
-    Descendants,
-    /// The attributes of a node and of all its descendants.
-    AllAttributes,
-}
-
-impl Reach {
-    #[inline]
-    fn is_one_level(self) -> bool {
-        matches!(self, Self::Children | Self::Attributes)
-    }
+    /// The attributes with which the range starts.
+    OwnAttributes,
 }
 
 /// A scan of the labels from `first` to `last`.
@@ -81,7 +74,7 @@ pub(super) struct Scan {
     first: Label,
     last: Label,
     reach: Reach,
-    /// That of the children or attributes.
+    /// That of the nodes to give, or 0 for all.
     depth: u16,
     /// `None` on a name list, all of whose entries pass.
     test: Option<NodeTest>,
@@ -94,18 +87,18 @@ impl Scan {
     #[inline]
     pub fn new(near: &StoredNode, [first, last]: [Label; 2], reach: Reach, depth: u16, test: &NodeTest) -> Self {
         let (reader, page) = (&near.reader, &*near.at.page);
-        let of_attributes = matches!(reach, Reach::Attributes | Reach::AllAttributes);
+        let of_attributes = reach != Reach::Content;
         let has_few_attributes = || {
             let next = page.block.slots[near.at.index + 1..page.slots.end].iter();
             next.take(FEW_ATTRIBUTES).take_while(|slot| slot.kind == Kind::Attribute).count() < FEW_ATTRIBUTES
         };
         let is_at_hand =
-            page.is_of_nodes && if reach == Reach::Attributes { has_few_attributes() } else { page.covers(&last) };
+            page.is_of_nodes && if reach == Reach::OwnAttributes { has_few_attributes() } else { page.covers(&last) };
         let name =
             listed_name(test).filter(|(kind, ..)| !is_at_hand && (*kind == NodeKind::Attribute) == of_attributes);
         let mut cursor = (name.is_none() && page.is_of_nodes && page.covers(&first)).then(|| near.at.clone());
         cursor.iter_mut().for_each(|cursor| cursor.skip_in_page(&first));
-        let question = || (Question::new(test, of_attributes, if reach.is_one_level() { depth } else { 0 }), 0);
+        let question = || (Question::new(test, of_attributes, depth), 0);
         Self {
             list: name.map_or_else(|| reader.nodes.clone(), |(kind, local, uri)| reader.name_list(kind, local, uri)),
             cursor,
@@ -130,19 +123,19 @@ impl Scan {
         loop {
             if let Some(&passed) = cursor.slot().filter(|_| self.is_behind) {
                 cursor.index += 1;
-                if passed.end != passed.start && (self.reach.is_one_level() || passed.kind != Kind::Element) {
+                if passed.end != passed.start
+                    && ((1..=passed.depth).contains(&self.depth) || passed.kind != Kind::Element)
+                {
                     cursor.skip_to(reader, list, &cursor.block().label(passed.end).successor())?;
                 }
             }
             self.is_behind = false;
             let Some(slot) = cursor.entry_upto(reader, list, &self.last)? else { return Ok(None) };
-            let is_attribute = slot.kind == Kind::Attribute;
-            let is_reached = match self.reach {
-                Reach::Attributes if !is_attribute || slot.depth != self.depth => return Ok(None),
-                Reach::Attributes | Reach::AllAttributes => is_attribute,
-                Reach::Children => !is_attribute && slot.depth == self.depth,
-                Reach::Descendants => !is_attribute,
-            };
+            let is_reached = (slot.kind == Kind::Attribute) == (self.reach != Reach::Content)
+                && (self.depth == 0 || self.depth == slot.depth);
+            if !is_reached && self.reach == Reach::OwnAttributes {
+                return Ok(None);
+            }
             self.is_behind = true;
             let passes = |test: &NodeTest| {
                 slot.kind != Kind::Piece && test.matches(slot.kind.node_kind(), cursor.block().name(&slot))

@@ -82,8 +82,10 @@ impl Insertion<'_, '_> {
         self.step.put(self.document.key(NODE_LIST, &record.start), Version::encode_node(record, written));
         self.topics.add_node(record.kind, record.depth);
         if let Some(lists) = lists_of(record, content.hash) {
-            self.step
-                .put(self.document.key(&lists[0], &record.start), Version::encode_node(&record.posting(content), 0));
+            self.step.put(
+                self.document.key(&lists[0], &record.start),
+                Version::encode_node(&record.posting(content), written),
+            );
             self.step.put(self.document.key(&lists[1], &record.start), Version::Present.encode());
             lists.iter().for_each(|list| self.topics.add_list(list, record.depth));
         }

@@ -1,0 +1,92 @@
+//! The fixtures of docs/formats/documents.md, and damaged rows.
+
+use super::{DOCUMENT, Database, catalogue, run};
+use crate::storage::{Storage, Table};
+use crate::store::check_block;
+use crate::{Class, Result};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+const PAGE: &str = include_str!("../../../../docs/formats/documents.md");
+
+type Rows = Vec<(Vec<u8>, Vec<u8>)>;
+
+/// The rows of a `hex` block of the page. Each starts at the margin, as `key : value`.
+fn fixture(name: &str) -> Rows {
+    let block = PAGE.split_once(&format!("```hex {name}\n")).and_then(|(_, rest)| rest.split_once("```")).unwrap().0;
+    let bytes = |hex: &str| data_encoding::HEXLOWER.decode(hex.replace(' ', "").as_bytes()).unwrap();
+    block
+        .replace("\n ", "")
+        .lines()
+        .map(|line| line.split_once(':').unwrap())
+        .map(|(key, value)| (bytes(key), bytes(value)))
+        .collect()
+}
+
+fn printed(rows: &Rows) -> String {
+    let hex = |bytes| data_encoding::HEXLOWER.encode(bytes);
+    rows.iter().map(|(key, value)| format!("{} : {}\n", hex(key), hex(value))).collect()
+}
+
+#[test]
+fn the_fixtures_are_read_and_written() {
+    let mut written = Database::holding(r#"<!DOCTYPE a><a xmlns:p="u" p:k="7"><b>x</b> <!--c--><?d e?></a>"#);
+    written.update("replace value of node /a/b with 'y'");
+    assert!(
+        written.rows(Table::Versions) == fixture("versions"),
+        "\n{}\n{}",
+        printed(&written.rows(Table::Blocks)),
+        printed(&written.rows(Table::Versions))
+    );
+
+    // Another version of the compressor may write other blocks, but these must stay readable.
+    let stored = Database::default();
+    for (table, name) in [(Table::Blocks, "blocks"), (Table::Versions, "versions")] {
+        fixture(name).iter().for_each(|(key, value)| stored.storage.insert(table, key, value).unwrap());
+    }
+    assert_eq!(stored.query("/"), written.query("/"));
+    let lookups =
+        "declare namespace p = 'u'; count(/a[@p:k = 7]), count(/a[b = 'y']), count(/a[b = 'x']), count(/a[. = 'y '])";
+    assert_eq!(stored.query(lookups), "1 1 0 1");
+    for term in ["a", "b", "@k"] {
+        assert_eq!(
+            stored.reader().postings(DOCUMENT, term).unwrap(),
+            written.reader().postings(DOCUMENT, term).unwrap()
+        );
+    }
+}
+
+fn use_all(database: &Database) -> Result<()> {
+    let statements = [
+        "/",
+        "//book[@key = 'k3']/preceding::*, //book[year = 1992]/title, //note/ancestor::*",
+        "delete node //book[@key = 'k2'], insert node 'text' after //book[4]",
+    ];
+    statements.iter().try_for_each(|statement| run(&mut database.writer(), statement).map(drop))
+}
+
+#[test]
+fn a_damaged_row_gives_an_error_or_an_answer_and_never_a_panic() {
+    let mut database = Database::holding(&catalogue(6));
+    database.update("insert node <note a='1'>Lent</note> into //book[2], delete node //book[6]");
+    let seeds = std::env::var("XREP_SEED").map_or(0..1500, |seed| seed.parse().map(|seed| seed..seed + 1).unwrap());
+    let mut refused = 0;
+    for seed in seeds.clone() {
+        println!("XREP_SEED={seed}");
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let table = if seed % 3 == 0 { Table::Versions } else { Table::Blocks };
+        let rows = database.rows(table);
+        let (key, value) = &rows[random.random_range(usize::from(table == Table::Blocks)..rows.len())];
+        let (mut damaged, at) = (value.clone(), random.random_range(0..value.len()));
+        match random.random_range(0..8) {
+            0 => damaged.truncate(at),
+            bit => damaged[at] ^= 1 << bit >> (seed % 2),
+        }
+        database.storage.put(table, key, &damaged).unwrap();
+        let checked = if table == Table::Blocks { check_block(key, &damaged) } else { Ok(()) };
+        refused += u64::from(use_all(&database).is_err_and(|error| error.class == Class::Corrupt));
+        assert!(checked.err().is_none_or(|error| error.class == Class::Corrupt));
+        database.storage.put(table, key, value).unwrap();
+    }
+    assert!(refused >= (seeds.end - seeds.start) / 4);
+}
