@@ -56,19 +56,18 @@ pub enum Subject {
     },
 }
 
+type KeyRange = (Vec<u8>, Option<Vec<u8>>);
+
 impl Subject {
-    fn range(&self) -> Result<(Table, Vec<u8>, Option<Vec<u8>>)> {
+    fn range(&self) -> Result<(Table, KeyRange)> {
         Ok(match *self {
             Self::Entry { origin, sequence } => {
                 let key = log::key(origin, sequence);
-                (Table::Log, key.to_vec(), Some(key_after(&key)))
+                (Table::Log, (key.to_vec(), Some(key_after(&key))))
             }
-            Self::Blocks { document, .. } => {
-                let (from, to) = DocumentId(document).block_range();
-                (Table::Blocks, from, to)
-            }
+            Self::Blocks { document, .. } => (Table::Blocks, DocumentId(document).block_range()),
             Self::Copy { table, .. } => {
-                (*COPIED_TABLES.get(usize::from(table)).ok_or_else(|| damaged("no such table"))?, Vec::new(), None)
+                (*COPIED_TABLES.get(usize::from(table)).ok_or_else(|| damaged("no such table"))?, (Vec::new(), None))
             }
         })
     }
@@ -91,7 +90,7 @@ impl Subject {
         key: &[u8],
         visit: &mut dyn FnMut(&[u8], &[u8]) -> ControlFlow<()>,
     ) -> Result<()> {
-        let (table, from, to) = self.range()?;
+        let (table, (from, to)) = self.range()?;
         storage.scan(table, key.max(&from), to.as_deref(), &mut |key, value| {
             if self.includes(table, key) { visit(key, value) } else { ControlFlow::Continue(()) }
         })
@@ -99,7 +98,7 @@ impl Subject {
 
     /// Checks a row that came from another mirror.
     pub fn check(&self, key: &[u8], value: &[u8]) -> Result<Table> {
-        let (table, from, to) = self.range()?;
+        let (table, (from, to)) = self.range()?;
         if key.len() > MAX_KEY_BYTES || *key < *from || to.is_some_and(|to| *key >= *to) {
             return Err(damaged("a row is out of its range"));
         }

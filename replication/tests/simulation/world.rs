@@ -304,7 +304,7 @@ impl World {
             |world: &Self, index: usize| world.nodes[index].is_running && world.awaited(index, Until::Stable).is_ok();
         self.run_until("rest", |world| {
             (0..world.nodes.len())
-                .all(|index| !world.nodes[index].is_judged || !takes_part(world, index) || world.is_purged(index))
+                .all(|index| !world.nodes[index].is_judged || !takes_part(world, index) || (world.is_purged(index) && world.nodes[index].callers.is_empty()))
         });
     }
 
@@ -385,7 +385,7 @@ impl World {
 
     /// One turn of a worker: a step, the flush, and sending.
     fn turn(&mut self, index: usize) {
-        let (now, seed, fails) = (self.now, self.tag(), self.random.random_bool(self.weather.failed_steps));
+        let (now, seed, fails) = (self.now, self.random.random(), self.random.random_bool(self.weather.failed_steps));
         let node = &mut self.nodes[index];
         node.step_at = None;
         if !node.is_running || node.is_paused {
