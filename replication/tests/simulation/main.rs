@@ -1,6 +1,7 @@
 //! The real protocol, history and engine on simulated servers and links.
 //!
-//! `XREP_SCHEDULES` sets how many random schedules run, and `XREP_SEED` replays one with a trace.
+//! `XREP_SCHEDULES` sets how many random schedules run, and `XREP_SEED` the first. A seed alone replays
+//! that schedule with a trace.
 
 mod disk;
 mod membership;
@@ -11,8 +12,10 @@ mod transport;
 mod workload;
 mod world;
 
-use schedule::Schedule;
+use schedule::{Schedule, Totals};
 use std::panic::catch_unwind;
+use std::sync::Mutex;
+use std::thread;
 
 fn setting(name: &str) -> Option<u64> {
     std::env::var(name).ok().map(|value| value.parse().unwrap_or_else(|_| panic!("{name} is not a number")))
@@ -20,16 +23,30 @@ fn setting(name: &str) -> Option<u64> {
 
 #[test]
 fn every_schedule_equals_a_serial_replay() {
-    let replayed = setting("XREP_SEED");
-    let seeds = replayed.map_or(0..setting("XREP_SCHEDULES").unwrap_or(1000), |seed| seed..seed + 1);
-    let mut totals = schedule::Totals::new();
-    for seed in seeds {
-        let run = catch_unwind(|| Schedule::new(seed, true, replayed.is_some()).run());
-        for (what, count) in run.unwrap_or_else(|_| panic!("the schedule failed; replay it with XREP_SEED={seed}")) {
-            *totals.entry(what).or_default() += count;
+    let (first, count) = (setting("XREP_SEED"), setting("XREP_SCHEDULES"));
+    let is_replay = first.is_some() && count.is_none();
+    let first = first.unwrap_or(0);
+    let seeds = Mutex::new(first..first + count.unwrap_or(if is_replay { 1 } else { 1000 }));
+    let next_seed = || seeds.lock().unwrap().next();
+    let (totals, failed) = (Mutex::new(Totals::new()), Mutex::new(Vec::new()));
+    let run = || {
+        while let Some(seed) = next_seed().filter(|_| failed.lock().unwrap().len() < 10) {
+            match catch_unwind(|| Schedule::new(seed, true, is_replay).run()) {
+                Ok(counts) => counts
+                    .into_iter()
+                    .for_each(|(what, count)| *totals.lock().unwrap().entry(what).or_default() += count),
+                Err(_) => {
+                    println!("that schedule is replayed by XREP_SEED={seed}");
+                    failed.lock().unwrap().push(seed);
+                }
+            }
         }
-    }
-    println!("{totals:#?}");
+    };
+    thread::scope(|scope| {
+        (0..thread::available_parallelism().map_or(1, usize::from)).for_each(|_| _ = scope.spawn(run))
+    });
+    println!("{:#?}", totals.lock().unwrap());
+    assert_eq!(*failed.lock().unwrap(), [0; 0], "these seeds failed");
 }
 
 #[test]

@@ -5,8 +5,10 @@ use crate::referee::Referee;
 use crate::server::Server;
 use crate::workload::{Work, random_strict, tag_of};
 use crate::world::{MILLISECOND, SECOND, Weather, World};
-use rand::Rng;
 use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 use xrep_engine::Place;
 use xrep_engine::storage::Table;
@@ -27,6 +29,7 @@ pub struct Schedule {
     called: Vec<(Strict, Place)>,
     backup: Option<(usize, Server)>,
     restored: BTreeSet<usize>,
+    clones: BTreeSet<usize>,
     /// The servers that stay down.
     lost: BTreeSet<usize>,
     /// The commits that a mirror had made when it was asked to part.
@@ -38,12 +41,25 @@ pub struct Schedule {
     totals: Totals,
 }
 
+/// Forming a group costs as much as a short schedule, so each kind is formed once.
+fn group(size: usize, is_snax_free: bool, seed: u64) -> World {
+    thread_local! {
+        static FORMED: RefCell<BTreeMap<(usize, bool), World>> = RefCell::default();
+    }
+    let form = || {
+        let mut world = World::new(0);
+        world.referee = Referee::new(is_snax_free);
+        world.with_group(size)
+    };
+    FORMED.with_borrow_mut(|formed| formed.entry((size, is_snax_free)).or_insert_with(form).restarted(seed))
+}
+
 impl Schedule {
     pub fn new(seed: u64, reevaluate: bool, is_traced: bool) -> Self {
-        let mut world = World::new(seed);
-        let random = &mut world.random;
-        let (size, is_snax_free, changes_membership) =
-            (random.random_range(2..=5), random.random_bool(0.25), random.random_bool(0.5));
+        let random = &mut ChaCha8Rng::seed_from_u64(seed);
+        let size = *[2, 2, 2, 3, 3, 3, 4, 5].choose(random).unwrap();
+        let (is_snax_free, changes_membership) = (random.random_bool(0.25), random.random_bool(0.4));
+        let mut world = group(size, is_snax_free, random.random());
         let anchor = random.random_range(0..size);
         if random.random_bool(0.5) {
             let chunk_bytes = *[100, 400, 2000].choose(random).unwrap();
@@ -59,18 +75,20 @@ impl Schedule {
             mishaps: *[0.0, 0.02, 0.1].choose(random).unwrap(),
             failed_steps: *[0.0, 0.0, 0.01].choose(random).unwrap(),
         };
-        (world.reevaluate, world.is_traced, world.referee) = (reevaluate, is_traced, Referee::new(is_snax_free));
-        world = world.with_group(size);
+        (world.reevaluate, world.is_traced) = (reevaluate, is_traced);
         world.trace(format_args!("{size} mirrors, anchor {anchor}, {weather:?}, {:?}", world.limits));
         world.weather = weather;
+        let backed_up = (anchor + 1) % size;
+        let backup = world.random.random_bool(0.5).then(|| (backed_up, world.nodes[backed_up].server.recover()));
         Self {
             world,
             anchor,
             is_snax_free,
             changes_membership,
             called: Vec::new(),
-            backup: None,
+            backup,
             restored: BTreeSet::new(),
+            clones: BTreeSet::new(),
             lost: BTreeSet::new(),
             owed: BTreeMap::new(),
             evicted: BTreeSet::new(),
@@ -80,14 +98,15 @@ impl Schedule {
     }
 
     pub fn run(mut self) -> Totals {
-        for _ in 0..self.world.random.random_range(20..60) {
+        // Most faults need few events, and show best in a short trace.
+        let most_events = if self.world.random.random_bool(0.05) { 100 } else { 18 };
+        for _ in 0..self.world.random.random_range(6..most_events) {
             let (index, dice) = (self.any_node(), self.world.random.random_range(0..100));
             match dice {
                 _ if !self.world.nodes[index].is_running => self.restart(index),
-                0..72 => self.act_as_client(index),
-                72..92 => self.cause_fault(index),
-                _ if self.changes_membership => self.change_membership(index),
-                _ => {}
+                0..20 if self.changes_membership => self.change_membership(index),
+                0..80 => self.act_as_client(index),
+                _ => self.cause_fault(index),
             }
             let span = *[0, 0, 200, 2 * MILLISECOND, 10 * MILLISECOND, 60 * MILLISECOND]
                 .choose(&mut self.world.random)
@@ -203,7 +222,7 @@ impl Schedule {
         let other = self.any_node();
         let name = self.world.nodes[other].name.clone();
         let is_member = self.world.nodes[index].is_judged;
-        let may_go = other != self.anchor && self.world.owners[&self.world.nodes[other].address] == other;
+        let may_go = other != self.anchor && !self.clones.contains(&other);
         match self.world.random.random_range(0..9) {
             0..3 if is_member && self.members().len() < 5 => {
                 // Under a new name, or in the place of a server that is lost for good.
@@ -239,7 +258,7 @@ impl Schedule {
                     (self.world.nodes[index].address.clone(), self.world.nodes[index].server.recover());
                 let clone = self.world.add_copy(&self.world.nodes[index].name.clone(), address, &server);
                 self.world.nodes[clone].is_judged = false;
-                self.world.nodes[clone].server.committed.clear();
+                self.clones.insert(clone);
                 self.note("clone", clone);
             }
             _ => {}
@@ -292,8 +311,7 @@ impl Schedule {
         self.world.heal();
         (self.world.weather.mishaps, self.world.weather.failed_steps) = (0.0, 0.0);
         for index in 0..self.world.nodes.len() {
-            let is_clone = self.world.owners[&self.world.nodes[index].address] != index;
-            if is_clone {
+            if self.clones.contains(&index) {
                 self.world.stop(index);
                 self.lost.insert(index);
             } else if !self.world.nodes[index].is_running && !self.lost.contains(&index) {
@@ -324,7 +342,10 @@ impl Schedule {
             assert!(row.state != "diverged" || self.restored.contains(&index), "{row:?}");
             match row.state {
                 "removed" | "diverged" => self.world.part(index, &name, false).unwrap(),
-                "joining" | "refused" => self.world.join(index, Some(self.anchor)).unwrap(),
+                // A client may have created a document before the worker took the request.
+                "joining" | "refused" => {
+                    self.world.join(index, Some(self.anchor)).or_else(|_| self.world.part(index, &name, false)).unwrap()
+                }
                 // All the mirrors that it knows of may have gone.
                 "leaving" | "unconfirmed" | "active" if is_overdue && !self.is_listed(&name) => {
                     self.world.part(index, &name, true).unwrap()
@@ -370,10 +391,12 @@ impl Schedule {
         let members = self.members();
         members.iter().for_each(|&index| self.world.flush(index));
         let (world, anchor) = (&self.world, self.world.nodes[self.anchor].server.storage());
+        world.referee.check_current("the anchor", &world.nodes[self.anchor].server.disk);
+        let documents = world.documents(self.anchor);
         let conflicts = history::conflicts(anchor.as_ref()).unwrap();
         for &index in &members {
             let disk = &world.nodes[index].server.disk;
-            world.referee.check_current(&world.nodes[index].name, disk);
+            assert_eq!(world.documents(index), documents, "the documents of {index}");
             assert_eq!(history::conflicts(disk.as_ref()).unwrap(), conflicts, "the conflicts of {index}");
             assert_eq!(world.progress(index), world.progress(self.anchor));
             for table in [Table::Log, Table::Effects, Table::Versions] {
@@ -385,8 +408,9 @@ impl Schedule {
         let mut tags: Vec<u64> = world.referee.entries.values().filter_map(|entry| tag_of(entry.calls())).collect();
         tags.sort_unstable();
         assert!(tags.is_sorted_by(|one, next| one < next), "a transaction is there twice");
+        let originals = world.nodes.iter().enumerate().filter(|(index, _)| !self.clones.contains(index));
         let committed: BTreeSet<&u64> =
-            world.nodes.iter().flat_map(|node| &node.server.committed).chain(&self.forgotten).collect();
+            originals.flat_map(|(_, node)| &node.server.committed).chain(&self.forgotten).collect();
         assert_eq!(
             tags.iter().find(|tag| !committed.contains(tag)),
             None,

@@ -114,7 +114,19 @@ impl World {
             self.run_until("the join", |world| world.has_reached(index, Until::Stable));
         }
         self.rest();
+        (0..size).for_each(|index| self.flush(index));
         self
+    }
+
+    /// The same servers after all have crashed and started again.
+    pub fn restarted(&self, seed: u64) -> Self {
+        let mut world =
+            Self { serial: self.serial, owners: self.owners.clone(), referee: self.referee.clone(), ..Self::new(seed) };
+        for node in &self.nodes {
+            let index = world.add_copy(&node.name, node.address.clone(), &node.server);
+            (world.nodes[index].fingerprint, world.nodes[index].checked) = (node.fingerprint, node.checked);
+        }
+        world
     }
 
     /// A number that is new each time.
@@ -303,8 +315,11 @@ impl World {
         let takes_part =
             |world: &Self, index: usize| world.nodes[index].is_running && world.awaited(index, Until::Stable).is_ok();
         self.run_until("rest", |world| {
-            (0..world.nodes.len())
-                .all(|index| !world.nodes[index].is_judged || !takes_part(world, index) || (world.is_purged(index) && world.nodes[index].callers.is_empty()))
+            (0..world.nodes.len()).all(|index| {
+                !world.nodes[index].is_judged
+                    || !takes_part(world, index)
+                    || (world.is_purged(index) && world.nodes[index].callers.is_empty())
+            })
         });
     }
 

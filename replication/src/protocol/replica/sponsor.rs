@@ -201,9 +201,6 @@ impl Replica {
             };
             return if state.peers().all(|(id, _)| knows(id)) { Verdict::Admitted(id) } else { Verdict::NotYet };
         }
-        if roster.is_join_pending(*nonce) {
-            return Verdict::NotYet;
-        }
         let rival =
             roster.with(|member| !member.is_name_free && (member.name == *name || member.address == *address)).next();
         match rival {
@@ -218,6 +215,7 @@ impl Replica {
                 denied(format!("the group has a mirror named \"{name}\" already"))
             }
             Some((_, member)) => denied(format!("the group has mirror \"{}\" at this address already", member.name)),
+            None if roster.is_join_pending(*nonce) => Verdict::NotYet,
             None if roster.is_full() => {
                 denied(format!("a group has at most {MAX_MIRRORS} mirrors, and {MAX_MIRROR_ID} in its life"))
             }
