@@ -51,6 +51,10 @@ impl Relations {
         })
     }
 
+    pub(super) fn name(table: Table) -> &'static CStr {
+        names(table).0
+    }
+
     pub(super) fn of(&self, table: Table) -> (Oid, Oid) {
         self.0[table as usize]
     }

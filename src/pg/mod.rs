@@ -20,6 +20,7 @@ pub mod shared;
 pub mod snapshot;
 pub mod tables;
 pub mod transaction;
+pub mod vacuum;
 pub mod wait;
 pub mod wal;
 

@@ -5,6 +5,7 @@
 
 use super::host::{self, Step};
 use super::links::Links;
+use super::sweeper::Sweeper;
 use crate::pg::catalog::{self, Installation, Relations};
 use crate::pg::tables::Tables;
 use crate::pg::{error, process, transaction, wal};
@@ -13,7 +14,7 @@ use crate::{pairing, pg};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 use xrep_engine::{Error, Place, Result};
-use xrep_replication::history;
+use xrep_replication::history::{self, Progress};
 use xrep_replication::protocol::{Config, Mirror};
 
 /// How often it looks for commits in no group, and how long it stays without any.
@@ -31,6 +32,9 @@ struct Worker {
     /// `None` while paused and after a fault; it is then opened afresh from the tables.
     mirror: Option<Mirror>,
     links: Links,
+    sweeper: Sweeper,
+    /// As of the last step.
+    progress: Progress,
     /// A settled place, and when it may become the base of new pins.
     next_base: Option<(Place, Instant)>,
     pairing_fault: Option<String>,
@@ -63,6 +67,8 @@ pub fn main() -> Result<()> {
         last_busy: now,
         mirror: None,
         links: Links::default(),
+        sweeper: Sweeper::default(),
+        progress: Progress::default(),
         next_base: None,
         pairing_fault: None,
         last_warning: None,
@@ -176,6 +182,7 @@ impl Worker {
         if let Some(mut slot) = self.slot() {
             slot.wake_waiters();
         }
+        self.sweeper.start_if_due(&self.progress);
         let now = self.now();
         let Some(mirror) = &mut self.mirror else { return Ok(true) };
         self.links.attend(mirror);
@@ -210,8 +217,9 @@ impl Worker {
         }
         self.mirror.insert(mirror).step(&mut step, now)?;
 
+        self.progress = history::progress(&*tables)?;
         if self.next_base.is_none() {
-            let settled = history::progress(&*tables)?.settled;
+            let settled = self.progress.settled;
             let is_new = self.slot().is_some_and(|slot| slot.pins.base() != settled);
             self.next_base = is_new.then(|| (settled, Instant::now() + PIN_GRACE));
         }

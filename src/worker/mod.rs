@@ -1,10 +1,12 @@
-//! The background workers: one supervisor, and a worker for each database that has work.
+//! The background workers: one supervisor, a worker for each database that has work, and
+//! now and then a sweeper beside it.
 
 mod database;
 mod host;
 mod link;
 mod links;
 mod supervisor;
+mod sweeper;
 
 pub use host::step_ended;
 pub use link::Receipt;
@@ -14,6 +16,7 @@ use crate::pg::process;
 process::export_workers! {
     "xrep_supervisor_main" => supervisor::main,
     "xrep_worker_main" => database::main,
+    "xrep_sweeper_main" => sweeper::main,
 }
 
 pub fn install() {
