@@ -9,6 +9,8 @@ use xrep_tests::{Server, Sql};
 
 /// The unit of `/proc/*/stat` on Linux.
 const TICK: Duration = Duration::from_millis(10);
+/// Where `cutime` and `cstime` stand in that file.
+const ENDED_CHILDREN_FIELDS: [usize; 2] = [15, 16];
 
 /// The number on the line of a `/proc` file that starts with `label`, in bytes.
 pub fn kilobyte_field(path: &str, label: &str) -> Option<u64> {
@@ -44,15 +46,17 @@ pub fn peak_memory<T>(pid: i64, work: impl FnOnce() -> T) -> (u64, T) {
     })
 }
 
-/// The processor time of all of a server's processes so far, those that have ended included.
+/// The processor time of a server so far, but for the backend that is asked. Processes that have ended count too.
 pub fn processor_time(server: &Server) -> Duration {
     let lock_file = fs::read_to_string(server.data().join("postmaster.pid")).expect("a running server");
-    let children = server.rows("SELECT pid FROM pg_stat_activity");
-    let ticks = lock_file.lines().take(1).chain(children.iter().map(String::as_str)).map(|pid| {
-        let stat = fs::read_to_string(format!("/proc/{pid}/stat")).unwrap_or_default();
-        // Fields 14 to 17: user and system time, of the process and of the children that it has waited for.
-        let times = stat.rsplit(") ").next().unwrap_or_default().split(' ').skip(11).take(4);
-        times.map(|ticks| ticks.parse::<u32>().expect("a count of ticks")).sum::<u32>()
-    });
-    TICK * ticks.sum()
+    let postmaster = lock_file.lines().next().unwrap_or_default();
+    let children = server.rows("SELECT pid FROM pg_stat_activity WHERE pid <> pg_backend_pid()");
+    // A process that has just ended has no files.
+    let field = |pid: &str, file: &str, index: usize| {
+        let text = fs::read_to_string(format!("/proc/{pid}/{file}")).unwrap_or_default();
+        text.split(' ').nth(index).map_or(0, |count| count.parse::<u64>().expect("a count"))
+    };
+    let running = children.iter().map(String::as_str).chain([postmaster]).map(|pid| field(pid, "schedstat", 0));
+    let ended = ENDED_CHILDREN_FIELDS.map(|index| field(postmaster, "stat", index));
+    Duration::from_nanos(running.sum()) + TICK * ended.iter().sum::<u64>() as u32
 }

@@ -16,11 +16,13 @@ use crate::report::{Section, megabytes, plot, time};
 const QUERIES: &str = include_str!("../data/auction.xq");
 const JOINS: RangeInclusive<usize> = 8..=12;
 
-/// The answer, and the median time over `patience`, after as long to warm up. A query that takes
-/// several times as long is warm by its end, and runs once.
+/// A query that takes this long has warmed up within a small part of it, and runs only once.
+const VERY_SLOW: Duration = Duration::from_secs(5);
+
+/// The answer, and the median time over `patience`, after as long to warm up.
 fn measure(peer: &dyn Peer, query: &Statement, patience: Duration) -> (Duration, String) {
     let (first, answer) = timed(|| peer.execute(query));
-    if first > 4 * patience {
+    if first > VERY_SLOW {
         return (first, answer);
     }
     let repeat = || {
@@ -30,7 +32,9 @@ fn measure(peer: &dyn Peer, query: &Statement, patience: Duration) -> (Duration,
         }
         times
     };
-    repeat();
+    if first < patience {
+        repeat();
+    }
     (median(repeat()), answer)
 }
 
@@ -41,6 +45,8 @@ pub fn run(scale: Scale) -> Section {
     postgres::load(&server, &server, "auction", &text);
     postgres::load(&server, &server, "tenth", &tenth);
     postgres::come_to_rest(&server);
+    basex.load("tenth", &tenth);
+    QUERIES.split("\n\n").for_each(|text| drop(basex.execute(&Statement::query("tenth", text))));
     basex.load("auction", &text);
 
     let mut section = Section::new("XMark");
