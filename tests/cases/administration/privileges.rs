@@ -17,7 +17,7 @@ fn calls(server: &Server) -> Vec<(String, &'static str)> {
     let [join, set_dsn] = ["join", "set_dsn"].map(|call| format!("SELECT xrep_{call}('m1', '{}')", server.dsn()));
     let others = [
         ("TABLE xrep.conflicts", "read"),
-        ("SELECT xrep_outcome(gen_random_uuid())", "read write"),
+        ("SELECT xrep_outcome(pg_catalog.gen_random_uuid())", "read write"),
         ("TABLE xrep.documents", "read admin"),
         ("TABLE xrep.operations", "read admin"),
         ("SELECT xrep_position()", "read write admin"),

@@ -101,8 +101,7 @@ fn running_out_of_worker_slots_gives_one_warning_and_heals() {
     let server = Server::start_with(&[("max_worker_processes", "2"), ("max_logical_replication_workers", "0")]);
     server.run("DROP EXTENSION xrep");
     let served = server.new_database("served");
-    served.create("d", COUNTER);
-    served.wait_purged();
+    join(&served, "m1", &server.dsn_for("served", "postgres"), None);
 
     let waiting = server.new_database("waiting");
     waiting.create("d", COUNTER);

@@ -44,14 +44,14 @@ fn the_call_is_refused_inside_a_transaction() {
     let server = server_with(COUNTER);
     let call = strict_call("d", &[INCREMENT], "");
     server.connect().error(&format!("BEGIN; {call}")).is("25001", "transaction");
-    let after_a_write = format!(
-        "DO $$ DECLARE r jsonb; BEGIN
-           PERFORM xrep_update('d', '{INCREMENT}');
-           CALL xrep_transaction('d', ARRAY['{INCREMENT}'], results => r);
-         END $$"
-    );
-    server.error(&after_a_write).is("25001", "transaction");
-    assert_eq!(server.get("d"), COUNTER);
+    let body = format!("DECLARE r jsonb; BEGIN CALL xrep_transaction('d', ARRAY['{INCREMENT}'], results => r); END");
+    server.run(&format!("CREATE FUNCTION atomic() RETURNS void LANGUAGE plpgsql AS $$ {body} $$"));
+    server.error("SELECT atomic()").is("2D000", "transaction");
+    assert_eq!(server.strict("d", &[READ]), r#"[["0"]]"#);
+
+    // Procedures and DO blocks may end transactions, and so may call it.
+    server.run(&format!("DO $$ {body} $$"));
+    assert_eq!(server.get("d"), "<r><n>1</n></r>");
 }
 
 #[test]
