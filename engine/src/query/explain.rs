@@ -4,18 +4,38 @@ use super::children::Role;
 use super::display::symbols;
 use super::expr::{Clause, Expr, Kind, Route, Slot};
 use super::{Inputs, Scope, Statement, stack};
-use crate::model::{Budget, Focus, Item, Node};
+use crate::model::{Budget, Item, Node};
+use crate::plan::namespace_hints;
+use crate::store::StoredNode;
 use crate::value::Comparison;
 use crate::{Class, Result};
 use std::collections::HashMap;
 
+/// The stored document that an expression's nodes are in, as far as that shows without running it.
+#[derive(Clone)]
+struct Origin {
+    document: StoredNode,
+    /// The expression gives the document node itself.
+    is_exact: bool,
+}
+
+impl Origin {
+    fn of(item: Option<Item>) -> Result<Option<Self>> {
+        let Some(Item::Node(Node::Stored(node))) = item else { return Ok(None) };
+        node.root().map(|document| Some(Self { is_exact: document == node, document }))
+    }
+
+    fn below(self) -> Self {
+        Self { is_exact: false, ..self }
+    }
+}
+
 struct Explainer {
     scope: Scope,
-    context: Option<Focus>,
     index_plans: bool,
-    /// The expression that each variable of the body ranges over.
-    sources: HashMap<Slot, Expr>,
+    variables: HashMap<Slot, Origin>,
     lines: Vec<String>,
+    hints: Vec<String>,
 }
 
 impl Statement {
@@ -27,15 +47,15 @@ impl Statement {
             let names: Vec<_> = self.passes.iter().map(|pass| pass.name()).collect();
             lines.push(format!("  rewrites: {}", names.join(", ")));
         }
-        let context = inputs.context.clone().map(Focus::on);
-        let mut explainer =
-            Explainer { scope, context, index_plans: inputs.index_plans, sources: HashMap::new(), lines };
+        let context = Origin::of(inputs.context.clone().map(Item::Node))?;
+        let index_plans = inputs.index_plans;
+        let mut explainer = Explainer { scope, index_plans, variables: HashMap::new(), lines, hints: Vec::new() };
         for body in self.program.bodies() {
             explainer.scope = explainer.scope.frame_for(body);
-            explainer.sources.clear();
-            stack::from_top(body.expr.facts().height, || explainer.visit(&body.expr, 1))?;
+            explainer.variables.clear();
+            stack::from_top(body.expr.facts().height, || explainer.visit(&body.expr, 1, &context, false))?;
         }
-        Ok(explainer.lines)
+        Ok([explainer.lines, explainer.hints].concat())
     }
 }
 
@@ -45,83 +65,90 @@ impl Explainer {
         self.lines.push(format!("{}{text}", "  ".repeat(indent.min(DEEPEST_INDENT))));
     }
 
-    fn visit(&mut self, expr: &Expr, mut indent: usize) -> Result<()> {
+    /// A relative path `in_predicate` has been shown already, as part of the path around it.
+    fn visit(&mut self, expr: &Expr, mut indent: usize, focus: &Option<Origin>, in_predicate: bool) -> Result<()> {
+        crate::interrupt::poll();
+        let lines_before = self.lines.len();
         match expr.kind() {
             Kind::Path(start, route) => {
-                self.line(indent, format_args!("path {expr}"));
-                indent += 1;
-                self.describe_plan(start, route, indent)?;
+                let origin = self.origin(start, focus)?;
+                if !(in_predicate && matches!(start.kind(), Kind::ContextItem)) {
+                    self.line(indent, format_args!("path {expr}"));
+                    self.describe_plan(route, origin.as_ref(), indent + 1)?;
+                }
+                if let Some(origin) = origin {
+                    let mut hints = namespace_hints(&origin.document, &route.steps)?;
+                    hints.retain(|hint| !self.hints.contains(hint));
+                    self.hints.extend(hints);
+                }
             }
-            Kind::Invariant { .. } => {
-                self.line(indent, "computed once for its loop");
-                indent += 1;
-            }
+            Kind::Invariant { .. } => self.line(indent, "computed once for its loop"),
             Kind::Join(join) => {
                 let method = if join.operator == Comparison::Eq { "hash" } else { "sorted" };
-                self.line(
-                    indent,
-                    format_args!("{method} join on {} {} {}", join.key, symbols(join.operator).0, join.probe),
-                );
-                indent += 1;
+                self.line(indent, format_args!("{method} join on {} {} {}", join.key, symbols(join.operator).0, join.probe));
             }
-            Kind::Flwor(clauses, _) => clauses.iter().for_each(|clause| match clause {
-                Clause::For(binding) => drop(self.sources.insert(binding.slot, binding.source.clone())),
-                Clause::Let(slot, value) => drop(self.sources.insert(*slot, value.clone())),
-                Clause::OrderBy { .. } => self.line(indent, "sort the tuples"),
-                Clause::GroupBy { .. } => self.line(indent, "group the tuples by hash"),
-                Clause::Where(_) | Clause::Count(_) => {}
-            }),
+            Kind::Flwor(clauses, _) => clauses.iter().try_for_each(|clause| self.clause(clause, indent, focus))?,
             _ => {}
         }
+        indent += usize::from(self.lines.len() > lines_before);
         let mut operands = Vec::new();
-        // A predicate's own steps are part of its path's line.
-        expr.kind().each_operand(&mut |operand, role| {
-            let is_shown = role == Role::PerItem && matches!(expr.kind(), Kind::Path(..)) && !leaves_focus(operand);
-            operands.extend((!is_shown).then_some(operand));
-        });
-        operands.into_iter().try_for_each(|operand| self.visit(operand, indent))
+        expr.kind().each_operand(&mut |operand, role| operands.push((operand, role)));
+        for &(operand, role) in &operands {
+            if role == Role::PerItem {
+                let focus = self.origin(operands[0].0, focus)?.map(Origin::below);
+                self.visit(operand, indent, &focus, matches!(expr.kind(), Kind::Path(..)))?;
+            } else {
+                self.visit(operand, indent, focus, in_predicate)?;
+            }
+        }
+        Ok(())
     }
 
-    fn describe_plan(&mut self, start: &Expr, route: &Route, indent: usize) -> Result<()> {
-        let Some((document, is_start)) = self.document_of(start)? else { return Ok(()) };
-        let Node::Stored(stored) = document else { return Ok(()) };
+    fn clause(&mut self, clause: &Clause, indent: usize, focus: &Option<Origin>) -> Result<()> {
+        let bound = match clause {
+            Clause::For(binding) => Some((binding.slot, &binding.source)),
+            Clause::Let(slot, value) => Some((*slot, value)),
+            _ => None,
+        };
+        if let Some((slot, source)) = bound {
+            let origin = self.origin(source, focus)?;
+            self.variables.extend(origin.map(|origin| (slot, origin)));
+        }
+        match clause {
+            Clause::OrderBy { .. } => self.line(indent, "sort the tuples"),
+            Clause::GroupBy { .. } => self.line(indent, "group the tuples by hash"),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn describe_plan(&mut self, route: &Route, origin: Option<&Origin>, indent: usize) -> Result<()> {
+        let Some(origin) = origin else { return Ok(()) };
         let lines = match route.plan().filter(|_| self.index_plans) {
-            Some(plan) if is_start => plan.explain(&stored, &self.scope)?,
-            Some(_) => vec!["on the inverted lists, from each node of its start".to_owned()],
+            Some(plan) if origin.is_exact => plan.explain(&origin.document, &self.scope)?,
+            Some(_) => vec!["from each node of its start: on the lists, or step by step if it is small".to_owned()],
             None => vec!["step by step".to_owned()],
         };
         lines.into_iter().for_each(|line| self.line(indent, line));
         Ok(())
     }
 
-    /// The document in which a path starts, and whether it starts at the document node itself.
-    fn document_of<'e>(&'e self, mut start: &'e Expr) -> Result<Option<(Node, bool)>> {
-        let mut is_start = true;
-        loop {
-            start = match start.kind() {
-                Kind::Local(slot, _) if let Some(source) = self.sources.get(slot) => source,
-                Kind::Invariant { value, .. } => value,
-                Kind::Join(join) => &join.plain,
-                Kind::Path(input, _) | Kind::Filter(input, _) => {
-                    is_start = false;
-                    input
+    fn origin(&self, expr: &Expr, focus: &Option<Origin>) -> Result<Option<Origin>> {
+        let names_document = expr.as_call("doc").is_some() && expr.facts().variables.is_empty();
+        match expr.kind() {
+            Kind::ContextItem => Ok(focus.clone()),
+            Kind::Root => Ok(focus.clone().map(|origin| Origin { is_exact: true, ..origin })),
+            Kind::Local(slot, _) => Ok(self.variables.get(slot).cloned()),
+            Kind::Invariant { value, .. } => self.origin(value, focus),
+            Kind::Join(join) => self.origin(&join.plain, focus),
+            Kind::Path(input, _) | Kind::Filter(input, _) => Ok(self.origin(input, focus)?.map(Origin::below)),
+            kind if names_document || matches!(kind, Kind::Global(..)) => {
+                match self.scope.evaluate(expr, None).and_then(|mut items| items.next().transpose()) {
+                    Err(error) if error.class == Class::Dynamic => Ok(None),
+                    first => Origin::of(first?),
                 }
-                Kind::Root | Kind::ContextItem | Kind::Global(..) => break,
-                _ if start.as_call("doc").is_some() && start.facts().variables.is_empty() => break,
-                _ => return Ok(None),
-            };
-        }
-        match self.scope.evaluate(start, self.context.as_ref()).and_then(|mut items| items.next().transpose()) {
-            Ok(Some(Item::Node(node))) => node.root().map(|root| Some((root.clone(), is_start && root == node))),
-            Err(error) if error.class != Class::Dynamic => Err(error),
+            }
             _ => Ok(None),
         }
     }
-}
-
-/// Whether an expression has a path that does not start at the context item.
-fn leaves_focus(expr: &Expr) -> bool {
-    let mut found = matches!(expr.kind(), Kind::Path(start, _) if !matches!(start.kind(), Kind::ContextItem));
-    expr.kind().each_operand(&mut |operand, _| found = found || leaves_focus(operand));
-    found
 }

@@ -181,7 +181,7 @@ impl Scope {
         let is_lookup = self.run().index_plans
             && join.operator == Comparison::Eq
             && matches!(join.key.kind(), Kind::Path(..) | Kind::ContextItem)
-            && probes.iter().all(|probe| probe.as_str().is_some());
+            && probes.iter().all(|probe| probe.as_str().is_some() || probe.is_numeric());
         let starts_stored = match join.plain.kind() {
             Kind::Path(start, _) if is_lookup => {
                 matches!(self.evaluate(start, focus)?.next().transpose()?, Some(Item::Node(Node::Stored(_))))
