@@ -3,6 +3,7 @@
 use super::{Node, NodeKind};
 use crate::Result;
 use crate::value::Atomic;
+use std::borrow::Cow;
 use std::rc::Rc;
 
 #[derive(Clone, Debug)]
@@ -27,6 +28,15 @@ impl Item {
         match self {
             Self::Node(node) => node.string_value(),
             Self::Atomic(value) => Ok(value.to_text()),
+        }
+    }
+
+    /// The string value, without a copy where it lies in one piece.
+    #[inline]
+    pub fn text(&self) -> Result<Cow<'_, str>> {
+        match self {
+            Self::Node(node) => node.text(),
+            Self::Atomic(value) => Ok(value.as_str().map_or_else(|| value.to_string().into(), Cow::Borrowed)),
         }
     }
 

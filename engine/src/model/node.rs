@@ -4,6 +4,7 @@ use super::{Axis, NodeKind, NodeTest, QName, TreeAxis, TreeBuilder, TreeNode};
 use crate::Result;
 use crate::store::{StoredAxis, StoredNode};
 use crate::xml::Sink;
+use std::borrow::Cow;
 use std::rc::Rc;
 
 /// A prefix and its namespace. The default namespace has the empty prefix.
@@ -39,9 +40,15 @@ impl Node {
     }
 
     pub fn string_value(&self) -> Result<Rc<str>> {
+        self.text().map(Rc::from)
+    }
+
+    /// The string value, without a copy where it lies in one piece.
+    #[inline]
+    pub fn text(&self) -> Result<Cow<'_, str>> {
         match self {
-            Self::Stored(node) => node.string_value(),
-            Self::Tree(node) => Ok(node.string_value()),
+            Self::Stored(node) => node.text(),
+            Self::Tree(node) => Ok(node.text()),
         }
     }
 

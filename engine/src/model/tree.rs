@@ -13,6 +13,7 @@
 use super::{Axis, Binding, Charge, NodeKind, NodeTest, QName};
 use crate::xml::{Attribute, Doctype, Namespace, Sink};
 use crate::{Result, interrupt};
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::fmt;
@@ -106,7 +107,7 @@ impl TreeNode {
         self.record().name.clone()
     }
 
-    pub fn string_value(&self) -> Rc<str> {
+    pub fn text(&self) -> Cow<'_, str> {
         let (tree, record) = (&*self.tree, self.record());
         if !matches!(record.kind, NodeKind::Element | NodeKind::Document) {
             return tree.value(record).into();

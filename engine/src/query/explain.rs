@@ -85,7 +85,10 @@ impl Explainer {
             Kind::Invariant { .. } => self.line(indent, "computed once for its loop"),
             Kind::Join(join) => {
                 let method = if join.operator == Comparison::Eq { "hash" } else { "sorted" };
-                self.line(indent, format_args!("{method} join on {} {} {}", join.key, symbols(join.operator).0, join.probe));
+                self.line(
+                    indent,
+                    format_args!("{method} join on {} {} {}", join.key, symbols(join.operator).0, join.probe),
+                );
             }
             Kind::Flwor(clauses, _) => clauses.iter().try_for_each(|clause| self.clause(clause, indent, focus))?,
             _ => {}

@@ -145,6 +145,12 @@ pub struct Step {
 }
 
 impl Step {
+    /// Whether it can never find a second node.
+    pub(super) fn has_one_node(&self) -> bool {
+        let is_named = self.test.local.is_some() && self.test.uri.is_some();
+        matches!(self.axis, Axis::Parent | Axis::Itself) || (self.axis == Axis::Attribute && is_named)
+    }
+
     /// Whether the step counts positions, so that its nodes depend on where it starts.
     pub fn is_positional(&self) -> bool {
         self.predicates.iter().any(|predicate| predicate.facts().is_positional())
@@ -297,5 +303,7 @@ pub struct Join {
     pub probe: Expr,
     /// The same, as it was written: for the first turn, and for values that no table can hold.
     pub plain: Expr,
+    /// Only its length is asked for.
+    pub is_only_counted: bool,
     pub memo: usize,
 }

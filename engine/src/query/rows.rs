@@ -15,7 +15,7 @@ pub fn row_text(item: &Item) -> Result<String> {
             let mut text = String::new();
             node.emit(&mut Writer::new(&mut text)).map(|()| text)
         }
-        _ => Ok(item.string_value()?.to_string()),
+        _ => Ok(item.text()?.into_owned()),
     }
 }
 
@@ -59,5 +59,5 @@ fn cell(column: &Statement, number: usize, scope: &Scope, focus: &Focus) -> Resu
         let message = format!("the query of column {number} gives more than one item in row {}", focus.position);
         return Err(Error::xquery("XPTY0004", message).with_hint("Pick one with [1], or join them with string-join()."));
     }
-    Ok(Some(first.string_value()?.to_string()))
+    Ok(Some(first.text()?.into_owned()))
 }

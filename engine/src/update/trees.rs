@@ -100,10 +100,10 @@ impl<'a> Rebuild<'a> {
         match node.kind() {
             NodeKind::Document => node.doctype().map_or(Ok(()), |doctype| self.builder.doctype(doctype))?,
             NodeKind::Element => self.start_element(node, edit)?,
-            NodeKind::Text => return self.builder.text(new_value.unwrap_or(&node.string_value())),
+            NodeKind::Text => return self.builder.text(new_value.unwrap_or(&node.text())),
             kind => {
                 let name = edit.and_then(|edit| edit.name.clone()).or_else(|| node.name());
-                return self.builder.leaf(kind, name, new_value.unwrap_or(&node.string_value()));
+                return self.builder.leaf(kind, name, new_value.unwrap_or(&node.text()));
             }
         }
         if let Some(text) = new_value {

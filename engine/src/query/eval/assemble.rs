@@ -113,13 +113,14 @@ impl Assembler {
     }
 
     pub fn copy(&mut self, node: &Node) -> Result<()> {
-        if node.kind() == NodeKind::Attribute
-            && let Some(name) = node.name()
-        {
-            return self.attribute(name, &node.string_value()?);
+        match node.kind() {
+            NodeKind::Attribute if let Some(name) = node.name() => self.attribute(name, &node.text()?),
+            NodeKind::Text => self.text(&node.text()?),
+            _ => {
+                self.starts_copy = true;
+                node.emit(self)
+            }
         }
-        self.starts_copy = true;
-        node.emit(self)
     }
 }
 

@@ -1,12 +1,12 @@
 //! `order by` and `group by`: the clauses that must see every tuple before they give one.
 
 use super::Scope;
-use crate::model::{Buffer, Charge, Focus, Sequence};
+use crate::model::{Buffer, Charge, Focus, Items, Sequence};
 use crate::query::expr::{Gathered, OrderKey, Slot};
 use crate::value::{Atomic, AtomicType, Key};
 use crate::{Result, interrupt};
+use foldhash::HashMap;
 use std::cmp::Ordering;
-use std::collections::HashMap;
 
 /// What a saved value counts for against the budget, beside its text.
 const CELL_BYTES: usize = 48;
@@ -107,13 +107,13 @@ impl Scope {
 
     /// Groups come in the order of their first tuples.
     pub(super) fn group_by(&self, next: NextTuple<'_>, keys: &[(Slot, Slot)], gathered: &[Gathered]) -> Result<Saved> {
-        let mut numbers: HashMap<Vec<Option<Key>>, usize> = HashMap::new();
+        let mut numbers: HashMap<Vec<Option<Key>>, usize> = HashMap::default();
         let mut groups: Vec<(Vec<Option<Atomic>>, Vec<Members>)> = Vec::new();
         let (mut atomics, mut hashed, mut charge) = (Vec::new(), Vec::new(), self.budget().charge());
         while next()? {
             atomics.clear();
             for (from, _) in keys {
-                atomics.push(self.get(*from).items().optional_atomic()?);
+                atomics.push(Items::from(self.get(*from)).optional_atomic()?);
             }
             hashed.clear();
             hashed.extend(atomics.iter().map(|key| key.as_ref().map(Atomic::key)));

@@ -45,6 +45,15 @@ impl Lookups {
     }
 }
 
+/// One pair of a general comparison. A node's text is compared with text where it lies.
+#[inline]
+fn compares(item: Item, comparison: Comparison, value: &Atomic) -> Result<bool> {
+    match (&item, value.as_str()) {
+        (Item::Node(node), Some(text)) => Ok(comparison.accepts(Some((*node.text()?).cmp(text)))),
+        _ => comparison.general(&item.atomize()?, value),
+    }
+}
+
 impl Scope {
     pub(super) fn compare_general(
         &self,
@@ -53,11 +62,13 @@ impl Scope {
         right: &Expr,
         focus: Option<&Focus>,
     ) -> Result<bool> {
-        let left = self.evaluate(left, focus)?;
-        if let (Kind::Literal(value), None) = (right.kind(), left.as_held().and_then(Sequence::as_range)) {
-            return self.any_compares(value, comparison.flipped(), left);
-        }
         let right = self.evaluate(right, focus)?;
+        if let (Kind::Path(..), Some([Item::Atomic(value)])) =
+            (left.kind(), right.as_held().and_then(Sequence::as_slice))
+        {
+            return self.any(left, focus, &mut |item| compares(item, comparison, value));
+        }
+        let left = self.evaluate(left, focus)?;
         let length = |items: &Items| items.as_held().map_or(1, Sequence::len);
         if length(&left) > length(&right) {
             self.any_pair(right, comparison.flipped(), left)
@@ -115,7 +126,7 @@ impl Scope {
     fn any_compares(&self, value: &Atomic, comparison: Comparison, others: Items) -> Result<bool> {
         for other in others {
             self.budget().step()?;
-            if comparison.general(value, &other?.atomize()?)? {
+            if compares(other?, comparison.flipped(), value)? {
                 return Ok(true);
             }
         }

@@ -65,12 +65,14 @@ impl Scope {
     fn joined(&self, parts: &[Expr], focus: Option<&Focus>) -> Result<Option<String>> {
         let (mut text, mut charge): (Option<String>, _) = (None, self.budget().charge());
         for part in parts {
-            for (index, item) in self.evaluate(part, focus)?.enumerate() {
-                let (piece, text) = (item?.string_value()?, text.get_or_insert_default());
+            let mut separator = "";
+            self.each(part, focus, |item| {
+                let (piece, text) = (item.text()?, text.get_or_insert_default());
                 self.budget().check_string(text.len() + piece.len())?;
                 charge.add(piece.len() + 1)?;
-                text.extend([if index == 0 { "" } else { " " }, &piece]);
-            }
+                text.extend([std::mem::replace(&mut separator, " "), &piece]);
+                Ok(())
+            })?;
         }
         Ok(text)
     }
@@ -137,18 +139,17 @@ impl Scope {
     }
 
     fn write_items(&self, expr: &Expr, content: &mut Content<'_>, focus: Option<&Focus>) -> Result<()> {
-        for item in self.evaluate(expr, focus)? {
-            let item = item?;
+        self.each(expr, focus, |item| {
             self.budget().step()?;
             match &item {
                 Item::Node(node) => content.assembler.copy(node)?,
-                Item::Atomic(value) => {
+                Item::Atomic(_) => {
                     content.assembler.text(if content.follows_value { " " } else { "" })?;
-                    content.assembler.text(&value.to_text())?;
+                    content.assembler.text(&item.text()?)?;
                 }
             }
             content.follows_value = matches!(item, Item::Atomic(_));
-        }
-        Ok(())
+            Ok(())
+        })
     }
 }

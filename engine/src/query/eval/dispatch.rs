@@ -51,10 +51,6 @@ impl Scope {
         }
     }
 
-    pub(super) fn hold(&self, expr: &Expr, focus: Option<&Focus>) -> Result<Sequence> {
-        self.evaluate(expr, focus)?.hold(self.budget())
-    }
-
     /// Whether a predicate that is not positional holds for a node.
     pub fn test(&self, predicate: &Expr, node: &Node) -> Result<bool> {
         self.budget().step()?;
@@ -73,6 +69,13 @@ impl Scope {
                 let value = items.next().transpose()?;
                 Ok(items.next().transpose()?.is_none() && to.cast(value).is_ok())
             }
+            Kind::Path(..) => self.any(expr, focus, &mut |_| Ok(true)),
+            Kind::Call(function, arguments) => match (function.name, &arguments[..]) {
+                ("not", [operand]) => self.truth(operand, focus).map(|truth| !truth),
+                ("exists", [operand]) => self.any(operand, focus, &mut |_| Ok(true)),
+                ("empty", [operand]) => self.any(operand, focus, &mut |_| Ok(true)).map(|found| !found),
+                _ => self.call_builtin(function, arguments, focus)?.effective_boolean(),
+            },
             _ => self.evaluate(expr, focus)?.effective_boolean(),
         }
     }

@@ -9,9 +9,9 @@ use crate::Result;
 use crate::model::{Charge, Focus, Item, Items, Node, Sequence};
 use crate::query::expr::{Join, Kind};
 use crate::value::{Atomic, AtomicType, Comparison, Key};
+use foldhash::HashMap;
 use std::cell::OnceCell;
 use std::cmp::Ordering;
-use std::collections::HashMap;
 use std::rc::Rc;
 
 /// A lookup in an inverted list costs about as much as putting so many items into a table.
@@ -31,6 +31,8 @@ enum Index {
 pub(super) struct Table {
     source: Sequence,
     entries: Vec<Entry>,
+    /// No item has two keys, so one probe finds none twice.
+    has_single_keys: bool,
     as_given: OnceCell<Option<Index>>,
     as_numbers: OnceCell<Option<Index>>,
     _charge: Charge,
@@ -56,7 +58,7 @@ impl Index {
     fn new(mut entries: Vec<Entry>, operator: Comparison) -> Option<Self> {
         entries.retain(|(key, _)| !key.is_nan());
         if operator == Comparison::Eq {
-            let mut hashed: HashMap<Key, Vec<usize>> = HashMap::new();
+            let mut hashed: HashMap<Key, Vec<usize>> = HashMap::default();
             entries.iter().for_each(|(key, position)| hashed.entry(key.key()).or_default().push(*position));
             return Some(Self::Hashed(hashed));
         }
@@ -82,7 +84,7 @@ impl Index {
 }
 
 impl Table {
-    /// The positions of the items that match, in order.
+    /// The positions of the items that match, in order if that matters.
     fn find(&self, join: &Join, probes: &[Atomic]) -> Option<Vec<usize>> {
         let mut found = Vec::new();
         let Some((sample, _)) = self.entries.first() else { return Some(found) };
@@ -110,7 +112,11 @@ impl Table {
                 found = self.in_order(found);
             }
         }
-        Some(self.in_order(found))
+        Some(if join.is_only_counted && self.has_single_keys && probes.len() == 1 {
+            found
+        } else {
+            self.in_order(found)
+        })
     }
 
     fn in_order(&self, mut positions: Vec<usize>) -> Vec<usize> {
@@ -163,6 +169,9 @@ impl Scope {
         };
         let Some(found) = table.find(join, &probes) else { return Ok(None) };
         self.budget().steps((found.len() + probes.len()) as u64)?;
+        if join.is_only_counted {
+            return Ok(Some(Sequence::range(1, found.len()).into()));
+        }
         Ok(Some(Items::lazy(found.into_iter().filter_map(move |position| table.source.get(position).map(Ok)))))
     }
 
@@ -209,6 +218,14 @@ impl Scope {
                 entries.push((key, position));
             }
         }
-        Ok(Some(Table { source, entries, as_given: OnceCell::new(), as_numbers: OnceCell::new(), _charge: charge }))
+        let has_single_keys = entries.is_sorted_by(|left, right| left.1 < right.1);
+        Ok(Some(Table {
+            source,
+            entries,
+            has_single_keys,
+            as_given: OnceCell::new(),
+            as_numbers: OnceCell::new(),
+            _charge: charge,
+        }))
     }
 }

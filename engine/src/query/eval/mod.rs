@@ -19,6 +19,7 @@ mod merge;
 mod node_names;
 mod paths;
 mod updates;
+mod visit;
 
 use super::expr::Slot;
 use super::program::{Body, Program};

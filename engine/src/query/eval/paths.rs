@@ -14,7 +14,7 @@ use super::{Scope, stream};
 use crate::model::{Axis, Buffer, Focus, Item, Items, Node, NodeKind, Sequence};
 use crate::query::expr::{Expr, Kind, Route, Step};
 use crate::{Error, Result};
-use std::collections::HashSet;
+use foldhash::HashSet;
 
 fn not_a_context_node() -> Error {
     Error::xquery("XPTY0020", "a step needs a node as the context item, not a value")
@@ -59,16 +59,18 @@ impl Scope {
         })
     }
 
-    /// The one place where index plans take over.
     fn route_from(&self, node: &Node, route: &Route) -> Result<Items> {
-        if let Node::Stored(stored) = node
-            && self.run().index_plans
-            && let Some(plan) = route.plan()
-            && let Some(nodes) = plan.run(stored, self)?
-        {
-            return Ok(nodes);
+        self.planned(node, route)?.map_or_else(|| self.walk(node.clone().into(), &route.steps), Ok)
+    }
+
+    /// The one place where index plans take over.
+    pub(super) fn planned(&self, node: &Node, route: &Route) -> Result<Option<Items>> {
+        match node {
+            Node::Stored(stored) if self.run().index_plans => {
+                route.plan().map_or(Ok(None), |plan| plan.run(stored, self))
+            }
+            _ => Ok(None),
         }
-        self.walk(node.clone().into(), &route.steps)
     }
 
     /// Takes `steps` from `nodes`, which are in document order, without any plan.
@@ -94,9 +96,12 @@ impl Scope {
 
     /// One step from one node, nearest first.
     fn step(&self, node: &Node, step: &Step) -> Result<Items> {
+        let wants_last = step.predicates.first().is_some_and(|predicate| predicate.as_call("last").is_some());
+        if let (Node::Stored(stored), Axis::Child, true) = (node, step.axis, wants_last) {
+            return self.filter_all(stored.last_child(&step.test)?.map(Node::Stored).into(), step);
+        }
         let mut axis = node.axis(step.axis, &step.test);
-        let is_named_attribute = step.axis == Axis::Attribute && step.test.local.is_some() && step.test.uri.is_some();
-        let nodes = if is_named_attribute || matches!(step.axis, Axis::Parent | Axis::Itself) {
+        let nodes = if step.has_one_node() {
             axis.next().transpose()?.into()
         } else {
             let budget = self.budget().clone();
@@ -139,7 +144,7 @@ impl Scope {
     fn step_back(&self, mut nodes: Items, step: &Step) -> Result<Items> {
         let is_positional = step.is_positional();
         let bare = Step { predicates: Vec::new(), ..step.clone() };
-        let (mut seen, mut found) = (HashSet::new(), Buffer::new(self.budget()));
+        let (mut seen, mut found) = (HashSet::default(), Buffer::new(self.budget()));
         let mut upcoming = next_node(&mut nodes)?;
         while let Some(node) = upcoming.take() {
             upcoming = next_node(&mut nodes)?;
@@ -179,7 +184,7 @@ impl Scope {
             });
             return Ok(Items::lazy([Ok(first)].into_iter().chain(values)));
         }
-        let (mut seen, mut found) = (HashSet::new(), Buffer::new(self.budget()));
+        let (mut seen, mut found) = (HashSet::default(), Buffer::new(self.budget()));
         for item in [Ok(first)].into_iter().chain(results) {
             let node = as_node(item?, mixed_result)?;
             if seen.insert(node.clone()) {

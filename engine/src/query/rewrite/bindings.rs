@@ -73,6 +73,8 @@ impl Rewriter {
         }
         replace(expr, |mut flwor| {
             unnest(&mut flwor);
+            // In this order, so that the loops of a branch stay behind the condition that guards them.
+            lift_condition(&mut flwor);
             self.inline_lets(&mut flwor);
             self.count_groups(&mut flwor);
             let Kind::Flwor(mut clauses, result) = flwor else { return flwor.into() };
@@ -106,8 +108,8 @@ impl Rewriter {
             each_use(&rest, slot, &|role| role == Role::Once, &mut |_, is_allowed| {
                 (uses, is_direct) = (uses + 1, is_direct && is_allowed);
             });
-            // New nodes are in document order as they are made, so they are made where it is written.
-            if uses == 1 && is_direct && !value.facts().is_creative {
+            // New nodes are in document order as they are made, which shows unless they are only copied.
+            if uses == 1 && is_direct && (!value.facts().is_creative || is_content(result, slot, false)) {
                 rest.each_operand_mut(&mut |operand, _| self.substitute(operand, slot, &value));
                 clauses.pop();
                 index -= 1;
@@ -141,6 +143,32 @@ impl Rewriter {
                 self.note(Pass::CountGroups);
             }
         }
+    }
+}
+
+/// Whether a variable is written straight into a constructor.
+fn is_content(expr: &Expr, slot: Slot, is_inside: bool) -> bool {
+    let is_inside = match expr.kind() {
+        _ if !expr.facts().uses(slot) => return false,
+        Kind::Local(..) => return is_inside,
+        Kind::Construct(_) => true,
+        Kind::Sequence(_) => is_inside,
+        _ => return false,
+    };
+    let mut found = false;
+    expr.kind().each_operand(&mut |operand, _| found |= is_content(operand, slot, is_inside));
+    found
+}
+
+/// `return if (a) then b else ()` becomes `where a return b`. A second `if` must stay behind the first.
+fn lift_condition(flwor: &mut Kind) {
+    if let Kind::Flwor(clauses, result) = flwor
+        && let Kind::If(condition, then, otherwise) = result.kind()
+        && matches!(otherwise.kind(), Kind::Sequence(nothing) if nothing.is_empty())
+        && !matches!(then.kind(), Kind::If(..))
+    {
+        clauses.push(Clause::Where(condition.clone()));
+        *result = then.clone();
     }
 }
 

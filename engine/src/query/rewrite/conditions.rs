@@ -34,6 +34,14 @@ fn may_overtake(condition: &Expr) -> bool {
     matches!(condition.kind(), Kind::General(_, left, right) if is_plain(left) && is_plain(right))
 }
 
+/// Whether a condition means the same with the items of `source` as its focus.
+fn fits_focus(condition: &Expr, source: &Expr) -> bool {
+    let facts = condition.facts();
+    let keeps_root =
+        matches!(source.kind(), Kind::Path(start, _) if matches!(start.kind(), Kind::Root | Kind::ContextItem));
+    !(facts.uses_item || facts.uses_position || facts.uses_size) && (keeps_root || !facts.uses_root)
+}
+
 /// The last clause that binds one of these variables, if only per-tuple clauses follow it.
 fn last_binder(clauses: &[Clause], variables: &[Slot]) -> Option<usize> {
     let index = clauses.iter().rposition(|clause| variables.iter().any(|slot| clause.binds(*slot)))?;
@@ -86,7 +94,7 @@ impl Rewriter {
                     self.substitute(&mut condition, *slot, value);
                     bypassed.push(*slot);
                 }
-                Clause::For(binding) if takes_predicates(binding) && !condition.facts().uses_focus() => {
+                Clause::For(binding) if takes_predicates(binding) && fits_focus(&condition, &binding.source) => {
                     let mut keeps_focus = true;
                     each_use(condition.kind(), binding.slot, &|role| role != Role::PerItem, &mut |_, is_allowed| {
                         keeps_focus &= is_allowed;

@@ -69,6 +69,14 @@ impl Rewriter {
         let outer_variables = expr.facts().variables.clone();
         expr.edit(|kind| match kind {
             Kind::Flwor(clauses, result) => self.visit_flwor(clauses, result, outer_variables, around),
+            Kind::Call(function, arguments) if function.name == "count" => {
+                self.visit(&mut arguments[0], around);
+                arguments[0].edit(|counted| {
+                    if let Kind::Join(join) = counted {
+                        join.is_only_counted = true;
+                    }
+                });
+            }
             _ => kind.each_operand_mut(&mut |operand, role| match role {
                 Role::PerItem => self.visit(operand, Some(Loop { steady: &outer_variables, moves_focus: true })),
                 _ => self.visit(operand, around),
@@ -130,6 +138,18 @@ impl Rewriter {
         let (key, operator, probe) = around.join_condition(predicate).filter(|_| around.keeps(source.facts()))?;
         let memo = self.new_memo(if operator == Comparison::Eq { Pass::HashJoin } else { Pass::SortedJoin });
         let (key, probe, is_general) = (key.clone(), probe.clone(), matches!(predicate.kind(), Kind::General(..)));
-        Some(Kind::Join(Box::new(Join { source, key, operator, is_general, probe, plain, memo })).into())
+        Some(
+            Kind::Join(Box::new(Join {
+                source,
+                key,
+                operator,
+                is_general,
+                probe,
+                plain,
+                is_only_counted: false,
+                memo,
+            }))
+            .into(),
+        )
     }
 }

@@ -28,6 +28,19 @@ fn conditions_become_predicates() {
 }
 
 #[test]
+fn a_branch_that_gives_nothing_is_a_condition_too() {
+    rewrites(
+        "for $b in /lib/book return if ($b/@by = /lib/person[2]/@id) then $b/@id else ()",
+        &["book[@by = /lib"],
+        "b2",
+    );
+    check(&[(
+        "for $b in //book return if ($b/@id = 0 to -1) then for $t in $b/tag where $b/title = 1 return 1 else ()",
+        "",
+    )]);
+}
+
+#[test]
 fn a_condition_on_an_inner_binding_narrows_the_outer_one() {
     let plan = plan("FOR $b in /lib/book, $t = $b/title, $p = $b/price WHERE $t = 'Algebra' UPDATE $b { DELETE $p }");
     assert!(plan.contains("semi-join") && plan.contains("path /lib/book[title = \"Algebra\"]"), "{plan}");
@@ -41,6 +54,8 @@ fn conditions_stay_where_moving_them_would_change_the_answer() {
         ("for $b in //book where //person[@id = $b/@by]/@budget = 20 return $b/@id", "b2"),
         ("/lib/(for $b in book where $b/@by = person[2]/@id return $b/@id)", "b2"),
         ("for $n in (0, 2), $d in 1 where $n * $d != 0 where 4 div $n = 2 return $n", "2"),
+        ("for $b in document { <b n='3'/> }/b where $b/@n = count(//book) return 1", "1"),
+        ("let $a := <a/> let $b := <b/> return <c>{$b | $a}</c>", "<c><a/><b/></c>"),
         ("for $n in (3, 0, 1) where $n return $n", "3 1"),
     ]);
 }
@@ -91,7 +106,7 @@ fn random_query(random: &mut ChaCha8Rng) -> String {
     let operator = pick(&["=", "=", "=", "<", "<=", ">", ">=", "!=", "eq", "lt"]);
     let source = pick(&["//b", "/r/b", "$all", "/r/b[position() > 1]", "reverse(//b)", "$a/following-sibling::b"]);
     let tail = pick(&["", "", "[1]", "[v]", "[last()]"]);
-    let body = match random.random_range(0..6) {
+    let body = match random.random_range(0..7) {
         0 => format!("for $b in {source} where {outer} {operator} {inner} return ($a/@n, $b/@n)"),
         1 => format!("return ('|', {source}[{bare} {operator} {outer}]{tail}/@n)"),
         2 => format!("where some $b in {source} satisfies {inner} {operator} {outer} return $a/@n"),
@@ -99,6 +114,7 @@ fn random_query(random: &mut ChaCha8Rng) -> String {
             format!("for $b in {source} let $k := {inner} where $k {operator} {outer} and {extra} = $a/v return $b/@n")
         }
         4 => format!("for $v in $a/v where $v {operator} '2' group by $k := $v return ($k, count($a))"),
+        5 => format!("return count({source}[{bare} {operator} {outer}])"),
         _ => format!("let $m := {source}[{bare} {operator} {outer}] order by count($m) count $c return ($c, $a/@n)"),
     };
     format!("let $all := //b for $a in //a {body}")
