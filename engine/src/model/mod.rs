@@ -18,6 +18,6 @@ pub use item::Item;
 pub use items::{Items, MAX_WALKED_RANGE};
 pub use name::QName;
 pub use node::{AxisNodes, Binding, Node};
-pub use sequence::{Buffer, Sequence};
+pub use sequence::{Buffer, Sequence, UNCOUNTED_BYTES};
 pub use step::{Axis, NodeKind, NodeTest};
 pub use tree::{TreeAxis, TreeNode};

@@ -6,7 +6,7 @@ use crate::value::Atomic;
 use std::rc::Rc;
 
 /// A lone item below this weight is not worth an account of its own.
-const UNCOUNTED_BYTES: usize = 1024;
+pub const UNCOUNTED_BYTES: usize = 1024;
 
 #[derive(Debug)]
 struct Held {

@@ -27,7 +27,7 @@ impl GlobalValue {
         };
         let value = gather(Atomic::clone)?;
         match &global.declared {
-            Some(declared) if !declared.matches(&value)? => {
+            Some(declared) if !declared.matches(&value, budget)? => {
                 let loose = gather(|value| value.as_str().map_or_else(|| value.clone(), Atomic::untyped))?;
                 declared.convert(loose, budget, format_args!("${}", global.name)).map(Self::Known)
             }
@@ -131,7 +131,7 @@ impl Scope {
             }
         };
         match &global.declared {
-            Some(declared) => declared.check(value, "XPTY0004", format_args!("${}", global.name)),
+            Some(declared) => declared.check(value, self.budget(), "XPTY0004", format_args!("${}", global.name)),
             None => Ok(value),
         }
     }

@@ -1,12 +1,14 @@
 //! Comparisons.
 
 use super::Scope;
-use crate::model::{Buffer, Focus, Item, Items, Node, Sequence};
+use super::memo::{KEY_BYTES, MOST_KEPT_ITEMS};
+use crate::model::{Budget, Charge, Focus, Item, Items, Node, Sequence};
 use crate::query::expr::{Expr, Kind};
 use crate::value::{Atomic, Comparison, Key};
 use crate::{Error, Result};
+use foldhash::HashSet;
 use std::cmp::Ordering;
-use std::collections::{HashSet, VecDeque};
+use std::collections::VecDeque;
 
 /// A shorter sequence is searched item by item.
 const HASHED_FROM: usize = 16;
@@ -17,6 +19,7 @@ struct Lookup {
     sequence: Sequence,
     /// Built at the second search. `Some(None)` if the items are not all text or all integers.
     keys: Option<Option<HashSet<Key>>>,
+    charge: Charge,
 }
 
 /// The long sequences that `=` has searched lately, so that `//a[@id = $ids]` is not quadratic.
@@ -25,15 +28,17 @@ pub(super) struct Lookups(VecDeque<Lookup>);
 
 impl Lookups {
     /// Nothing if the sequence has to be gone through.
-    fn contains(&mut self, sequence: &Sequence, value: &Atomic) -> Result<Option<bool>> {
+    fn contains(&mut self, sequence: &Sequence, value: &Atomic, budget: &Budget) -> Result<Option<bool>> {
         let place = |sequence: &Sequence| sequence.as_slice().map(<[Item]>::as_ptr_range);
         let Some(lookup) = self.0.iter_mut().find(|lookup| place(&lookup.sequence) == place(sequence)) else {
             self.0.truncate(MOST_LOOKUPS - 1);
-            self.0.push_front(Lookup { sequence: sequence.clone(), keys: None });
+            self.0.push_front(Lookup { sequence: sequence.clone(), keys: None, charge: budget.charge() });
             return Ok(None);
         };
         if lookup.keys.is_none() {
-            let values: Vec<Atomic> = sequence.items().atomized().collect::<Result<_>>()?;
+            let mut counted = |value: Atomic| lookup.charge.add(KEY_BYTES + value.heap_bytes()).map(|()| value);
+            let values: Vec<_> =
+                sequence.items().atomized().map(|value| value.and_then(&mut counted)).collect::<Result<_>>()?;
             let is_uniform = values.iter().all(|value| value.as_str().is_some())
                 || values.iter().all(|value| value.as_i64().is_some());
             lookup.keys = Some(is_uniform.then(|| values.iter().map(Atomic::key).collect()));
@@ -80,14 +85,11 @@ impl Scope {
     fn any_pair(&self, left: Items, comparison: Comparison, right: Items) -> Result<bool> {
         let mut left = left.atomized().peekable();
         let Some(first) = left.next().transpose()? else { return Ok(false) };
+        let _first = self.waiting(Some(&first))?;
         let right = match right.as_held() {
             Some(held) => held.clone(),
             None if left.peek().is_none() => return self.any_compares(&first, comparison, right),
-            None => {
-                let mut values = Buffer::new(self.budget());
-                right.atomized().try_for_each(|value| values.push(value?.into()))?;
-                values.finish()
-            }
+            None => self.hold_atomized(right.atomized())?,
         };
         for value in [Ok(first)].into_iter().chain(left) {
             if self.any_held_compares(&value?, comparison, &right)? {
@@ -115,8 +117,8 @@ impl Scope {
             });
         }
         if comparison == Comparison::Eq
-            && others.len() >= HASHED_FROM
-            && let Some(found) = self.run().lookups.borrow_mut().contains(others, value)?
+            && (HASHED_FROM..=MOST_KEPT_ITEMS).contains(&others.len())
+            && let Some(found) = self.run().lookups.borrow_mut().contains(others, value, self.budget())?
         {
             return Ok(found);
         }
@@ -140,7 +142,9 @@ impl Scope {
         right: &Expr,
         focus: Option<&Focus>,
     ) -> Result<Option<Atomic>> {
-        let operands = self.atomic(left, focus)?.zip(self.atomic(right, focus)?);
+        let left = self.atomic(left, focus)?;
+        let _left = self.waiting(left.as_ref())?;
+        let operands = left.zip(self.atomic(right, focus)?);
         operands.map(|(left, right)| comparison.value(&left, &right).map(Atomic::Boolean)).transpose()
     }
 

@@ -14,6 +14,7 @@ impl Scope {
             Kind::If(condition, then, otherwise) => Ok(if self.truth(condition, focus)? { then } else { otherwise }),
             Kind::Switch(operand, cases, default) => {
                 let value = self.atomic(operand, focus)?;
+                let _value = self.waiting(value.as_ref())?;
                 for (case, result) in
                     cases.iter().flat_map(|(values, result)| values.iter().map(move |case| (case, result)))
                 {
@@ -32,7 +33,7 @@ impl Scope {
                 for (case, wanted) in cases.iter().flat_map(|case| case.types.iter().map(move |wanted| (case, wanted)))
                 {
                     self.budget().step()?;
-                    if wanted.matches(&value)? {
+                    if wanted.matches(&value, self.budget())? {
                         chosen = case;
                         break;
                     }

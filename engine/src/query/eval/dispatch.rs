@@ -30,19 +30,19 @@ impl Scope {
                 self.truth(expr, focus).map(|truth| Atomic::Boolean(truth).into())
             }
             Kind::Value(..) | Kind::NodeOrder(..) | Kind::Arithmetic(..) | Kind::Sign { .. } | Kind::Cast(..) => {
-                self.atomic(expr, focus).map(Items::from)
+                self.atomic(expr, focus).and_then(|value| Items::from(value).counted(self.budget()))
             }
             Kind::Call(function, arguments) => self.call_builtin(function, arguments, focus),
             Kind::UserCall { function, arguments, .. } => self.call_declared(*function, arguments, focus),
             Kind::If(..) | Kind::Switch(..) | Kind::Typeswitch(..) => self.evaluate(self.branch(expr, focus)?, focus),
             Kind::Try(body, catches) => self.attempt(body, catches, focus),
             Kind::Flwor(clauses, result) => self.flwor(expr, clauses, result, focus),
-            Kind::Treat(operand, wanted) => self
-                .hold(operand, focus)
-                .and_then(|value| wanted.check(value, "XPDY0050", "the operand of \"treat as\"").map(Items::from)),
+            Kind::Treat(operand, wanted) => self.hold(operand, focus).and_then(|value| {
+                wanted.check(value, self.budget(), "XPDY0050", "the operand of \"treat as\"").map(Items::from)
+            }),
             Kind::Declared(operand, wanted) => self
                 .hold(operand, focus)
-                .and_then(|value| wanted.check(value, "XPTY0004", "the variable").map(Items::from)),
+                .and_then(|value| wanted.check(value, self.budget(), "XPTY0004", "the variable").map(Items::from)),
             Kind::Construct(constructor) => self.construct(constructor, focus),
             Kind::Transform { copies, modify, result, .. } => self.transform(copies, modify, result, focus),
             Kind::Invariant { value, memo } => self.invariant(value, *memo, focus),
@@ -63,7 +63,7 @@ impl Scope {
             Kind::And(operands) => self.any_is(false, operands, focus).map(|found| !found),
             Kind::Or(operands) => self.any_is(true, operands, focus),
             Kind::General(comparison, left, right) => self.compare_general(*comparison, left, right, focus),
-            Kind::InstanceOf(operand, wanted) => wanted.matches(&self.hold(operand, focus)?),
+            Kind::InstanceOf(operand, wanted) => wanted.matches(&self.hold(operand, focus)?, self.budget()),
             Kind::Castable(operand, to) => {
                 let mut items = self.evaluate(operand, focus)?.atomized();
                 let value = items.next().transpose()?;
@@ -109,6 +109,7 @@ impl Scope {
     fn calculate(&self, first: &Expr, rest: &[(Arithmetic, Expr)], focus: Option<&Focus>) -> Result<Option<Atomic>> {
         self.budget().steps(rest.len() as u64 / 8)?;
         let Some(mut total) = self.atomic(first, focus)? else { return Ok(None) };
+        let _first = self.waiting(Some(&total))?;
         for (operator, operand) in rest {
             let Some(operand) = self.atomic(operand, focus)? else { return Ok(None) };
             total = operator.apply(&total, &operand)?;

@@ -103,7 +103,7 @@ impl Scope {
     #[inline]
     fn bind(&self, binding: &For, mut value: Sequence, position: i64) -> Result<()> {
         if let Some(declared) = &binding.declared {
-            value = declared.check(value, "XPTY0004", "the variable")?;
+            value = declared.check(value, self.budget(), "XPTY0004", "the variable")?;
         }
         self.set(binding.slot, value);
         if let Some(slot) = binding.position {

@@ -4,7 +4,7 @@
 //! exactly as the comparison would, errors included, is left to the plain expression.
 
 use super::Scope;
-use super::memo::{Kept, MOST_KEPT_ITEMS, tentative};
+use super::memo::{KEY_BYTES, Kept, MOST_KEPT_ITEMS, tentative};
 use crate::Result;
 use crate::model::{Charge, Focus, Item, Items, Node, Sequence};
 use crate::query::expr::{Join, Kind};
@@ -16,9 +16,6 @@ use std::rc::Rc;
 
 /// A lookup in an inverted list costs about as much as putting so many items into a table.
 const ITEMS_PER_LOOKUP: usize = 32;
-
-/// What a key counts for against the budget, beside its text.
-const KEY_BYTES: usize = 96;
 
 /// A key, and the position in the source of an item that has it.
 type Entry = (Atomic, usize);
@@ -153,7 +150,8 @@ impl Scope {
             return Ok(None);
         }
         let Some(probes) = self.hold_at_most(&join.probe, MOST_KEPT_ITEMS, None)? else { return Ok(None) };
-        let probes: Vec<Atomic> = probes.items().atomized().collect::<Result<_>>()?;
+        let held = self.hold_atomized(probes.items().atomized())?;
+        let probes: Vec<Atomic> = held.items().atomized().collect::<Result<_>>()?;
         let table = match kept {
             _ if probes.len() > 1 && !join.is_general => return Ok(None),
             Kept::Table(table) => table,

@@ -15,6 +15,9 @@ use std::rc::Rc;
 /// A longer sequence is computed again each time, so that keeping it cannot exhaust the budget.
 pub(super) const MOST_KEPT_ITEMS: usize = 2_000_000;
 
+/// What a key in a table counts for against the budget, beside its text.
+pub(super) const KEY_BYTES: usize = 64;
+
 #[derive(Clone, Default)]
 pub(super) enum Kept {
     #[default]

@@ -119,6 +119,7 @@ impl Scope {
             return Ok(items);
         }
         let held = items.hold(self.budget())?;
+        self.budget().steps(held.as_slice().map_or(0, |slice| slice.len() as u64))?;
         let slice = held.as_slice().filter(|slice| slice.iter().all(|item| matches!(item, Item::Node(_))));
         let precedes = |left: &Item, right: &Item| matches!((left, right), (Item::Node(a), Item::Node(b)) if a < b);
         if slice.ok_or_else(refusal)?.is_sorted_by(precedes) {

@@ -24,7 +24,8 @@ mod visit;
 use super::expr::Slot;
 use super::program::{Body, Program};
 use super::{Inputs, syntax};
-use crate::model::{Budget, Environment, Focus, Sequence};
+use crate::model::{Budget, Buffer, Charge, Environment, Focus, Sequence, UNCOUNTED_BYTES};
+use crate::value::Atomic;
 use crate::{Error, Result};
 use calls::GlobalValue;
 use compare::Lookups;
@@ -110,6 +111,20 @@ impl Scope {
 
     pub fn budget(&self) -> &Budget {
         &self.run().environment.budget
+    }
+
+    /// Counts a large value that waits, in no sequence, while something else is evaluated.
+    #[inline]
+    fn waiting(&self, value: Option<&Atomic>) -> Result<Option<Charge>> {
+        let bytes = value.map_or(0, Atomic::heap_bytes);
+        let charge = (bytes >= UNCOUNTED_BYTES).then(|| self.budget().charge());
+        charge.map(|mut charge| charge.add(bytes).map(|()| charge)).transpose()
+    }
+
+    /// The atomized items, in memory.
+    fn hold_atomized(&self, values: impl IntoIterator<Item = Result<Atomic>>) -> Result<Sequence> {
+        let mut held = Buffer::new(self.budget());
+        values.into_iter().try_for_each(|value| held.push(value?.into())).map(|()| held.finish())
     }
 
     #[inline]
