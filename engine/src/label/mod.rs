@@ -16,6 +16,7 @@ mod part;
 use crate::{Error, Result};
 use part::Part;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use std::cmp::Ordering;
 use std::fmt;
 use std::rc::Rc;
 
@@ -23,7 +24,7 @@ use std::rc::Rc;
 pub const MAX_EXTENSION_BYTES: usize = 2000;
 
 /// The first number of the path, and the others in the bytes of [`Part`], none of which is zero.
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Label {
     base: u32,
     /// The first bytes of the extension, padded with zeros. Most labels need no more.
@@ -130,6 +131,24 @@ impl Label {
             Some((base, [extension @ .., 0])) => Self::checked(u32::from_be_bytes(*base).into(), extension),
             _ => Err(Error::corrupt("a key ends in no label")),
         }
+    }
+}
+
+impl Ord for Label {
+    #[inline(always)]
+    fn cmp(&self, other: &Self) -> Ordering {
+        if self.base == other.base {
+            (self.head, &self.tail).cmp(&(other.head, &other.tail))
+        } else {
+            self.base.cmp(&other.base)
+        }
+    }
+}
+
+impl PartialOrd for Label {
+    #[inline(always)]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
     }
 }
 

@@ -77,6 +77,14 @@ impl Condition {
         Self { predicate: predicate.clone(), form: Form::of(predicate).unwrap_or(Form::Other) }
     }
 
+    /// The one step of `[a]`, `[@a]` or `[.//a]`.
+    pub fn required_name(&self) -> Option<&Level> {
+        match &self.form {
+            Form::Exists(levels) if levels.len() == 1 => levels.first(),
+            _ => None,
+        }
+    }
+
     pub fn is_direct(&self) -> bool {
         !matches!(self.form, Form::Other)
     }

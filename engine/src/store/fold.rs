@@ -164,6 +164,7 @@ impl Folder<'_> {
             let is_deleted = |key: &[u8], start: Label| key == section && deleted.around(&start).is_some();
             if block.entries().any(|(key, slot)| is_deleted(key, block.label(slot.start))) {
                 self.storage.delete(Table::Blocks, &key)?;
+                packer.expect(&block);
                 for (key, slot) in block.entries() {
                     if !is_deleted(key, block.label(slot.start)) {
                         packer.copy(key, &block, slot)?;
@@ -194,6 +195,7 @@ impl Folder<'_> {
                 let inside;
                 (inside, versions) = versions.split_at(count);
                 self.storage.delete(Table::Blocks, &key)?;
+                packer.expect(&block);
                 self.merge_block(&block, inside, deleted, &mut packer)?;
                 // What deletions leave of a block joins the next one.
                 next = if packer.holds_sliver() && !is_beyond { self.block_from(&key_after(&key))? } else { None };

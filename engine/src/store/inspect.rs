@@ -64,7 +64,7 @@ impl Reader {
             let last = block.sections().last().map(|(key, _)| key).filter(|key| key.starts_with(prefix));
             from = last.and_then(|key| prefix_end(&self.id.prefix(key)));
         }
-        for tier in self.tiers() {
+        for tier in self.snapshot.tiers() {
             let mut from = Some(self.id.prefix(prefix));
             while let Some(start) = from.take() {
                 tier.storage.scan(Table::Versions, &start, end.as_deref(), &mut |key, _| {
@@ -89,7 +89,7 @@ impl Reader {
             cursor.index += 1;
         }
         let prefix = self.id.prefix(list);
-        for tier in self.tiers() {
+        for tier in self.snapshot.tiers() {
             tier.newest(&prefix, prefix_end(&prefix).as_deref(), |key, place, value| {
                 let start = Label::from_key(key.get(prefix.len()..).ok_or_else(malformed)?)?;
                 let events = events.entry(start).or_default();

@@ -4,7 +4,7 @@
 //! elements have ended. Value lists wait as eight bytes an entry, and are sorted at the end. The
 //! lists' last, partial blocks are packed together, so a small document is a single row.
 
-use super::block::{Block, Packer, write_block};
+use super::block::{Block, Gauge, Packer, write_block};
 use super::key::{DocumentId, NODE_LIST, list_of, value_section};
 use super::record::{Content, Kind, Record};
 use super::shred::{Output, Shredder};
@@ -20,6 +20,7 @@ pub type Loader<'a> = Shredder<Lists<'a>>;
 #[derive(Default)]
 struct Draft {
     block: Block,
+    list: usize,
     /// Its elements that have not ended, and one more while it is its list's last.
     holds: usize,
 }
@@ -27,6 +28,7 @@ struct Draft {
 struct List {
     key: Vec<u8>,
     draft: usize,
+    gauge: Gauge,
     has_blocks: bool,
     /// The hash of each value above the start of its node.
     values: Vec<u64>,
@@ -55,13 +57,14 @@ pub struct Lists<'a> {
 }
 
 impl Lists<'_> {
-    fn new_draft(&mut self, key: &[u8]) -> usize {
+    fn new_draft(&mut self, list: usize) -> usize {
         let index = self.free_drafts.pop().unwrap_or_else(|| {
             self.drafts.push(Draft::default());
             self.drafts.len() - 1
         });
-        self.drafts[index].block.enter(key);
-        self.drafts[index].holds = 1;
+        let draft = &mut self.drafts[index];
+        draft.block.enter(&self.lists[list].key);
+        (draft.list, draft.holds, self.lists[list].draft) = (list, 1, index);
         index
     }
 
@@ -70,7 +73,7 @@ impl Lists<'_> {
         let draft = &mut self.drafts[index];
         draft.holds -= 1;
         if draft.holds == 0 {
-            write_block(self.storage, self.document, &draft.block)?;
+            write_block(self.storage, self.document, &draft.block, &mut self.lists[draft.list].gauge)?;
             draft.block.clear();
             self.free_drafts.push(index);
         }
@@ -79,10 +82,11 @@ impl Lists<'_> {
 
     fn list(&mut self, key: Vec<u8>) -> usize {
         self.by_key.get(&key).copied().unwrap_or_else(|| {
-            let draft = self.new_draft(&key);
-            self.by_key.insert(key.clone(), self.lists.len());
-            self.lists.push(List { key, draft, has_blocks: false, values: Vec::new() });
-            self.lists.len() - 1
+            let list = self.lists.len();
+            self.by_key.insert(key.clone(), list);
+            self.lists.push(List { key, draft: 0, gauge: Gauge::default(), has_blocks: false, values: Vec::new() });
+            self.new_draft(list);
+            list
         })
     }
 
@@ -101,10 +105,10 @@ impl Lists<'_> {
     #[inline]
     fn push(&mut self, list: usize, record: &Record<'_>) -> Result<Spot> {
         let mut draft = self.lists[list].draft;
-        if self.drafts[draft].block.percent_full() >= 100 {
+        if self.lists[list].gauge.reaches(&self.drafts[draft].block, 100) {
             self.release(draft)?;
-            draft = self.new_draft(&self.lists[list].key.clone());
-            (self.lists[list].draft, self.lists[list].has_blocks) = (draft, true);
+            draft = self.new_draft(list);
+            self.lists[list].has_blocks = true;
         }
         Ok((draft, self.drafts[draft].block.push(record)))
     }

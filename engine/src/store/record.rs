@@ -3,7 +3,7 @@
 use super::key::{COMPLEX, value_hash};
 use crate::label::Label;
 use crate::model::{NodeKind, QName};
-use crate::xml::{Name, Namespace};
+use crate::xml::{MAX_DEPTH, Name, Namespace};
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
@@ -13,6 +13,9 @@ const PIECE_BYTES: usize = 3000;
 
 /// A value up to this length is repeated on its name's list, where scans find it without the node.
 const INLINE_BYTES: usize = 160;
+
+/// Below the deepest element come its text, and that text's pieces.
+pub const DEEPEST: u16 = MAX_DEPTH as u16 + 2;
 
 /// Stored by position.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -93,15 +96,21 @@ pub struct Record<'a> {
 
 impl<'a> Record<'a> {
     /// This node as an entry of its name's list.
+    #[inline(always)]
     pub fn posting<'b>(&self, content: Content<'b>) -> Record<'b> {
-        let Self { kind, start, end, depth, name, .. } = self.clone();
-        Record { kind, start, end, depth, name, value: content.inline, ..Record::default() }
+        let (start, end, name) = (self.start.clone(), self.end.clone(), self.name.clone());
+        Record { kind: self.kind, start, end, depth: self.depth, name, value: content.inline, ..Record::default() }
+    }
+
+    #[inline]
+    pub fn is_long(&self) -> bool {
+        self.value.is_some_and(|value| value.len() > PIECE_BYTES)
     }
 
     /// Cuts a leaf's value to size and sets its end. Returns the entries that hold the rest.
     pub fn cut(&mut self) -> Vec<Record<'a>> {
         let mut pieces = Vec::new();
-        if let Some(value) = self.value.filter(|value| value.len() > PIECE_BYTES) {
+        if let Some(value) = self.value.filter(|_| self.is_long()) {
             let cut = |text: &'a str| text.split_at(text.floor_char_boundary(PIECE_BYTES));
             let (mut piece, mut rest) = cut(value);
             self.value = Some(piece);
@@ -156,6 +165,7 @@ pub fn split_declarations(joined: Option<&str>) -> impl Iterator<Item = Namespac
 }
 
 /// Appends a name as it is stored: prefix, local part and namespace, with zeros between them.
+#[inline]
 pub fn spell(name: Name<'_>, out: &mut Vec<u8>) {
     for part in [name.prefix, "\0", name.local, "\0", name.uri] {
         out.extend_from_slice(part.as_bytes());

@@ -94,7 +94,7 @@ impl<O: Output> Shredder<O> {
         known
     }
 
-    #[inline]
+    #[inline(always)]
     fn record<'a>(&mut self, kind: Kind, name: Option<QName>, value: Option<&'a str>) -> Result<Record<'a>> {
         let start = self.next_label()?;
         let parent = self.open.last().map_or(&self.parent.0, |(start, _)| start).clone();
@@ -102,11 +102,11 @@ impl<O: Output> Shredder<O> {
         Ok(Record { kind, end: start.clone(), start, parent, depth, name, value, is_simple: false })
     }
 
-    #[inline]
+    #[inline(always)]
     fn leaf(&mut self, kind: Kind, name: Option<Name<'_>>, value: &str) -> Result<()> {
         let (name, number) = name.map(|name| self.name(name)).unzip();
         let mut record = self.record(kind, name, Some(value))?;
-        let pieces = record.cut();
+        let pieces = if record.is_long() { record.cut() } else { Vec::new() };
         match number.filter(|_| kind == Kind::Attribute) {
             Some(number) => self.output.attribute(&record, number, Content::of(value))?,
             None => self.output.unlisted(&record)?,
@@ -135,7 +135,7 @@ impl<O: Output> Sink for Shredder<O> {
             return Err(too_deep());
         }
         let (name, number) = self.name(name);
-        let declarations = join_declarations(namespaces.iter().copied());
+        let declarations = namespaces.first().and_then(|_| join_declarations(namespaces.iter().copied()));
         let record = self.record(Kind::Element, Some(name), declarations.as_deref())?;
         let open = self.output.open(&record, number)?;
         self.open.push((record.start, open));

@@ -4,7 +4,7 @@
 //! that deletes it, so no row is ever changed. A reader takes the newest row at or before its place.
 
 use super::key::{DocumentId, split_version, versioned};
-use super::record::{Kind, Record, read_name, spell};
+use super::record::{DEEPEST, Kind, Record, read_name, spell};
 use crate::label::Label;
 use crate::storage::{Storage, Table, prefix_end};
 use crate::{Error, Place, Result, interrupt};
@@ -80,7 +80,7 @@ impl<'a> Version<'a> {
             Self::Present => Ok(Some(Record { end: start.clone(), start, ..Record::default() })),
             Self::Node(NodeVersion { kind, end, parent, depth, is_simple, name, value, .. }) => {
                 let name = if kind.has_name() { Some(read_name(name).ok_or_else(malformed)?) } else { None };
-                if end < start || (depth > 0 && parent >= start) || depth == u16::MAX {
+                if end < start || (depth > 0 && parent >= start) || depth > DEEPEST {
                     return Err(malformed());
                 }
                 Ok(Some(Record { kind, start, end, parent, depth, name, value, is_simple }))

@@ -36,6 +36,7 @@ fn replayed(document: &str, rival: &str, statements: &[&str]) -> Option<String> 
             at_snapshot.evaluate(DOCUMENT, &Statement::parse(statement).unwrap(), &Variables::default(), 0).unwrap();
         replay.apply(&list, &mut at_snapshot, &mut at_place).unwrap().then_some(())?;
     }
+    assert_eq!(at_snapshot.changes().meaning_hash, at_place.changes().meaning_hash);
     Some(run(&mut at_place, "/").unwrap().concat())
 }
 

@@ -1,10 +1,13 @@
 //! A row's value as a block. Any bytes give either an error, or a block that is safe to walk.
 
-use super::{Ancestors, Block, FORMAT_VERSION, LabelRef, MOST_SLOTS, Section, Slot, flag};
+use super::{
+    Ancestors, Block, ENTRY_WEIGHT, FORMAT_VERSION, HASHED_WEIGHT, LabelRef, MOST_INDENT, MOST_SLOTS, Section, Slot,
+    Source, flag,
+};
 use crate::label::Label;
 use crate::store::key::{DocumentId, NODE_LIST, is_value_list, section_length};
-use crate::store::record::{Kind, read_name};
-use crate::xml::MAX_DEPTH;
+use crate::store::record::{DEEPEST, Kind, read_name};
+
 use crate::{Error, Result};
 
 /// LZ4 cannot expand its input by more.
@@ -14,6 +17,7 @@ fn malformed() -> Error {
     Error::corrupt("a block is malformed")
 }
 
+#[derive(Clone, Copy)]
 struct Input<'a>(&'a [u8]);
 
 impl<'a> Input<'a> {
@@ -76,112 +80,133 @@ pub fn node_count(row: &[u8]) -> Result<u32> {
     Ok(header(row)?.0)
 }
 
+/// A label, and its base.
+type Read = (LabelRef, u32);
+
+/// The inputs are handed around by value, which keeps them in registers.
 struct Decoder<'a> {
     block: Block,
-    entries: Input<'a>,
     lengths: Input<'a>,
     text_length: u32,
     extension: Vec<u8>,
 }
 
-impl Decoder<'_> {
-    /// Reads a label whose base `place` computes from the stored distance. Returns the base too.
+impl<'a> Decoder<'a> {
+    /// `place` computes the base from the stored distance.
     #[inline(always)]
-    fn label(&mut self, place: impl FnOnce(u32) -> Option<u32>) -> Option<(LabelRef, u32)> {
-        let stored = self.entries.number()?;
-        let base = place(stored >> 1).filter(|&base| base < Label::LAST.base())?;
-        Some((if stored & 1 == 0 { LabelRef(base) } else { self.extended_label(base)? }, base))
+    fn label(&mut self, input: &mut Input<'a>, place: impl FnOnce(u32) -> u32) -> Option<Read> {
+        let stored = input.number()?;
+        let base = Some(place(stored >> 1)).filter(|&base| base < Label::LAST.base())?;
+        if stored & 1 == 0 {
+            return Some((LabelRef(base), base));
+        }
+        let label;
+        (label, *input) = self.extended_label(*input, base)?;
+        Some((label, base))
     }
 
-    #[inline(never)]
-    fn extended_label(&mut self, base: u32) -> Option<LabelRef> {
-        self.extension.truncate(self.entries.number()? as usize);
-        self.extension.extend_from_slice(self.entries.bytes()?);
-        Some(self.block.refer(&Label::checked(base.into(), &self.extension).ok()?))
+    #[cold]
+    fn extended_label(&mut self, mut input: Input<'a>, base: u32) -> Option<(LabelRef, Input<'a>)> {
+        self.extension.truncate(input.number()? as usize);
+        self.extension.extend_from_slice(input.bytes()?);
+        Some((self.block.refer(&Label::checked(base.into(), &self.extension).ok()?), input))
     }
 
     #[inline(always)]
-    fn ascend(&self, low: (LabelRef, u32), high: (LabelRef, u32)) -> bool {
-        low.1 < high.1 || self.block.label(low.0) < self.block.label(high.0)
+    fn ascend(&self, low: Read, high: Read) -> bool {
+        low.1 < high.1 || self.is_below(low.0, high.0)
     }
 
-    fn hashed_entries(&mut self, count: usize) -> Option<()> {
-        let (mut hash, mut previous) = (0u32, None::<(LabelRef, u32)>);
-        for _ in 0..count {
-            let rise = self.entries.number()?;
+    #[cold]
+    fn is_below(&self, low: LabelRef, high: LabelRef) -> bool {
+        self.block.compare(low, &self.block.label(high)).is_lt()
+    }
+
+    fn hashed_entries(&mut self, mut input: Input<'a>, slots: &mut [Slot]) -> Option<Input<'a>> {
+        let (mut hash, mut previous) = (0u32, None::<Read>);
+        for slot in slots {
+            let rise = input.number()?;
             hash = hash.checked_add(rise)?;
             previous = previous.filter(|_| rise == 0);
-            let start = self.label(|distance| previous.map_or(0, |(_, base)| base).checked_add(distance))?;
+            let start = self.label(&mut input, |distance| previous.map_or(0, |(_, base)| base) + distance)?;
             if previous.replace(start).is_some_and(|previous| !self.ascend(previous, start)) {
                 return None;
             }
-            self.block.slots.push(Slot { start: start.0, end: start.0, hash, ..Slot::default() });
+            (slot.start, slot.end, slot.hash) = (start.0, start.0, hash);
         }
-        Some(())
+        Some(input)
     }
 
-    fn entries<const HAS_PARENTS: bool>(&mut self, count: usize) -> Option<()> {
-        let (mut ancestors, mut previous) = (Ancestors::default(), (LabelRef(0), 0u32));
-        for index in 0..count {
-            let flags = self.entries.byte()?;
-            let kind = *Kind::ALL.get(usize::from(flags & flag::KIND))?;
-            // Below the deepest element come its text, and that text's pieces.
-            let depth = self.entries.number().filter(|&depth| depth as usize <= MAX_DEPTH + 2)? as u16;
-            let mut slot = Slot { kind, depth, is_simple: flags & flag::SIMPLE != 0, ..Slot::default() };
-            if kind.has_name() {
-                slot.name = self.entries.number().filter(|&name| (name as usize) < self.block.names.len())? as u16;
+    fn entries<const HAS_PARENTS: bool>(&mut self, mut input: Input<'a>, slots: &mut [Slot]) -> Option<Input<'a>> {
+        let (mut ancestors, mut previous) = (Ancestors::default(), (LabelRef(0), 0));
+        let (mut lengths, mut text_length, names) = (self.lengths, self.text_length, self.block.names.len() as u32);
+        for (index, slot) in slots.iter_mut().enumerate() {
+            let flags = input.byte()?;
+            slot.kind =
+                *Kind::ALL.get(usize::from(flags & flag::KIND)).filter(|kind| HAS_PARENTS || kind.is_listed())?;
+            slot.is_simple = flags & flag::SIMPLE != 0;
+            slot.depth = input.number().filter(|&depth| depth <= DEEPEST.into())? as u16;
+            if slot.kind.has_name() {
+                slot.name = input.number().filter(|&name| name < names)? as u16;
             }
 
-            let start = self.label(|distance| previous.1.checked_add(distance))?;
-            if index > 0 && !self.ascend(previous, start) {
+            let start = self.label(&mut input, |distance| previous.1 + distance)?;
+            if !self.ascend(previous, start) && index > 0 {
                 return None;
             }
             (slot.start, slot.end, previous) = (start.0, start.0, start);
             if flags & flag::HAS_END != 0 {
-                let end = self.label(|distance| start.1.checked_add(distance))?;
+                let end = self.label(&mut input, |distance| start.1 + distance)?;
                 slot.end = self.ascend(start, end).then_some(end.0)?;
             }
             if HAS_PARENTS {
-                let implied = ancestors.parent_at(depth);
+                let implied = ancestors.parent_at(slot.depth);
                 slot.parent = if flags & flag::HAS_PARENT == 0 {
                     implied?
                 } else {
-                    let parent = self.label(|distance| start.1.checked_sub(distance))?;
-                    (depth == 0 || self.ascend(parent, start)).then_some(parent.0)?
+                    let parent = self.label(&mut input, |distance| start.1.wrapping_sub(distance))?;
+                    (slot.depth == 0 || self.ascend(parent, start)).then_some(parent.0)?
                 };
-                ancestors.pass(&slot, flags);
-            } else if !kind.is_listed() {
-                return None;
+                ancestors.pass(slot, flags);
             }
 
-            if flags & (flag::VALUE | flag::BLANK_VALUE) != 0 {
-                let length = if flags & flag::VALUE != 0 { self.lengths.number() } else { self.entries.number() }?;
-                (slot.has_value, slot.value_at, slot.value_length) = (true, self.text_length, length);
-                self.text_length = self.text_length.checked_add(length)?;
+            match flags & flag::INDENT {
+                0 => {}
+                flag::INDENT => {
+                    let last = input.number()?;
+                    let width = last % (MOST_INDENT as u32 + 1);
+                    (slot.source, slot.value_at, slot.value_length) = (Source::Indents, last - width, width + 1);
+                }
+                form => {
+                    let length = if form == flag::VALUE { lengths.number() } else { input.number() }?;
+                    (slot.source, slot.value_at, slot.value_length) = (Source::Text, text_length, length);
+                    text_length = text_length.checked_add(length)?;
+                }
             }
-            self.block.slots.push(slot);
         }
-        Some(())
+        (self.lengths, self.text_length) = (lengths, text_length);
+        Some(input)
     }
 
-    fn section(&mut self) -> Option<()> {
-        let (key, count, first) = (self.entries.bytes()?, self.entries.number()? as usize, self.block.slots.len());
+    fn section(&mut self, mut input: Input<'a>, slots: &mut Vec<Slot>) -> Option<Input<'a>> {
+        let (key, count, first) = (input.bytes()?, input.number()? as usize, slots.len());
         let follows = self.block.sections.last().is_none_or(|previous| *previous.key < *key);
         if !follows || section_length(key).ok()? != key.len() || count == 0 || first + count > MOST_SLOTS {
             return None;
         }
         self.block.sections.push(Section { key: key.into(), first });
-        self.block.slots.reserve(count);
+        self.block.weight += count * if is_value_list(key) { HASHED_WEIGHT } else { ENTRY_WEIGHT };
+        slots.resize(first + count, Slot::default());
         match key {
-            NODE_LIST => self.entries::<true>(count),
-            _ if is_value_list(key) => self.hashed_entries(count),
-            _ => self.entries::<false>(count),
+            NODE_LIST => self.entries::<true>(input, &mut slots[first..]),
+            _ if is_value_list(key) => self.hashed_entries(input, &mut slots[first..]),
+            _ => self.entries::<false>(input, &mut slots[first..]),
         }
     }
 }
 
 fn decode_body(mut input: Input<'_>) -> Option<Block> {
-    let structure = unpack(input.bytes()?)?;
+    let (row_bytes, structure) = (input.0.len(), unpack(input.bytes()?)?);
     let mut entries = Input(&structure);
     let lengths = Input(entries.bytes()?);
     let name_count = entries.number().filter(|&count| count as usize <= MOST_SLOTS)?;
@@ -189,13 +214,12 @@ fn decode_body(mut input: Input<'_>) -> Option<Block> {
     for _ in 0..name_count {
         names.push(read_name(entries.bytes()?)?);
     }
-    let block = Block { names, packed_text: input.0.to_vec(), ..Block::default() };
-    let mut decoder = Decoder { block, entries, lengths, text_length: 0, extension: Vec::new() };
-    decoder.section()?;
-    while !decoder.entries.0.is_empty() {
-        decoder.section()?;
+    let block = Block { names, packed_text: input.0.to_vec(), row_bytes, ..Block::default() };
+    let (mut decoder, mut slots) = (Decoder { block, lengths, text_length: 0, extension: Vec::new() }, Vec::new());
+    while slots.is_empty() || !entries.0.is_empty() {
+        entries = decoder.section(entries, &mut slots)?;
     }
-    Some(decoder.block)
+    Some(Block { slots, weight: decoder.block.weight + decoder.text_length as usize, ..decoder.block })
 }
 
 impl Block {

@@ -1,7 +1,8 @@
 //! A block as the value of a row. docs/formats/documents.md has the layout.
 
-use super::{Ancestors, Block, FORMAT_VERSION, LabelRef, Slot, flag};
+use super::{Ancestors, Block, EXTENDED, FORMAT_VERSION, LabelRef, Slot, Source, flag};
 use crate::Result;
+use crate::label::Label;
 use crate::store::key::{NODE_LIST, is_value_list};
 use crate::store::record::{Kind, spell};
 
@@ -39,17 +40,23 @@ struct Encoder<'a> {
 
 impl Encoder<'_> {
     /// Writes a label as its distance from the base `near`, and returns its own base.
-    #[inline]
+    #[inline(always)]
     fn label(&mut self, label: LabelRef, near: u32) -> u32 {
-        let label = self.block.label(label);
-        push_number(&mut self.entries, u64::from(label.base().abs_diff(near)) << 1 | u64::from(label.is_extended()));
-        if label.is_extended() {
-            let previous = std::mem::take(&mut self.extension);
-            label.write_extension(&mut self.extension);
-            let shared = previous.iter().zip(&self.extension).take_while(|(old, new)| old == new).count();
-            push_number(&mut self.entries, shared as u64);
-            push_bytes(&mut self.entries, &self.extension[shared..]);
+        if label.0 & EXTENDED != 0 {
+            return self.extended_label(&self.block.label(label), near);
         }
+        push_number(&mut self.entries, u64::from(label.0.abs_diff(near)) << 1);
+        label.0
+    }
+
+    #[cold]
+    fn extended_label(&mut self, label: &Label, near: u32) -> u32 {
+        push_number(&mut self.entries, u64::from(label.base().abs_diff(near)) << 1 | 1);
+        let previous = std::mem::take(&mut self.extension);
+        label.write_extension(&mut self.extension);
+        let shared = previous.iter().zip(&self.extension).take_while(|(old, new)| old == new).count();
+        push_number(&mut self.entries, shared as u64);
+        push_bytes(&mut self.entries, &self.extension[shared..]);
         label.base()
     }
 
@@ -65,15 +72,20 @@ impl Encoder<'_> {
     fn entries(&mut self, slots: &[Slot], has_parents: bool) -> Result<()> {
         let (block, mut ancestors, mut base) = (self.block, Ancestors::default(), 0);
         for slot in slots {
-            let value = block.value(slot)?;
-            let is_blank = |value: &str| slot.kind == Kind::Text && value.bytes().all(|byte| byte <= b' ');
+            let text = if slot.source == Source::Text { block.value(slot)? } else { None };
+            let is_blank = slot.kind == Kind::Text && text.is_some_and(|text| text.bytes().all(|byte| byte <= b' '));
             let is_implied = |implied| implied == slot.parent || block.label(implied) == block.label(slot.parent);
             let has_parent = has_parents && !ancestors.parent_at(slot.depth).is_some_and(is_implied);
             let flags = slot.kind as u8
                 | if slot.is_simple { flag::SIMPLE } else { 0 }
                 | if slot.end != slot.start { flag::HAS_END } else { 0 }
                 | if has_parent { flag::HAS_PARENT } else { 0 }
-                | value.map_or(0, |value| if is_blank(value) { flag::BLANK_VALUE } else { flag::VALUE });
+                | match slot.source {
+                    Source::None => 0,
+                    Source::Text if is_blank => flag::BLANK,
+                    Source::Text => flag::VALUE,
+                    Source::Indents => flag::INDENT,
+                };
 
             self.entries.push(flags);
             push_number(&mut self.entries, slot.depth.into());
@@ -87,10 +99,11 @@ impl Encoder<'_> {
             if has_parent {
                 self.label(slot.parent, base);
             }
-            if let Some(value) = value {
-                let out = if flags & flag::VALUE != 0 { &mut self.lengths } else { &mut self.entries };
-                push_number(out, value.len() as u64);
-                self.text.extend_from_slice(value.as_bytes());
+            if slot.source == Source::Indents {
+                push_number(&mut self.entries, (slot.value_at + slot.value_length - 1).into());
+            } else if let Some(text) = text {
+                push_number(if is_blank { &mut self.entries } else { &mut self.lengths }, text.len() as u64);
+                self.text.extend_from_slice(text.as_bytes());
             }
             if has_parents {
                 ancestors.pass(slot, flags);

@@ -5,12 +5,14 @@
 
 mod decode;
 mod encode;
+mod gauge;
 mod packer;
 
 pub(super) use decode::node_count;
+pub(super) use gauge::Gauge;
 pub(super) use packer::{Packer, write_block};
 
-use super::key::{DocumentId, is_value_list, split_list, tag};
+use super::key::{DocumentId, is_value_list, split_list};
 use super::record::{Kind, Record};
 use crate::label::Label;
 use crate::model::QName;
@@ -24,6 +26,10 @@ const FORMAT_VERSION: u8 = 1;
 /// More than any block holds. It bounds what damaged bytes can make the decoder allocate.
 const MOST_SLOTS: usize = 8192;
 
+/// About what an entry takes beside its value: on a value list, and on another.
+const HASHED_WEIGHT: usize = 4;
+const ENTRY_WEIGHT: usize = 2;
+
 /// The bits of an entry's first byte, above its kind.
 mod flag {
     pub const KIND: u8 = 0x07;
@@ -32,8 +38,35 @@ mod flag {
     pub const HAS_PARENT: u8 = 0x20;
     /// The value's length is among the block's lengths.
     pub const VALUE: u8 = 0x40;
-    /// The length follows. Indentation repeats with the structure, and so compresses with it.
-    pub const BLANK_VALUE: u8 = 0x80;
+    /// The length of this blank text follows. It repeats with the structure, and so compresses with it.
+    pub const BLANK: u8 = 0x80;
+    /// Both: a line break and indentation, whose width follows. It takes no text at all.
+    pub const INDENT: u8 = VALUE | BLANK;
+}
+
+const MOST_INDENT: usize = 63;
+
+/// A line break and the most spaces, then one and the most tabs.
+const INDENTS: &str = {
+    const BYTES: [u8; 2 * (MOST_INDENT + 1)] = {
+        let (mut bytes, mut width) = ([b'\n'; _], 1);
+        while width <= MOST_INDENT {
+            (bytes[width], bytes[MOST_INDENT + 1 + width]) = (b' ', b'\t');
+            width += 1;
+        }
+        bytes
+    };
+    let Ok(text) = std::str::from_utf8(&BYTES) else { unreachable!() };
+    text
+};
+
+/// Which string a slot's value is a part of.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Source {
+    #[default]
+    None,
+    Text,
+    Indents,
 }
 
 /// A label in four bytes: the base of one that has no more, or an index into its block's labels.
@@ -55,7 +88,7 @@ pub struct Slot {
     pub depth: u16,
     pub kind: Kind,
     pub is_simple: bool,
-    pub has_value: bool,
+    source: Source,
 }
 
 /// The entries of one list, or of the value lists of one name.
@@ -73,12 +106,14 @@ pub struct Block {
     names: Vec<QName>,
     text: OnceCell<String>,
     packed_text: Vec<u8>,
-    /// About how many bytes what was pushed takes when encoded.
+    /// A rough measure of its size when encoded, which a [`Gauge`] corrects.
     weight: usize,
+    /// The size of the row that it was read from.
+    row_bytes: usize,
 }
 
 impl Block {
-    #[inline]
+    #[inline(always)]
     pub fn label(&self, label: LabelRef) -> Label {
         match label.0 & EXTENDED {
             0 => Label::loaded(label.0),
@@ -86,10 +121,10 @@ impl Block {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn compare(&self, ours: LabelRef, other: &Label) -> Ordering {
         match ours.0 & EXTENDED {
-            0 => (ours.0, false).cmp(&(other.base(), other.is_extended())),
+            0 => (u64::from(ours.0) << 1).cmp(&(u64::from(other.base()) << 1 | u64::from(other.is_extended()))),
             _ => self.labels[(ours.0 ^ EXTENDED) as usize].cmp(other),
         }
     }
@@ -109,11 +144,12 @@ impl Block {
 
     #[inline]
     pub fn value(&self, slot: &Slot) -> Result<Option<&str>> {
-        if !slot.has_value {
-            return Ok(None);
-        }
-        let at = slot.value_at as usize;
-        let value = self.text()?.get(at..at + slot.value_length as usize);
+        let source = match slot.source {
+            Source::None => return Ok(None),
+            Source::Text => self.text()?,
+            Source::Indents => INDENTS,
+        };
+        let value = source.get(slot.value_at as usize..slot.value_at as usize + slot.value_length as usize);
         value.map(Some).ok_or_else(|| Error::corrupt("a value lies outside its block"))
     }
 
@@ -193,11 +229,13 @@ impl Block {
         self.weight = 0;
     }
 
-    #[inline]
+    #[inline(always)]
     fn refer(&mut self, label: &Label) -> LabelRef {
-        if !label.is_extended() {
-            return LabelRef(label.base());
-        }
+        if label.is_extended() { self.refer_extended(label) } else { LabelRef(label.base()) }
+    }
+
+    #[cold]
+    fn refer_extended(&mut self, label: &Label) -> LabelRef {
         self.labels.push(label.clone());
         self.weight += 2;
         LabelRef(EXTENDED | (self.labels.len() - 1) as u32)
@@ -222,7 +260,7 @@ impl Block {
     }
 
     /// Appends an entry, and returns its index.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, record: &Record<'_>) -> usize {
         let start = self.refer(&record.start);
         let end = if record.end == record.start { start } else { self.refer(&record.end) };
@@ -230,7 +268,7 @@ impl Block {
         let name = record.name.as_ref().map_or(0, |name| self.name_index(name));
         let (kind, depth, is_simple) = (record.kind, record.depth, record.is_simple);
         self.slots.push(Slot { start, end, parent, name, depth, kind, is_simple, ..Slot::default() });
-        self.weight += 2;
+        self.weight += ENTRY_WEIGHT;
         self.set_value(self.slots.len() - 1, record.value);
         self.slots.len() - 1
     }
@@ -239,7 +277,7 @@ impl Block {
     pub fn push_hashed(&mut self, hash: u32, start: &Label) {
         let start = self.refer(start);
         self.slots.push(Slot { start, end: start, hash, ..Slot::default() });
-        self.weight += 4;
+        self.weight += HASHED_WEIGHT;
     }
 
     /// Completes an element that was pushed before its content was known.
@@ -253,22 +291,20 @@ impl Block {
     #[inline]
     fn set_value(&mut self, index: usize, value: Option<&str>) {
         let Some(value) = value else { return };
+        let slot = &mut self.slots[index];
+        slot.value_length = value.len() as u32;
+        if value.starts_with('\n')
+            && value.len() <= MOST_INDENT + 1
+            && let Some(at) = [0, MOST_INDENT + 1].into_iter().find(|&at| INDENTS[at..].starts_with(value))
+        {
+            (slot.source, slot.value_at) = (Source::Indents, at as u32);
+            return;
+        }
         self.text.get_or_init(String::new);
-        if let (Some(text), slot) = (self.text.get_mut(), &mut self.slots[index]) {
-            (slot.has_value, slot.value_at, slot.value_length) = (true, text.len() as u32, value.len() as u32);
+        if let Some(text) = self.text.get_mut() {
+            (slot.source, slot.value_at) = (Source::Text, text.len() as u32);
             text.push_str(value);
             self.weight += value.len();
-        }
-    }
-
-    /// How full the block is, where 100 makes a row of which four fill a page of the table.
-    #[inline]
-    pub fn percent_full(&self) -> usize {
-        match self.sections.last().map(|section| section.key[0]) {
-            None => 0,
-            Some(tag::NODES) => self.weight / 25,
-            Some(tag::ELEMENTS | tag::ATTRIBUTES) => self.weight / 24,
-            Some(_) => self.weight / 16,
         }
     }
 }

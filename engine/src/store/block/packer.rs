@@ -1,18 +1,18 @@
 //! Cuts entries that arrive in key order into blocks, and writes them.
 
-use super::{Block, Slot};
+use super::{Block, Gauge, Slot};
 use crate::label::Label;
 use crate::storage::{Storage, Table};
 use crate::store::key::{DocumentId, is_value_list};
 use crate::store::record::Record;
 use crate::{Result, interrupt};
 
-pub fn write_block(storage: &dyn Storage, document: DocumentId, block: &Block) -> Result<()> {
+pub fn write_block(storage: &dyn Storage, document: DocumentId, block: &Block, gauge: &mut Gauge) -> Result<()> {
     interrupt::poll();
-    match block.slots.len().checked_sub(1) {
-        Some(last) => storage.insert(Table::Blocks, &block.key(document, last), &block.encode()?),
-        None => Ok(()),
-    }
+    let Some(last) = block.slots.len().checked_sub(1) else { return Ok(()) };
+    let row = block.encode()?;
+    gauge.learn(block, row.len());
+    storage.insert(Table::Blocks, &block.key(document, last), &row)
 }
 
 pub struct Packer<'a> {
@@ -21,6 +21,7 @@ pub struct Packer<'a> {
     /// A full block is held until the next one is known not to be a sliver, which then joins it.
     full: Block,
     open: Block,
+    gauge: Gauge,
 }
 
 /// A block that is less full than this is not worth a row.
@@ -39,13 +40,20 @@ impl Block {
 
 impl<'a> Packer<'a> {
     pub fn new(storage: &'a dyn Storage, document: DocumentId) -> Self {
-        Self { storage, document, full: Block::default(), open: Block::default() }
+        Self { storage, document, full: Block::default(), open: Block::default(), gauge: Gauge::default() }
     }
 
+    /// The entries that follow are mostly those of this stored block.
+    pub fn expect(&mut self, block: &Block) {
+        self.gauge = Gauge::of(block);
+    }
+
+    #[inline]
     fn make_room(&mut self) -> Result<()> {
-        if self.open.percent_full() >= 100 {
-            let full = std::mem::replace(&mut self.full, std::mem::take(&mut self.open));
-            write_block(self.storage, self.document, &full)?;
+        if self.gauge.reaches(&self.open, 100) {
+            write_block(self.storage, self.document, &self.full, &mut self.gauge)?;
+            self.full.clear();
+            std::mem::swap(&mut self.full, &mut self.open);
         }
         Ok(())
     }
@@ -58,7 +66,10 @@ impl<'a> Packer<'a> {
     }
 
     pub fn push_hashed(&mut self, section: &[u8], hash: u32, start: Label) -> Result<()> {
-        self.push(section, hash, &Record { start, ..Record::default() })
+        self.make_room()?;
+        self.open.enter(section);
+        self.open.push_hashed(hash, &start);
+        Ok(())
     }
 
     pub fn copy(&mut self, section: &[u8], block: &Block, slot: &Slot) -> Result<()> {
@@ -67,19 +78,19 @@ impl<'a> Packer<'a> {
 
     /// Whether all that is waiting would make a sliver.
     pub fn holds_sliver(&self) -> bool {
-        self.full.slots.is_empty() && !self.open.slots.is_empty() && self.open.percent_full() < SLIVER_PERCENT
+        self.full.slots.is_empty() && !self.open.slots.is_empty() && !self.gauge.reaches(&self.open, SLIVER_PERCENT)
     }
 
     /// Writes what is waiting. It must be called before a gap in the keys, where other blocks lie.
     pub fn flush(&mut self) -> Result<()> {
         let (mut full, mut open) = (std::mem::take(&mut self.full), std::mem::take(&mut self.open));
-        if !full.slots.is_empty() && open.percent_full() < SLIVER_PERCENT {
+        if !full.slots.is_empty() && !self.gauge.reaches(&open, SLIVER_PERCENT) {
             let sliver = std::mem::take(&mut open);
             for (section, slot) in sliver.entries() {
                 full.append(section, slot.hash, &sliver.record(slot)?);
             }
         }
-        write_block(self.storage, self.document, &full)?;
-        write_block(self.storage, self.document, &open)
+        write_block(self.storage, self.document, &full, &mut self.gauge)?;
+        write_block(self.storage, self.document, &open, &mut self.gauge)
     }
 }

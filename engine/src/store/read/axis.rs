@@ -80,6 +80,19 @@ pub struct StoredAxis {
 }
 
 impl StoredAxis {
+    /// Whether it runs on a name list, and so can be peeked into.
+    pub(crate) fn is_on_name_list(&self) -> bool {
+        matches!(&self.source, Source::Scan(scan) if scan.is_on_name_list())
+    }
+
+    /// The depth of the list's first entry below a node. Nodes must be asked about in document order.
+    #[inline]
+    pub(crate) fn first_depth_below(&mut self, node: &StoredNode) -> Result<Option<u16>> {
+        let Source::Scan(scan) = &mut self.source else { return Ok(None) };
+        let first = scan.peek_from(&node.start().successor())?;
+        Ok(first.filter(|(start, _)| node.at.block().compare(node.slot().end, start).is_gt()).map(|(_, depth)| depth))
+    }
+
     /// Passes over the nodes of a downward axis that start below `label`.
     #[inline]
     pub(crate) fn skip_to(&mut self, label: &Label) -> Result<()> {
@@ -90,7 +103,7 @@ impl StoredAxis {
 impl Iterator for StoredAxis {
     type Item = Result<StoredNode>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Result<StoredNode>> {
         if self.itself.is_some() {
             return self.itself.take().map(Ok);

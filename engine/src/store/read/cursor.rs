@@ -13,6 +13,9 @@ use std::rc::Rc;
 const FEWEST_PAGES: usize = 4;
 const MOST_PAGES: usize = 2048;
 
+/// A lookup reads fewer pages of a list than this.
+const MANY_LOADS: usize = 8;
+
 #[derive(Default)]
 struct Cache {
     /// By where they start.
@@ -20,6 +23,7 @@ struct Cache {
     /// Where the last seek ended. The next one is often just beyond.
     last: Option<Cursor>,
     furthest: Label,
+    loads: usize,
     turns_back: usize,
     /// No versions lie from the one label up to the other.
     quiet: (Label, Label),
@@ -41,12 +45,17 @@ impl List {
         start <= from && to.unwrap_or(&Label::LAST) <= end
     }
 
+    pub(super) fn is_much_read(&self) -> bool {
+        self.cache.borrow().loads >= MANY_LOADS
+    }
+
     pub(super) fn note_quiet(&self, from: Label, to: Label) {
         self.cache.borrow_mut().quiet = (from, to);
     }
 
     fn keep(&self, page: Page) -> Rc<Page> {
         let (page, cache) = (Rc::new(page), &mut *self.cache.borrow_mut());
+        cache.loads += 1;
         if page.from < cache.furthest {
             cache.turns_back += 1;
         } else {
@@ -129,19 +138,19 @@ impl Cursor {
     }
 
     /// `None` at the end of the page.
-    #[inline]
+    #[inline(always)]
     pub fn slot(&self) -> Option<&Slot> {
         self.page.block.slots[..self.page.slots.end].get(self.index)
     }
 
     /// The node of the slot that the cursor is on.
-    #[inline]
+    #[inline(always)]
     pub fn node(&self, reader: &Rc<Reader>) -> StoredNode {
         StoredNode { reader: reader.clone(), at: self.clone() }
     }
 
     /// Moves on to the next entry, unless it is on one. Returns it if it does not start above `last`.
-    #[inline]
+    #[inline(always)]
     pub fn entry_upto(&mut self, reader: &Reader, list: &List, last: &Label) -> Result<Option<Slot>> {
         if self.index >= self.page.slots.end {
             self.turn_page(reader, list, last)?;

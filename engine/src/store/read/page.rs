@@ -6,7 +6,7 @@
 
 use super::{List, Reader};
 use crate::label::Label;
-use crate::storage::{Table, prefix_end};
+use crate::storage::Table;
 use crate::store::block::Block;
 use crate::store::key::{NODE_LIST, split_version};
 use crate::store::version::{Next, Version, malformed};
@@ -76,7 +76,7 @@ impl Page {
         let mut from = first.map_or(Label::FIRST, |first| block.label(first.start));
 
         let prefix = reader.id.prefix(&list.key);
-        for tier in reader.tiers() {
+        for tier in reader.snapshot.tiers() {
             let (mut rows, mut lowest) = (0, None);
             let (low, high) = (reader.id.key(&list.key, &from), reader.id.key(&list.key, label));
             tier.storage.scan_back(Table::Versions, &low, Some(&high), &mut |row, _| {
@@ -99,15 +99,16 @@ impl Page {
     /// Reads the page's versions. It ends the page early if a tier has more than `most`.
     fn take_versions(&mut self, reader: &Reader, list: &List, most: usize) -> Result<Newest> {
         let mut versions = Newest::new();
-        if reader.tiers().next().is_none() || list.is_quiet(&self.from, self.to.as_ref()) {
+        if list.is_quiet(&self.from, self.to.as_ref()) {
             return Ok(versions);
         }
         let prefix = reader.id.prefix(&list.key);
-        let (from, list_end) = (reader.id.key(&list.key, &self.from), prefix_end(&prefix));
-        let mut next_version = Label::LAST;
-        for tier in reader.tiers() {
+        // Looking further saves later pages a scan, but steps over the folded rows that an index still has.
+        let mut next_version = self.to.clone().filter(|_| !list.is_much_read()).unwrap_or(Label::LAST);
+        let [from, to] = [&self.from, &next_version].map(|label| reader.id.key(&list.key, label));
+        for tier in reader.snapshot.tiers() {
             let mut taken = 0;
-            tier.newest(&from, list_end.as_deref(), |key, place, value| {
+            tier.newest(&from, Some(&to), |key, place, value| {
                 let label = Label::from_key(key.get(prefix.len()..).ok_or_else(malformed)?)?;
                 if label < next_version {
                     next_version = label.clone();

@@ -7,8 +7,8 @@ use crate::model::NodeKind;
 use crate::storage::{MemoryStorage, Storage, Table};
 use crate::store::block::Block;
 use crate::store::deleted::DeletedRanges;
-use crate::store::key::{DocumentId, ID_BYTES, NODE_LIST, name_list, tag};
-use crate::store::version::{Next, Version, Versions, malformed, try_scan};
+use crate::store::key::{DocumentId, NODE_LIST, name_list, tag};
+use crate::store::version::{Next, Version, Versions, malformed};
 use crate::{Error, Place, Result};
 use foldhash::HashMap;
 use std::cell::{Cell, RefCell};
@@ -65,8 +65,6 @@ pub struct Reader {
     pub id: DocumentId,
     pub name: Box<str>,
     pub(in crate::store) deleted: DeletedRanges,
-    /// Whether each tier has any version of this document.
-    has_versions: [bool; 2],
     pub nodes: Rc<List>,
     /// How many lookups by value have been made in small subtrees.
     pub small_lookups: Cell<u32>,
@@ -77,43 +75,26 @@ pub struct Reader {
 
 impl Reader {
     pub fn open(snapshot: Snapshot, id: DocumentId, name: &str) -> Result<Rc<Self>> {
-        let (mut ranges, mut has_versions) = (Vec::new(), [false; 2]);
-        let (from, to) = id.block_range();
-        for (tier, has_versions) in snapshot.tiers().zip(&mut has_versions) {
-            let mut has_ranges = false;
-            try_scan(tier.storage, Table::Versions, (&from, to.as_deref()), |key, _| {
-                (*has_versions, has_ranges) = (true, key.get(ID_BYTES) == Some(&tag::DELETED_RANGES));
-                Ok(ControlFlow::Break(()))
+        let (mut ranges, from, to) = (Vec::new(), id.prefix(&[tag::DELETED_RANGES]), id.prefix(&[tag::DROPPED]));
+        for tier in snapshot.tiers() {
+            tier.newest(&from, Some(&to), |_, place, value| {
+                let Version::DeletedRange(first, last) = Version::decode(value)? else { return Err(malformed()) };
+                ranges.push((place, first, last));
+                Ok(Next::Entry)
             })?;
-            if has_ranges {
-                tier.newest(&from, Some(&id.prefix(&[tag::DROPPED])), |_, place, value| {
-                    let Version::DeletedRange(first, last) = Version::decode(value)? else { return Err(malformed()) };
-                    ranges.push((place, first, last));
-                    Ok(Next::Entry)
-                })?;
-            }
         }
         Ok(Rc::new(Self {
             snapshot,
             id,
             name: name.into(),
             deleted: DeletedRanges::new(ranges),
-            has_versions,
+
             nodes: List::new(NODE_LIST.to_vec()),
             small_lookups: Cell::new(0),
             name_lists: RefCell::default(),
             recent_names: RefCell::default(),
             recent_blocks: RefCell::default(),
         }))
-    }
-
-    /// The tiers that have versions of this document.
-    pub(in crate::store) fn tiers(&self) -> impl Iterator<Item = Versions<'_>> {
-        self.snapshot.tiers().zip(self.has_versions).filter_map(|(tier, has_versions)| has_versions.then_some(tier))
-    }
-
-    pub fn has_committed_versions(&self) -> bool {
-        self.has_versions[0]
     }
 
     #[inline]

@@ -18,6 +18,8 @@ const NODES_RECORDED_SINGLY: u8 = 32;
 /// An element with more attributes than this finds one by its name's list.
 const FEW_ATTRIBUTES: usize = 32;
 
+const FEW_LABELS: u32 = 64;
+
 /// The name whose list answers a test, if one does.
 #[inline]
 pub(super) fn listed_name(test: &NodeTest) -> Option<(NodeKind, &Rc<str>, &Rc<str>)> {
@@ -92,8 +94,14 @@ impl Scan {
             let next = page.block.slots[near.at.index + 1..page.slots.end].iter();
             next.take(FEW_ATTRIBUTES).take_while(|slot| slot.kind == Kind::Attribute).count() < FEW_ATTRIBUTES
         };
-        let is_at_hand =
-            page.is_of_nodes && if reach == Reach::OwnAttributes { has_few_attributes() } else { page.covers(&last) };
+        // A short range that was loaded across the end of the page goes on in the next.
+        let is_near = |to: &Label| {
+            last < *to
+                || (last.base().saturating_sub(first.base()) < FEW_LABELS
+                    && *to == Label::loaded(to.base()).successor())
+        };
+        let is_at_hand = page.is_of_nodes
+            && if reach == Reach::OwnAttributes { has_few_attributes() } else { page.to.as_ref().is_none_or(is_near) };
         let name =
             listed_name(test).filter(|(kind, ..)| !is_at_hand && (*kind == NodeKind::Attribute) == of_attributes);
         let mut cursor = (name.is_none() && page.is_of_nodes && page.covers(&first)).then(|| near.at.clone());
@@ -113,7 +121,7 @@ impl Scan {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn advance(&mut self) -> Result<Option<StoredNode>> {
         let (reader, list) = (&*self.reader, &*self.list);
         let cursor = match &mut self.cursor {
@@ -121,7 +129,9 @@ impl Scan {
             None => self.cursor.insert(Cursor::at(reader, list, &self.first)?),
         };
         loop {
-            if let Some(&passed) = cursor.slot().filter(|_| self.is_behind) {
+            if self.is_behind
+                && let Some(&passed) = cursor.slot()
+            {
                 cursor.index += 1;
                 if passed.end != passed.start
                     && ((1..=passed.depth).contains(&self.depth) || passed.kind != Kind::Element)
@@ -146,7 +156,7 @@ impl Scan {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self) -> Result<Option<StoredNode>> {
         let node = self.advance()?;
         if self.question.is_some() {
@@ -160,6 +170,19 @@ impl Scan {
         let reached = node.filter(|_| given < NODES_RECORDED_SINGLY).map(StoredNode::start);
         question.record(&self.reader, [&self.first, reached.as_ref().unwrap_or(&self.last)]);
         self.question = reached.map(|_| (question, given + 1));
+    }
+
+    pub fn is_on_name_list(&self) -> bool {
+        self.test.is_none()
+    }
+
+    /// The start and depth of the first entry of the list from `label` on. Labels must be asked for in order.
+    #[inline]
+    pub fn peek_from(&mut self, label: &Label) -> Result<Option<(Label, u16)>> {
+        self.skip_to(label)?;
+        let Some(cursor) = &mut self.cursor else { return Ok(None) };
+        let slot = cursor.entry_upto(&self.reader, &self.list, &self.last)?;
+        Ok(slot.map(|slot| (cursor.block().label(slot.start), slot.depth)))
     }
 
     /// Passes over the nodes that start below `label`.

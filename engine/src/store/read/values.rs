@@ -48,7 +48,7 @@ impl Reader {
                 lowest = split_list(split_entry(&key[ID_BYTES..])?.0).1;
             }
         }
-        for tier in self.tiers() {
+        for tier in self.snapshot.tiers() {
             try_scan(tier.storage, Table::Versions, (&from, Some(&to)), |key, _| {
                 lowest = lowest.min(key.get(ID_BYTES..from.len()).map_or(hash, |list| split_list(list).1));
                 Ok(ControlFlow::Break(()))

@@ -32,19 +32,14 @@ fn printed(rows: &Rows) -> String {
 fn the_fixtures_are_read_and_written() {
     let mut written = Database::holding(r#"<!DOCTYPE a><a xmlns:p="u" p:k="7"><b>x</b> <!--c--><?d e?></a>"#);
     written.update("replace value of node /a/b with 'y'");
-    assert!(
-        written.rows(Table::Versions) == fixture("versions"),
-        "\n{}\n{}",
-        printed(&written.rows(Table::Blocks)),
-        printed(&written.rows(Table::Versions))
-    );
+    assert_eq!(printed(&written.rows(Table::Versions)), printed(&fixture("versions")));
 
     // Another version of the compressor may write other blocks, but these must stay readable.
     let stored = Database::default();
     for (table, name) in [(Table::Blocks, "blocks"), (Table::Versions, "versions")] {
         fixture(name).iter().for_each(|(key, value)| stored.storage.insert(table, key, value).unwrap());
     }
-    assert_eq!(stored.query("/"), written.query("/"));
+    assert_eq!(stored.query("/"), written.query("/"), "\n{}", printed(&written.rows(Table::Blocks)));
     let lookups =
         "declare namespace p = 'u'; count(/a[@p:k = 7]), count(/a[b = 'y']), count(/a[b = 'x']), count(/a[. = 'y '])";
     assert_eq!(stored.query(lookups), "1 1 0 1");

@@ -30,6 +30,18 @@ fn long_values_are_cut_into_small_rows() {
 }
 
 #[test]
+fn white_space_of_any_form_is_kept() {
+    let blanks = [0, 1, 62, 63, 64]
+        .map(|width| ["\n", " ", "\t"].map(|blank| format!("<a>\n{}</a> \n", blank.repeat(width))).concat());
+    check(
+        &format!("<r>{}</r>", blanks.concat()),
+        "delete node /r/a[2]",
+        "count(//a[. = '&#10;&#9;']), string-length(/r)",
+        "1 614",
+    );
+}
+
+#[test]
 fn many_attributes() {
     let attributes: String = (0..10_000).map(|number| format!(" a{number}=\"{number}\"")).collect();
     let update = "delete node /r/@a5, rename node /r/@a6 as 'a5', insert node attribute z {1} into /r";

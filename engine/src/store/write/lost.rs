@@ -56,9 +56,6 @@ impl Step<'_> {
         [first, last]: [&Label; 2],
         causes: u8,
     ) -> Result<()> {
-        if !reader.has_committed_versions() {
-            return Ok(());
-        }
         let (from, to) = (reader.id.key(NODE_LIST, first), prefix_end(&reader.id.key(NODE_LIST, last)));
         // The entry whose versions are being searched, how many so far, and for what.
         let (mut found, mut search) = (Vec::new(), (Vec::new(), 0, causes));

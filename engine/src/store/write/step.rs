@@ -31,6 +31,8 @@ pub struct Step<'a> {
     pub(super) overwritten: Vec<Overwritten>,
     pub(super) inserted: Vec<Inserted>,
     meaning: XxHash3_128,
+    /// The sum of the hashes of what is inserted.
+    contents: u128,
     pub footprint: Footprint,
 }
 
@@ -45,12 +47,12 @@ pub struct Finished {
 impl<'a> Step<'a> {
     pub(super) fn new(journal: &'a Journal) -> Self {
         let (rows, stems, overwritten, inserted, footprint) = Default::default();
-        Self { journal, rows, stems, overwritten, inserted, meaning: XxHash3_128::new(), footprint }
+        Self { journal, rows, stems, overwritten, inserted, meaning: XxHash3_128::new(), contents: 0, footprint }
     }
 
     pub fn finish(self) -> (Finished, Vec<Inserted>) {
-        let Self { rows, stems, overwritten, inserted, meaning, .. } = self;
-        (Finished { rows, stems, overwritten, meaning: meaning.finish_128() }, inserted)
+        let Self { rows, stems, overwritten, inserted, meaning, contents, .. } = self;
+        (Finished { rows, stems, overwritten, meaning: meaning.finish_128() ^ contents }, inserted)
     }
 
     pub(in crate::store) fn is_own(place: Place) -> bool {
@@ -75,17 +77,22 @@ impl<'a> Step<'a> {
     }
 
     pub(super) fn note_meaning(&mut self, target: &StoredNode, edit: &Edit) -> Result<()> {
-        let name = edit.name.as_ref().map_or(String::new(), |name| format!("{{{}}}{name}", name.uri()));
-        let kinds = [target.slot().kind as u8, edit.removal.is_some().into(), edit.value.is_some().into()];
-        let value = edit.value.as_deref().unwrap_or_default();
-        self.means(&[target.document_name().as_bytes(), &kinds, name.as_bytes(), value.as_bytes()]);
+        let mut content = String::new();
+        for node in [&edit.before, &edit.first, &edit.last, &edit.after].into_iter().flatten() {
+            node.emit(&mut Writer::new(&mut content))?;
+        }
+        // Where its anchor is gone, a replay inserts the same content by another node and in another turn.
+        if !content.is_empty() {
+            self.contents = self.contents.wrapping_add(XxHash3_128::oneshot(content.as_bytes()));
+        }
+        if edit.removal.is_some() || edit.name.is_some() || edit.value.is_some() {
+            let name = edit.name.as_ref().map_or(String::new(), |name| format!("{{{}}}{name}", name.uri()));
+            let kinds = [target.slot().kind as u8, edit.removal.is_some().into(), edit.value.is_some().into()];
+            let value = edit.value.as_deref().unwrap_or_default();
+            self.means(&[target.document_name().as_bytes(), &kinds, name.as_bytes(), value.as_bytes()]);
+        }
         for (name, value) in &edit.attributes {
             self.means(&[name.uri().as_bytes(), name.local().as_bytes(), value.as_bytes()]);
-        }
-        for content in [&edit.before, &edit.after, &edit.first, &edit.last] {
-            let mut text = String::new();
-            content.iter().try_for_each(|node| node.emit(&mut Writer::new(&mut text)))?;
-            self.means(&[text.as_bytes()]);
         }
         Ok(())
     }
