@@ -35,7 +35,7 @@ pub fn is_due(tables: &Tables) -> Result<bool> {
 }
 
 pub fn join_by_settings() -> Result<()> {
-    if !is_due(&*Tables::latest()?)? {
+    if settings::text(&settings::DATABASE).is_none() || !is_due(&*Tables::latest()?)? {
         return Ok(());
     }
     let name = settings::text(&settings::MIRROR_NAME).unwrap_or_default();

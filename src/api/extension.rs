@@ -15,7 +15,7 @@ pub fn check_install(_: &Call) -> Result<Value> {
             format!("xrep needs a database in encoding UTF8, and this one is in {encoding}"),
         )
         .with_detail("XML can hold any Unicode character, and every mirror must be able to return it.")
-        .with_hint("Use CREATE DATABASE … ENCODING 'UTF8' TEMPLATE template0."));
+        .with_hint("Use CREATE DATABASE name ENCODING 'UTF8' TEMPLATE template0."));
     }
     // Here rather than in the worker, so that no write can come between the two.
     pairing::join_by_settings()?;

@@ -5,6 +5,7 @@ use pgrx::pg_sys::{self, Oid};
 use std::cell::Cell;
 use std::ffi::CStr;
 use xrep_engine::storage::Table;
+use xrep_engine::{Class, Error, Result};
 
 /// The tables of the extension in this database, each with its primary key.
 #[derive(Clone, Copy)]
@@ -19,6 +20,8 @@ pub struct Installation {
 
 thread_local! {
     static KNOWN: Cell<Option<Relations>> = const { Cell::new(None) };
+    /// The installation whose version was last found to be the library's.
+    static CHECKED: Cell<Option<Installation>> = const { Cell::new(None) };
 }
 
 fn names(table: Table) -> (&'static CStr, &'static CStr) {
@@ -51,6 +54,25 @@ impl Relations {
         })
     }
 
+    /// The library's functions must be those that the script declared, with the tables that it made.
+    pub(super) fn check_version(&self) -> Result<()> {
+        const LIBRARY: &str = env!("CARGO_PKG_VERSION");
+        // A new installation passes through the older versions' scripts.
+        // SAFETY: a plain global.
+        if CHECKED.get() == Some(self.installation()) || unsafe { pg_sys::creating_extension } {
+            return Ok(());
+        }
+        let installed = installed_version().unwrap_or_default();
+        if installed != LIBRARY {
+            let message =
+                format!("extension \"xrep\" has version {installed} in this database, and its library has {LIBRARY}");
+            return Err(Error::new(Class::WrongState, message)
+                .with_hint("Install the newer of the two, restart the server, and run ALTER EXTENSION xrep UPDATE."));
+        }
+        CHECKED.set(Some(self.installation()));
+        Ok(())
+    }
+
     pub(super) fn name(table: Table) -> &'static CStr {
         names(table).0
     }
@@ -61,6 +83,34 @@ impl Relations {
 
     pub fn installation(&self) -> Installation {
         Installation { database: current_database(), log_table: self.of(Table::Log).0.to_u32() }
+    }
+}
+
+fn installed_version() -> Option<String> {
+    let lock = pg_sys::AccessShareLock as i32;
+    let mut key = pg_sys::ScanKeyData::default();
+    // SAFETY: a catalogue scan by name. The version is text, and is copied before the scan ends.
+    unsafe {
+        let (column, equal) = (pg_sys::Anum_pg_extension_extname as i16, pg_sys::BTEqualStrategyNumber as u16);
+        pg_sys::ScanKeyInit(&mut key, column, equal, pg_sys::F_NAMEEQ.into(), c"xrep".as_ptr().into());
+        let table = pg_sys::table_open(pg_sys::ExtensionRelationId, lock);
+        let scan = pg_sys::systable_beginscan(
+            table,
+            pg_sys::ExtensionNameIndexId.into(),
+            true,
+            std::ptr::null_mut(),
+            1,
+            &mut key,
+        );
+        let version = pg_sys::systable_getnext(scan).as_mut().and_then(|row| {
+            let column = pg_sys::Anum_pg_extension_extversion as i32;
+            owned_string(pg_sys::text_to_cstring(
+                pg_sys::heap_getattr(row, column, (*table).rd_att, &mut false).cast_mut_ptr(),
+            ))
+        });
+        pg_sys::systable_endscan(scan);
+        pg_sys::table_close(table, lock);
+        version
     }
 }
 

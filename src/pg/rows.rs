@@ -70,7 +70,7 @@ impl Call {
                 let class = pg_sys::get_call_result_type(self.0, std::ptr::null_mut(), &mut description);
                 if class != pg_sys::TypeFuncClass::TYPEFUNC_COMPOSITE {
                     return Err(Error::new(Class::Unsupported, "this function needs a column definition list")
-                        .with_hint("Call it in FROM, as in: FROM xrep_table(…) AS t(title text, year int)."));
+                        .with_hint("Call it in FROM, as in: FROM xrep_table(...) AS t(title text, year int)."));
                 }
                 (*context).attinmeta = pg_sys::TupleDescGetAttInMetadata(pg_sys::CreateTupleDescCopy(description));
                 Ok((*description).natts as usize)

@@ -35,6 +35,7 @@ impl Tables {
     pub fn open(snapshot: Snapshot) -> Result<Rc<Self>> {
         let relations = Relations::find()
             .ok_or_else(|| Error::new(Class::WrongState, "extension \"xrep\" is not installed in this database"))?;
+        relations.check_version()?;
         Ok(Rc::new(Self { relations, snapshot: RefCell::new(snapshot) }))
     }
 

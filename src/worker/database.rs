@@ -48,7 +48,7 @@ pub fn main() -> Result<()> {
     process::set("default_transaction_read_only", "off");
     process::set("lock_timeout", "0");
     shared::with_slot_of(catalog::current_database(), |slot| slot.worker.has_news = false);
-    let Some(installation) = transaction::run(|| Ok(locked_tables().map(|tables| tables.installation())))? else {
+    let Some(installation) = transaction::run(|| Ok(locked_installation()))? else {
         // The extension may have been created since the look.
         shared::with_slot_of(catalog::current_database(), |slot| slot.worker.is_wanted = slot.worker.has_news);
         return Ok(());
@@ -94,14 +94,14 @@ fn leave() {
 }
 
 /// `None` if the extension is not there.
-fn locked_tables() -> Option<Rc<Tables>> {
+fn locked_installation() -> Option<Installation> {
     catalog::lock_extension();
-    Relations::find().and_then(|_| Tables::latest().ok())
+    Relations::find().map(|relations| relations.installation())
 }
 
 impl Worker {
     fn pair(&mut self) {
-        let error = transaction::run(|| locked_tables().map_or(Ok(()), |_| pairing::join_by_settings())).err();
+        let error = transaction::run(|| locked_installation().map_or(Ok(()), |_| pairing::join_by_settings())).err();
         self.pairing_fault = error.map(|mut error| {
             error.message.insert_str(0, "xrep cannot pair by its settings: ");
             let fault = error.to_string();
@@ -169,9 +169,11 @@ impl Worker {
 
     /// Runs `body` in a transaction. `false` if the extension has been dropped.
     fn in_transaction(&mut self, body: impl FnOnce(&mut Self, Rc<Tables>) -> Result<()>) -> Result<bool> {
-        transaction::run(|| match locked_tables().filter(|tables| tables.installation() == self.installation) {
-            Some(tables) if self.slot().is_some() => body(self, tables).map(|()| true),
-            _ => Ok(false),
+        transaction::run(|| {
+            if locked_installation() != Some(self.installation) || self.slot().is_none() {
+                return Ok(false);
+            }
+            body(self, Tables::latest()?).map(|()| true)
         })
     }
 

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use xrep_replication::protocol::MAX_FRAME_BYTES;
 
 const FIRST_DELAY: Duration = Duration::from_millis(50);
-const LONGEST_DELAY: Duration = Duration::from_secs(5);
+const LONGEST_DELAY: Duration = Duration::from_secs(1);
 
 /// Unanswered bytes on a link. With 400 ms there and back, this allows 20 MB a second.
 const WINDOW: usize = 4 * MAX_FRAME_BYTES;
