@@ -101,7 +101,8 @@ fn running_out_of_worker_slots_gives_one_warning_and_heals() {
     let server = Server::start_with(&[("max_worker_processes", "2"), ("max_logical_replication_workers", "0")]);
     server.run("DROP EXTENSION xrep");
     let served = server.new_database("served");
-    join(&served, "m1", &server.dsn_for("served", "postgres"), None);
+    let group = Group::start(1);
+    join(&served, "m2", &server.dsn_for("served", "postgres"), Some(&group.dsn(0)));
 
     let waiting = server.new_database("waiting");
     waiting.create("d", COUNTER);

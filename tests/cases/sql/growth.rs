@@ -12,10 +12,11 @@ const STATEMENTS: [&str; 5] = [
     "xrep_update($doc, 'delete node /r/item[@key = \"k781\"]')",
 ];
 
-/// How many rows of xrep's tables each statement reads, in a new backend that has nothing cached.
-fn rows_read(server: &Server, doc: &str) -> [i64; 5] {
-    let so_far =
-        "SELECT sum(seq_tup_read + coalesce(idx_tup_fetch, 0)) FROM pg_stat_xact_all_tables WHERE schemaname = 'xrep'";
+/// How many rows of one of xrep's tables each statement reads, in a new backend that has nothing cached.
+fn rows_read(server: &Server, doc: &str, table: &str) -> [i64; 5] {
+    let so_far = &format!(
+        "SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_xact_all_tables WHERE relid = 'xrep.{table}'::regclass"
+    );
     STATEMENTS.map(|call| {
         let session = server.connect();
         session.run("BEGIN");
@@ -28,7 +29,7 @@ fn rows_read(server: &Server, doc: &str) -> [i64; 5] {
 /// A record may straddle blocks in one document and not in the other, so the counts need not be equal.
 #[track_caller]
 fn assert_no_growth(small: [i64; 5], large: [i64; 5]) {
-    let is_flat = small.iter().zip(large).all(|(&small, large)| small > 0 && large <= small + 12);
+    let is_flat = small.iter().zip(large).all(|(&small, large)| small > 0 && large <= small + 4);
     assert!(is_flat, "rows read grew from {small:?} to {large:?}");
 }
 
@@ -39,23 +40,29 @@ fn a_lookup_or_update_by_value_reads_a_fixed_number_of_blocks() {
     create_items(server, "small", 2000);
     create_items(server, "large", 200_000);
     server.wait_purged();
-    let baseline = rows_read(server, "small");
-    assert_no_growth(baseline, rows_read(server, "large"));
+    let blocks = rows_read(server, "small", "blocks");
+    assert_no_growth(blocks, rows_read(server, "large", "blocks"));
 
     group[1].run("SELECT xrep_pause()");
-    server.run(
-        "DO $$ BEGIN
-           FOR n IN 1..10000 LOOP
-             PERFORM xrep_update('large', 'replace value of node /r/item[@key = $key]/price with 1000',
-                                 jsonb_build_object('key', 'k' || n * 20 - 10));
-             COMMIT;
-           END LOOP;
-         END $$",
-    );
-    assert_no_growth(baseline, rows_read(server, "large"));
+    let update = |numbers: &str| {
+        server.run(&format!(
+            "DO $$ BEGIN
+               FOR n IN {numbers} LOOP
+                 PERFORM xrep_update('large', 'replace value of node /r/item[@key = $key]/price with 1000',
+                                     jsonb_build_object('key', 'k' || n * 20 - 10));
+                 COMMIT;
+               END LOOP;
+             END $$"
+        ))
+    };
+    update("1..500");
+    let versions = rows_read(server, "large", "versions");
+    update("501..10000");
+    assert_no_growth(versions, rows_read(server, "large", "versions"));
+    assert_no_growth(blocks, rows_read(server, "large", "blocks"));
     group[1].run("SELECT xrep_resume()");
     server.wait_purged();
-    assert_no_growth(baseline, rows_read(server, "large"));
+    assert_no_growth(blocks, rows_read(server, "large", "blocks"));
     assert_eq!(group.agreed_rows("SELECT xrep_query('large', 'count(//price[. = 1000])')"), ["10000"]);
 }
 

@@ -3,4 +3,5 @@
 mod bank;
 mod conflict_tables;
 mod isolation;
+mod mixed;
 mod strict;
