@@ -91,7 +91,7 @@ impl Key {
         let values = match values {
             Ok(values) if values.len() <= if self.is_general { MOST_VALUES } else { 1 } => values,
             // The evaluator raises the error if it gets as far as this predicate.
-            Err(error) if error.is_local_fault() => return Err(error),
+            Err(error) if !scope.may_ignore(&error) => return Err(error),
             _ => return Ok(None),
         };
         let sought = values.iter().map(|value| match value.as_str() {

@@ -95,7 +95,7 @@ impl Scope {
         depth.set(outer + levels);
         let outcome = stack::with_room(height, work);
         depth.set(outer);
-        outcome
+        outcome.inspect_err(|_| self.run().deepest_failure.update(|deepest| deepest.max(outer)))
     }
 
     /// A global is computed when it is first used.

@@ -4,7 +4,7 @@
 //! exactly as the comparison would, errors included, is left to the plain expression.
 
 use super::Scope;
-use super::memo::{KEY_BYTES, Kept, MOST_KEPT_ITEMS, tentative};
+use super::memo::{KEY_BYTES, Kept, MOST_KEPT_ITEMS};
 use crate::Result;
 use crate::model::{Charge, Focus, Item, Items, Node, Sequence};
 use crate::query::expr::{Join, Kind};
@@ -136,7 +136,7 @@ impl Table {
 
 impl Scope {
     pub(super) fn join(&self, join: &Join, focus: Option<&Focus>) -> Result<Items> {
-        match tentative(self.join_by_table(join, focus))? {
+        match self.tentative(self.join_by_table(join, focus))? {
             Some(items) => Ok(items),
             None => self.evaluate(&join.plain, focus),
         }
@@ -157,7 +157,7 @@ impl Scope {
             Kept::Table(table) => table,
             _ => {
                 let Some(most) = self.affordable_items(join, &probes, turns, focus)? else { return Ok(None) };
-                let Some(table) = tentative(self.build_table(join, most, focus))?.map(Rc::new) else {
+                let Some(table) = self.tentative(self.build_table(join, most, focus))?.map(Rc::new) else {
                     self.keep(join.memo, basis, if most < MOST_KEPT_ITEMS { Kept::Nothing } else { Kept::Refused });
                     return Ok(None);
                 };

@@ -9,7 +9,8 @@ use super::join::Table;
 use crate::model::{Focus, Item, Items, Node, Sequence};
 use crate::query::expr::Expr;
 use crate::query::facts::Facts;
-use crate::{Class, Result};
+use crate::query::stack::LEVELS_PER_CALL;
+use crate::{Class, Error, Result};
 use std::rc::Rc;
 
 /// A longer sequence is computed again each time, so that keeping it cannot exhaust the budget.
@@ -42,17 +43,20 @@ pub(super) struct Memo {
     kept: Kept,
 }
 
-/// Work done ahead of need must not fail the statement. A real error comes again when the need does.
-pub(super) fn tentative<T>(outcome: Result<Option<T>>) -> Result<Option<T>> {
-    match outcome {
-        Err(error) if matches!(error.class, Class::Static | Class::Dynamic | Class::Undefined | Class::Limit) => {
-            Ok(None)
-        }
-        outcome => outcome,
-    }
-}
-
 impl Scope {
+    /// Whether an error in work done ahead of need may be ignored. A real one comes again with the need.
+    ///
+    /// One from deep in a recursion may not: each level would try twice, in exponential time.
+    pub fn may_ignore(&self, error: &Error) -> bool {
+        const NEAR_LEVELS: usize = 4 * LEVELS_PER_CALL;
+        matches!(error.class, Class::Static | Class::Dynamic | Class::Undefined | Class::Limit)
+            && self.run().deepest_failure.get() <= self.run().depth.get() + NEAR_LEVELS
+    }
+
+    pub(super) fn tentative<T>(&self, outcome: Result<Option<T>>) -> Result<Option<T>> {
+        outcome.or_else(|error| if self.may_ignore(&error) { Ok(None) } else { Err(error) })
+    }
+
     /// Nothing if the expression depends on a context item that is no node.
     pub(super) fn basis(&self, facts: &Facts, stamp: u64, focus: Option<&Focus>) -> Result<Option<Basis>> {
         let node = match focus.map(|focus| &focus.item) {
@@ -98,7 +102,7 @@ impl Scope {
                 Ok(items)
             }
             (_, Kept::Nothing) => {
-                let held = tentative(self.hold_at_most(value, MOST_KEPT_ITEMS, focus))?;
+                let held = self.tentative(self.hold_at_most(value, MOST_KEPT_ITEMS, focus))?;
                 self.keep(memo, basis, held.clone().map_or(Kept::Refused, Kept::Value));
                 held.map_or_else(|| self.evaluate(value, focus), |held| Ok(held.into()))
             }

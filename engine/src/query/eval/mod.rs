@@ -46,6 +46,8 @@ struct Run {
     bindings: Cell<u64>,
     /// The levels that open calls count for.
     depth: Cell<usize>,
+    /// The greatest depth at which a call has failed.
+    deepest_failure: Cell<usize>,
     /// The arguments of the last call of `fn:error`, for the catch clause.
     raised: RefCell<Vec<Sequence>>,
     /// An error in the value of a global is not one that `try` may catch.
@@ -86,6 +88,7 @@ impl Scope {
             lookups: RefCell::default(),
             bindings: Cell::new(0),
             depth: Cell::new(0),
+            deepest_failure: Cell::new(0),
             raised: RefCell::default(),
             has_failed_global: Cell::new(false),
         };

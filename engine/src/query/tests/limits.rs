@@ -58,6 +58,12 @@ fn recursion_goes_deep_and_then_ends() {
 }
 
 #[test]
+fn an_error_deep_in_a_recursive_join_is_not_tried_again_on_every_level() {
+    let function = "declare function local:f($n) { if ($n = 200) then error() else $all[@id = local:f($n + 1)] };";
+    assert_eq!(run(&format!("declare variable $all := //book; {function} local:f(0)")), "FOER0000");
+}
+
+#[test]
 fn a_long_range_takes_no_space() {
     check(&[
         ("count(1 to 10000000000), (1 to 10000000000)[last()], (1 to 10000000000)[7]", "10000000000 10000000000 7"),
