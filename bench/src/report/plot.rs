@@ -77,7 +77,7 @@ pub fn ratios(x_label: &str, bars: &[(String, f64)]) -> String {
             .x_label_area_size(45)
             .build_cartesian_2d(x_range, bars.len() as f64..0.0)?;
         let mut mesh = chart.configure_mesh();
-        mesh.x_desc(x_label).label_style(FONT).x_label_formatter(&tick).disable_y_mesh();
+        mesh.x_desc(x_label).x_labels(5).label_style(FONT).x_label_formatter(&tick).disable_y_mesh();
         mesh.max_light_lines(0).bold_line_style(GRID).draw()?;
         for (row, (label, ratio)) in bars.iter().enumerate() {
             let (top, colour) = (row as f64 + 0.15, COLOURS[if *ratio < 1.0 { 2 } else { 0 }]);

@@ -3,8 +3,8 @@
 use super::call::{Call, Text};
 use crate::model::{Axis, Buffer, Item, Items, Node, NodeKind, NodeTest, QName, TreeBuilder};
 use crate::value::{Atomic, AtomicType};
-use crate::xml::XML_NAMESPACE;
 use crate::xml::chars::{is_ncname, is_space};
+use crate::xml::{Sink, Writer, XML_NAMESPACE};
 use crate::{Class, Error, Result};
 use std::collections::HashSet;
 use std::rc::Rc;
@@ -15,6 +15,7 @@ library! {
     "document-uri" 0 | 1 => |call| Ok(call.optional_node(0)?.as_ref().and_then(document_uri).map(Atomic::any_uri)),
     "collection" 0 | 1 => collection,
     "parse-xml" 1 => parse_xml,
+    "serialize" 1 => serialize,
     "root" 0 | 1 => |call| call.optional_node(0)?.map(|node| node.root()).transpose(),
     "nilled" 0 | 1 => |call| Ok(call.optional_node(0)?.filter(|node| node.kind() == NodeKind::Element).map(|_| false)),
     "has-children" 0 | 1 => has_children,
@@ -64,6 +65,26 @@ fn parse_xml(call: &mut Call) -> Result<Option<Node>> {
         Err(error) if error.class == Class::Xml => Err(Error::xquery("FODC0006", &error.message)),
         parsed => parsed.map(|()| Some(builder.finish())),
     }
+}
+
+fn serialize<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
+    let (mut all, mut follows_value) = (call.new_text(), false);
+    for item in call.items(0)? {
+        let (item, mut written) = (item?, String::new());
+        match &item {
+            Item::Node(node) if node.kind() == NodeKind::Attribute => {
+                return Err(Error::xquery("SENR0001", "an attribute cannot be serialized by itself"));
+            }
+            Item::Node(node) => node.emit(&mut Writer::new(&mut written))?,
+            Item::Atomic(value) => {
+                all.push(if follows_value { " " } else { "" })?;
+                Writer::new(&mut written).text(&value.to_text())?;
+            }
+        }
+        follows_value = matches!(item, Item::Atomic(_));
+        all.push(&written)?;
+    }
+    Ok(all)
 }
 
 fn has_children(call: &mut Call) -> Result<bool> {

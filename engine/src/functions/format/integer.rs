@@ -85,7 +85,7 @@ pub fn format(value: u128, token: &str, is_ordinal: bool, least: usize) -> Optio
         "W" | "w" | "Ww" => words(value),
         _ => {
             // As the standard asks, a numbering that we lack falls back to plain digits.
-            let pattern = if token.contains(|sign: char| sign.is_ascii_digit()) { token } else { "1" };
+            let pattern = if token.contains(char::is_numeric) { token } else { "1" };
             let digits =
                 Digits::parse(pattern).filter(|_| pattern.starts_with(|sign| matches!(sign, '#' | '0'..='9')))?;
             return Some(

@@ -41,7 +41,7 @@ pub struct Program {
 
 fn gives_up() -> Error {
     Error::new(Class::Limit, "regular expression needs too much backtracking")
-        .with_hint("Patterns without back-references and without very long counts match in linear time.")
+        .with_hint("Short patterns without back-references match in linear time.")
 }
 
 impl Program {
@@ -49,6 +49,10 @@ impl Program {
         let mut program = Self { code: Vec::new(), slots: 2 * (groups + 1), ignores_case };
         program.code = [vec![Instruction::Save(0)], program.code_for(tree)?, vec![Instruction::Save(1)]].concat();
         Ok(program)
+    }
+
+    pub fn instructions(&self) -> usize {
+        self.code.len()
     }
 
     fn code_for(&mut self, tree: &Hir) -> Result<Vec<Instruction>> {

@@ -1,7 +1,8 @@
 //! XPath's regular expressions.
 //!
 //! A pattern is translated for the `regex` crate, which matches in linear time. What that cannot
-//! take, back-references and very long repetitions, goes to a backtracker with a limit.
+//! take, back-references and very long repetitions, goes to a backtracker with a limit. So does a
+//! long pattern on a long text: `regex` may need the product of their lengths, and cannot be cancelled.
 
 mod backtrack;
 mod class;
@@ -18,6 +19,10 @@ use std::rc::Rc;
 const MAX_PATTERN_BYTES: usize = 1 << 20;
 const MAX_COMPILED_BYTES: usize = 4 << 20;
 const CACHED_PATTERNS: usize = 32;
+/// A pattern of more instructions is long.
+const SHORT_PATTERN: usize = 64;
+/// The most instructions times bytes that `regex` gets of a long pattern.
+const MAX_UNINTERRUPTED_WORK: usize = 200_000_000;
 
 thread_local! {
     /// The most recently used first.
@@ -33,14 +38,10 @@ pub struct Pattern {
     source: Box<str>,
     flags: Box<str>,
     groups: usize,
-    engine: Engine,
-}
-
-enum Engine {
-    Linear(regex::Regex),
-    Backtracking(Program),
-    /// Too large for either. It can still be seen not to match a text shorter than this.
-    Oversized(usize),
+    /// No shorter text can match, which is known even of a pattern too large to compile.
+    shortest: usize,
+    linear: Option<regex::Regex>,
+    backtracking: Option<Program>,
 }
 
 impl Pattern {
@@ -66,17 +67,18 @@ impl Pattern {
             return Err(too_large());
         }
         let translation = translate::translate(source, flags)?;
-        let linear = (!translation.has_back_references)
-            .then(|| regex::RegexBuilder::new(&translation.text).size_limit(MAX_COMPILED_BYTES).build().ok());
-        let engine = match linear.flatten() {
-            Some(regex) => Engine::Linear(regex),
-            None => {
-                let tree = regex_syntax::parse(&translation.text).map_err(|_| too_large())?;
-                Program::compile(&tree, translation.groups, flags.contains('i'))
-                    .map_or(Engine::Oversized(tree.properties().minimum_len().unwrap_or(0)), Engine::Backtracking)
-            }
-        };
-        Ok(Self { source: source.into(), flags: flags.into(), groups: translation.groups, engine })
+        let tree = regex_syntax::parse(&translation.text).map_err(|_| too_large())?;
+        let backtracking = Program::compile(&tree, translation.groups, flags.contains('i')).ok();
+        let linear = (backtracking.is_some() && !translation.has_back_references)
+            .then(|| regex::RegexBuilder::new(&translation.text).size_limit(MAX_COMPILED_BYTES).build().ok())
+            .flatten();
+        let (groups, shortest) = (translation.groups, tree.properties().minimum_len().unwrap_or(0));
+        Ok(Self { source: source.into(), flags: flags.into(), groups, shortest, linear, backtracking })
+    }
+
+    fn linear_for(&self, text: &str) -> Option<&regex::Regex> {
+        let length = self.backtracking.as_ref()?.instructions();
+        self.linear.as_ref().filter(|_| length <= SHORT_PATTERN || length * text.len() <= MAX_UNINTERRUPTED_WORK)
     }
 
     /// The number of capturing groups.
@@ -108,19 +110,19 @@ impl Search {
     /// The first match that starts at `from` or later.
     pub fn find(&mut self, text: &str, from: usize) -> Result<Option<Range<usize>>> {
         self.budget.step()?;
-        match &self.pattern.engine {
-            Engine::Linear(regex) if self.groups.len() == 1 => {
+        match (self.pattern.linear_for(text), &self.pattern.backtracking) {
+            _ if text.len() < self.pattern.shortest => return Ok(None),
+            (Some(regex), _) if self.groups.len() == 1 => {
                 self.groups[0] = regex.find_at(text, from).map(|found| found.range());
             }
-            Engine::Linear(regex) => {
+            (Some(regex), _) => {
                 let captures = regex.captures_at(text, from);
                 for (index, group) in self.groups.iter_mut().enumerate() {
                     *group = captures.as_ref().and_then(|captures| Some(captures.get(index)?.range()));
                 }
             }
-            Engine::Oversized(shortest) if text.len() < *shortest => return Ok(None),
-            Engine::Oversized(_) => return Err(too_large()),
-            Engine::Backtracking(program) => {
+            (None, None) => return Err(too_large()),
+            (None, Some(program)) => {
                 let before = self.backtracking_left;
                 program.find(text, from, &mut self.backtracking_left, &mut self.groups)?;
                 self.budget.steps((before - self.backtracking_left) / 8)?;
