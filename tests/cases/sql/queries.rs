@@ -1,6 +1,6 @@
 //! xrep_query, xrep_table, xrep_explain and their variables.
 
-use xrep_tests::{Sql, literal};
+use xrep_tests::{Sql, literal, skipped};
 
 use crate::support::{BOOKS, create_items, server_with};
 
@@ -62,6 +62,27 @@ fn a_table_has_the_callers_types() {
     let rows = server
         .rows(&format!("SELECT id + 1, day + 1, day IS NULL, ok, price, title, title IS NULL, twice FROM {table}"));
     assert_eq!(rows, ["2|2024-03-01|f|t|9.5|a & b|f|19", "3||t|f|10.0||f|20"]);
+}
+
+#[test]
+fn columns_see_the_namespaces_of_the_row_query() {
+    let server = server_with("<feed xmlns='urn:a'><entry><title>one</title></entry></feed>");
+    let rows = literal("declare default element namespace 'urn:a'; //entry");
+    assert_eq!(server.value(&format!("SELECT * FROM xrep_table('d', {rows}, ARRAY['title']) AS (title text)")), "one");
+}
+
+#[test]
+fn a_column_of_type_xml_holds_markup() {
+    let server = server_with("<r><t>a &amp; <b/></t><u/></r>");
+    if server.try_rows("SELECT '<r/>'::xml").is_err() {
+        return skipped("a_column_of_type_xml_holds_markup", "this PostgreSQL has no libxml");
+    }
+    let table =
+        "xrep_table('d', '/r', ARRAY['t', 't/text()', '*', 'none', 't']) AS (a xml, b xml, c xml, d xml, e text)";
+    assert_eq!(
+        server.value(&format!("SELECT a, b, c, d IS NULL, e FROM {table}")),
+        "<t>a &amp; <b/></t>|a &amp; |<t>a &amp; <b/></t><u/>|t|a & "
+    );
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! What each isolation level allows, and that nobody waits for anybody.
 
-use xrep_tests::{Server, Session, Sql};
+use std::time::Instant;
+
+use xrep_tests::{PATIENCE, Server, Session, Sql};
 
 use crate::support::{COUNTER, INCREMENT, group_with, server_with};
 
@@ -176,6 +178,27 @@ fn writers_of_different_records_never_fail_at_any_level() {
     });
     assert_eq!(group.agreed_rows("SELECT xrep_query('d', '//n/text()')"), ["100"; 6]);
     assert_eq!(group.agreed_rows("TABLE xrep.conflicts"), [""; 0]);
+}
+
+#[test]
+fn a_slow_transaction_commits_amid_a_stream_of_unrelated_ones() {
+    let server = server_with("<r><n>0</n><slow/></r>");
+    let slow = "insert node <s>{sum(for $n in 1 to 3000000 return $n mod 7)}</s> into /r/slow";
+    let stream =
+        format!("DO $$ BEGIN FOR n IN 1..500 LOOP PERFORM xrep_update('d', '{INCREMENT}'); COMMIT; END LOOP; END $$");
+    for level in LEVELS {
+        let session = begin(&server, level);
+        session.update("d", slow);
+        server.run(&stream);
+        server.run(&stream);
+        let (committing, start) = (std::thread::spawn(move || session.run("COMMIT")), Instant::now());
+        while !committing.is_finished() {
+            assert!(start.elapsed() < PATIENCE, "{level}: the commit starves");
+            server.run(&stream);
+        }
+        committing.join().unwrap();
+    }
+    assert_eq!(server.query("d", "count(//s)"), ["3"]);
 }
 
 #[test]
