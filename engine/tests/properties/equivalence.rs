@@ -11,6 +11,8 @@ use crate::{fault, seeds, shrink};
 #[derive(Clone, Debug)]
 enum Step {
     Query(String),
+    /// A plan may skip the node on which this fails, but it must do so on every mirror.
+    RiskyQuery(String),
     Update(String),
     Commit,
     /// Commits, and folds all entries but this many.
@@ -24,10 +26,11 @@ fn the_lists_agree_with_the_oracle() {
         let mut generator = Generator::new(seed);
         let document = generator.document();
         let steps: Vec<Step> = (0..60)
-            .map(|_| match generator.below(16) {
+            .map(|_| match generator.below(18) {
                 0..5 => Step::Update(generator.update()),
                 5..8 => Step::Commit,
                 8 => Step::Fold(generator.below(3)),
+                9 | 10 => Step::RiskyQuery(generator.risky_query()),
                 _ => Step::Query(generator.query()),
             })
             .collect();
@@ -74,6 +77,17 @@ fn play(document: &str, steps: &[Step], telling: &mut usize) -> Result<(), Strin
                 *telling +=
                     usize::from(expected.is_ok_and(|rows| !matches!(rows.concat().as_str(), "" | "0" | "false")));
             }
+            Step::RiskyQuery(text) => {
+                let statement = parse(text);
+                workspaces[1].set_options(Options::WRITING);
+                let [folded, unfolded] = workspaces.each_mut().map(|workspace| run(workspace, &statement));
+                workspaces[1].set_options(Options { index_plans: false, ..Options::WRITING });
+                expect_same(&format!("folded against unfolded, {text}"), &folded, &unfolded)?;
+                let expected = answer(oracle.query(NAME, &parse_as_written(text), &vars, 0));
+                if folded.is_ok() && expected.is_ok() {
+                    expect_same(text, &folded, &expected)?;
+                }
+            }
             Step::Commit | Step::Fold(_) => {
                 let changes = workspaces.each_ref().map(Workspace::changes);
                 if changes[0].rows_hash != changes[1].rows_hash {
@@ -88,7 +102,7 @@ fn play(document: &str, steps: &[Step], telling: &mut usize) -> Result<(), Strin
                 workspaces = open(&store, &twin);
             }
         }
-        if !matches!(step, Step::Query(_)) {
+        if !matches!(step, Step::Query(_) | Step::RiskyQuery(_)) {
             workspaces
                 .iter()
                 .try_for_each(|workspace| expect_document(&format!("after {step:?}"), workspace, &oracle))?;

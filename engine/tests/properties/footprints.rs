@@ -35,7 +35,11 @@ fn an_untouched_statement_would_give_the_same_result() {
         before.fold(generator.below(3));
         let subjects: Vec<_> = (0..SUBJECTS)
             .map(|_| {
-                let text = if generator.one_in(2) { generator.query() } else { generator.update() };
+                let text = match generator.below(8) {
+                    0 => generator.risky_query(),
+                    1..4 => generator.query(),
+                    _ => generator.update(),
+                };
                 Subject::evaluate(text, &before, !generator.one_in(4))
             })
             .collect();

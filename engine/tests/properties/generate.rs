@@ -19,6 +19,8 @@ pub struct Generator {
     random: ChaCha8Rng,
     /// Keeps the long axes to their first node.
     is_large: bool,
+    /// Lets conditions take text for a number, which fails on most nodes.
+    is_risky: bool,
     /// The document as it was generated.
     original: Oracle,
 }
@@ -26,7 +28,12 @@ pub struct Generator {
 impl Generator {
     /// One seed in forty gets a document of many blocks.
     pub fn new(seed: u64) -> Self {
-        Self { random: ChaCha8Rng::seed_from_u64(seed), is_large: seed % 40 == 39, original: Oracle::default() }
+        Self {
+            random: ChaCha8Rng::seed_from_u64(seed),
+            is_large: seed % 40 == 39,
+            is_risky: false,
+            original: Oracle::default(),
+        }
     }
 
     pub fn below(&mut self, bound: usize) -> usize {
@@ -118,6 +125,11 @@ impl Generator {
 
     fn condition(&mut self, depth: usize) -> String {
         let (operand, value) = (self.operand(), self.value());
+        if self.is_risky && self.one_in(2) {
+            let risk = format!("{operand} {} {}", self.pick(&["=", ">", "<="]), self.below(3));
+            let safe = format!(r#"{} = "{value}""#, self.operand());
+            return [format!("{safe} and {risk}"), format!("{risk} and {safe}"), risk][self.below(3)].clone();
+        }
         match self.below(if depth == 0 { 13 } else { 18 }) {
             0..5 => format!(r#"{operand} = "{value}""#),
             5 => format!(r#"{operand} = ("{value}", "{}")"#, self.value()),
@@ -163,7 +175,7 @@ impl Generator {
         for _ in 0..4 {
             let path = draw(self);
             let exists = parse_as_written(&format!("exists({path})"));
-            if self.original.query(NAME, &exists, &Variables::default(), 0).unwrap() == ["true"] {
+            if self.original.query(NAME, &exists, &Variables::default(), 0).is_ok_and(|rows| rows == ["true"]) {
                 return path;
             }
         }
@@ -185,7 +197,7 @@ impl Generator {
 
     pub fn query(&mut self) -> String {
         let path = self.path();
-        match self.below(14) {
+        match self.below(16) {
             0..3 => path,
             3 | 4 => format!("count({path})"),
             5 | 6 => {
@@ -200,10 +212,27 @@ impl Generator {
                 format!("for $m in ({path})[position() < 4], $n in {inner} where $n/{key} = $m return name($n)")
             }
             12 => format!("exists({path})"),
+            13 => {
+                format!("for $n in {path} group by $key := string(($n/{})[1]) return ($key, count($n))", self.operand())
+            }
+            14 => format!("count({}//{})", self.elements(), self.name_test()),
             _ => {
                 format!("for $e in {} return (for $p in in-scope-prefixes($e) order by $p return $p)", self.elements())
             }
         }
+    }
+
+    /// A query whose success may depend on which nodes its conditions are tried on.
+    pub fn risky_query(&mut self) -> String {
+        self.is_risky = true;
+        let query = format!(
+            "count({}[{}]{})",
+            self.elements(),
+            self.condition(0),
+            if self.one_in(3) { self.step() } else { String::new() }
+        );
+        self.is_risky = false;
+        query
     }
 
     fn content(&mut self) -> String {

@@ -1,6 +1,6 @@
 //! Seeded property tests: the store against the oracle, and the soundness of footprints.
 //!
-//! `XREP_SEED=n` replays one case, and `XREP_SEEDS=n` runs that many of each test.
+//! `XREP_SEED=n` replays one case. `XREP_SEEDS=n` runs that many of each test, from `XREP_SEED` if that is set.
 
 mod equivalence;
 mod footprints;
@@ -12,7 +12,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 fn seeds(usual_count: u64) -> Range<u64> {
     let number = |name| std::env::var(name).ok().map(|text| text.parse::<u64>().expect("a number"));
-    number("XREP_SEED").map_or(0..number("XREP_SEEDS").unwrap_or(usual_count), |seed| seed..seed + 1)
+    let (first, count) = number("XREP_SEED").map_or((0, usual_count), |seed| (seed, 1));
+    first..first + number("XREP_SEEDS").unwrap_or(count)
 }
 
 /// What `check` finds wrong, a panic included.
