@@ -61,7 +61,7 @@ fn member() -> State {
         group: Some(9),
         fingerprint: vec![0xff],
         reports: BTreeMap::from([(1, report())]),
-        staged: BTreeMap::from([(5, (1, 4))]),
+        staged: BTreeMap::from([(1, 4)]),
         last_strict_round: 2,
         last_change: 1,
         quarrels: BTreeMap::from([(1, "why".into())]),
@@ -85,11 +85,7 @@ fn a_post_keeps_its_bytes() {
         unheard: BTreeSet::from([4]),
         relay: BTreeSet::from([3]),
         moved: Some((PLACE, "host=a".into())),
-        pulls: vec![Pull {
-            subject: Subject::Blocks { origin: 2, sequence: 2, document: 5 },
-            key: b"k".to_vec(),
-            offset: 6,
-        }],
+        pulls: vec![Pull { subject: Subject::Blocks { origin: 2, sequence: 2 }, key: b"k".to_vec(), offset: 6 }],
         has_more: true,
         cargo: Cargo::Entries(Batch {
             origin: 1,

@@ -80,6 +80,6 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { chunk_bytes: 512 << 10, window_bytes: 8 << 20, purge_batch: 1024 }
+        Self { chunk_bytes: 512 << 10, window_bytes: 8 << 20, purge_batch: 256 }
     }
 }

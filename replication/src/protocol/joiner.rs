@@ -9,7 +9,7 @@ use super::mirror::Stepped;
 use super::request::{self, Request};
 use super::state::{Copying, Joining, Offer, Parted, Row};
 use super::switchboard::{HEARTBEAT, LinkStatus, Links, Switchboard, shortened};
-use super::transfer::{COPIED_TABLES, Download, Rows, Subject};
+use super::transfer::{COPIED_TABLES, Download, Extent, Rows, Subject};
 use super::wire::{Application, Message, Reply};
 use crate::change::Nonce;
 use xrep_engine::Result;
@@ -196,7 +196,8 @@ impl Joiner {
 }
 
 fn download_of(copying: &Copying) -> Download {
-    Download::new(Subject::Copy { copy: copying.offer.copy.clone(), table: copying.tables }, copying.key.clone())
+    let (copy, table) = (&copying.offer.copy, copying.tables);
+    Download::new(Subject::Copy { copy: copy.clone(), table }, Extent::of_copy(copy, table), copying.key.clone())
 }
 
 fn clear_tables(storage: &dyn Storage) -> Result<()> {

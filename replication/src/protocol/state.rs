@@ -1,4 +1,4 @@
-//! What the protocol stores: one row of `Table::Membership` for a member, another for a joiner.
+//! What the protocol stores: a row of `Table::Membership` for a member, another for a joiner.
 //!
 //! A database with neither is a group of one, and its state follows from its history.
 
@@ -52,8 +52,8 @@ pub struct State {
     pub held: Holdings,
     /// The latest report of each other member.
     pub reports: BTreeMap<MirrorId, Report>,
-    /// The documents whose blocks are being pulled, with the origin and sequence of their create.
-    pub staged: BTreeMap<u64, (MirrorId, u64)>,
+    /// For each origin, the entry whose blocks are being pulled.
+    pub staged: BTreeMap<MirrorId, u64>,
     /// The round of the last own strict transaction.
     pub last_strict_round: u64,
     /// The sequence of the last own NOOP that joined, removed or moved a mirror.

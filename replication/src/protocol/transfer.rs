@@ -1,4 +1,4 @@
-//! Moves a range of rows that is too large for a frame: a large entry, a document's blocks, or a
+//! Moves a range of rows that is too large for a frame: a large entry, the blocks that it creates, or a
 //! joiner's copy.
 //!
 //! The receiver pulls from a position, a key and an offset into its value, and gets a few frames.
@@ -7,11 +7,12 @@
 
 use super::host::{Instant, SECOND};
 use super::wire::{Bytes, damaged};
+use crate::entry::Entry;
 use crate::history::{self, log};
 use crate::vector::StateVector;
 use serde::{Deserialize, Serialize};
 use std::ops::ControlFlow;
-use xrep_engine::storage::{MAX_KEY_BYTES, Storage, Table, key_after};
+use xrep_engine::storage::{MAX_KEY_BYTES, Storage, Table, Visit, key_after};
 use xrep_engine::store::{self, DocumentId};
 use xrep_engine::{MirrorId, Place, Result};
 
@@ -43,11 +44,10 @@ pub enum Subject {
         origin: MirrorId,
         sequence: u64,
     },
-    /// The blocks of a document that this entry creates.
+    /// The blocks of all the documents that this entry creates.
     Blocks {
         origin: MirrorId,
         sequence: u64,
-        document: u64,
     },
     /// `table` is an index into [`COPIED_TABLES`].
     Copy {
@@ -56,56 +56,89 @@ pub enum Subject {
     },
 }
 
-type KeyRange = (Vec<u8>, Option<Vec<u8>>);
+/// The rows that a subject stands for.
+#[derive(Debug)]
+pub struct Extent {
+    table: Table,
+    /// In key order.
+    ranges: Vec<(Vec<u8>, Option<Vec<u8>>)>,
+    copy: Option<CopyId>,
+}
 
-impl Subject {
-    fn range(&self) -> Result<(Table, KeyRange)> {
-        Ok(match *self {
-            Self::Entry { origin, sequence } => {
-                let key = log::key(origin, sequence);
-                (Table::Log, (key.to_vec(), Some(key_after(&key))))
-            }
-            Self::Blocks { document, .. } => (Table::Blocks, DocumentId(document).block_range()),
-            Self::Copy { table, .. } => {
-                (*COPIED_TABLES.get(usize::from(table)).ok_or_else(|| damaged("no such table"))?, (Vec::new(), None))
-            }
-        })
+impl Extent {
+    pub fn of_entry(origin: MirrorId, sequence: u64) -> Self {
+        let key = log::key(origin, sequence);
+        Self { table: Table::Log, ranges: vec![(key.to_vec(), Some(key_after(&key)))], copy: None }
     }
 
-    fn includes(&self, table: Table, key: &[u8]) -> bool {
-        let Self::Copy { copy, .. } = self else { return true };
-        match (table, key.split_first_chunk()) {
+    pub fn of_blocks(entry: &Entry) -> Self {
+        let mut ranges: Vec<_> = entry.created_documents().map(|id| DocumentId(id).block_range()).collect();
+        ranges.sort_unstable();
+        ranges.dedup();
+        Self { table: Table::Blocks, ranges, copy: None }
+    }
+
+    /// Empty past the last table.
+    pub fn of_copy(copy: &CopyId, table: u8) -> Self {
+        let table = COPIED_TABLES.get(usize::from(table));
+        let ranges = table.map(|_| (Vec::new(), None)).into_iter().collect();
+        Self { table: table.copied().unwrap_or(Table::Records), ranges, copy: Some(copy.clone()) }
+    }
+
+    fn includes(&self, key: &[u8]) -> bool {
+        let Some(copy) = &self.copy else { return true };
+        match (self.table, key.split_first_chunk()) {
             (Table::Log, Some((&origin, _))) => {
                 let origin = MirrorId::from_be_bytes(origin);
                 key <= &log::key(origin, copy.vector.get(origin))[..]
             }
-            _ => history::place_of_row(table, key).is_none_or(|place| place <= copy.last),
+            _ => history::place_of_row(self.table, key).is_none_or(|place| place <= copy.last),
         }
+    }
+
+    /// The ranges that end after `key`.
+    fn ranges_from(&self, key: &[u8]) -> &[(Vec<u8>, Option<Vec<u8>>)] {
+        &self.ranges[self.ranges.partition_point(|(_, to)| to.as_deref().is_some_and(|to| to <= key))..]
     }
 
     /// Visits the rows from `key` on.
-    pub fn scan(
-        &self,
-        storage: &dyn Storage,
-        key: &[u8],
-        visit: &mut dyn FnMut(&[u8], &[u8]) -> ControlFlow<()>,
-    ) -> Result<()> {
-        let (table, (from, to)) = self.range()?;
-        storage.scan(table, key.max(&from), to.as_deref(), &mut |key, value| {
-            if self.includes(table, key) { visit(key, value) } else { ControlFlow::Continue(()) }
-        })
+    pub fn scan(&self, storage: &dyn Storage, key: &[u8], visit: Visit<'_>) -> Result<()> {
+        let mut flow = ControlFlow::Continue(());
+        for (from, to) in self.ranges_from(key) {
+            storage.scan(self.table, key.max(from), to.as_deref(), &mut |key, value| {
+                if self.includes(key) {
+                    flow = visit(key, value);
+                }
+                flow
+            })?;
+            if flow.is_break() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// The key after the last row that is stored.
+    pub fn end_of_stored(&self, storage: &dyn Storage) -> Result<Vec<u8>> {
+        let (mut end, mut ranges) = (Vec::new(), self.ranges.iter().rev());
+        while let Some((from, to)) = ranges.next().filter(|_| end.is_empty()) {
+            storage.scan_back(self.table, from, to.as_deref(), &mut |key, _| {
+                end = key_after(key);
+                ControlFlow::Break(())
+            })?;
+        }
+        Ok(end)
     }
 
     /// Checks a row that came from another mirror.
-    pub fn check(&self, key: &[u8], value: &[u8]) -> Result<Table> {
-        let (table, (from, to)) = self.range()?;
-        if key.len() > MAX_KEY_BYTES || *key < *from || to.is_some_and(|to| *key >= *to) {
+    pub fn admit(&self, key: Vec<u8>, value: Vec<u8>) -> Result<Arrived> {
+        if key.len() > MAX_KEY_BYTES || self.ranges_from(&key).first().is_none_or(|(from, _)| key < *from) {
             return Err(damaged("a row is out of its range"));
         }
-        if table == Table::Blocks {
-            store::check_block(key, value).map_err(damaged)?;
+        if self.table == Table::Blocks {
+            store::check_block(&key, &value).map_err(damaged)?;
         }
-        Ok(table)
+        Ok(Arrived { table: self.table, key, value })
     }
 }
 
@@ -153,12 +186,20 @@ pub enum Next {
 #[derive(Debug)]
 pub struct Upload {
     pub position: Pull,
+    extent: Extent,
     frames_left: u8,
 }
 
 impl Upload {
-    pub fn new(position: Pull) -> Self {
-        Self { position, frames_left: FRAMES_PER_PULL }
+    pub fn new(storage: &dyn Storage, position: Pull) -> Result<Self> {
+        let extent = match position.subject {
+            Subject::Entry { origin, sequence } => Extent::of_entry(origin, sequence),
+            Subject::Blocks { origin, sequence } => {
+                Extent::of_blocks(&log::at(storage, Place { origin, sequence, ..Place::START })?)
+            }
+            Subject::Copy { ref copy, table } => Extent::of_copy(copy, table),
+        };
+        Ok(Self { position, extent, frames_left: FRAMES_PER_PULL })
     }
 
     /// The upload is over unless the rows say [`Next::Follows`].
@@ -166,7 +207,7 @@ impl Upload {
         let start = self.position.clone();
         let (mut pieces, mut room, mut next) = (Vec::new(), chunk_bytes, Next::Done);
         self.frames_left -= 1;
-        start.subject.scan(storage, &start.key, &mut |key, value| {
+        self.extent.scan(storage, &start.key, &mut |key, value| {
             let rest = value.get(self.position.offset as usize..).unwrap_or_default();
             let part = &rest[..rest.len().min(room)];
             let piece =
@@ -194,6 +235,7 @@ pub struct Arrived {
 #[derive(Debug)]
 pub struct Download {
     pub position: Pull,
+    extent: Extent,
     /// The start of the row at `position`.
     partial: Vec<u8>,
     /// When a pull was sent or rows came. `None` if a pull is to be sent.
@@ -201,8 +243,8 @@ pub struct Download {
 }
 
 impl Download {
-    pub fn new(subject: Subject, key: Vec<u8>) -> Self {
-        Self { position: Pull { subject, key, offset: 0 }, partial: Vec::new(), active_at: None }
+    pub fn new(subject: Subject, extent: Extent, key: Vec<u8>) -> Self {
+        Self { position: Pull { subject, key, offset: 0 }, extent, partial: Vec::new(), active_at: None }
     }
 
     pub fn wants_pull(&self) -> bool {
@@ -230,7 +272,7 @@ impl Download {
         }
         let whole = self.assemble(rows.pieces);
         if whole.is_err() {
-            *self = Self { active_at: Some(now), ..Self::new(rows.start.subject, rows.start.key) };
+            (self.position, self.partial) = (Pull { offset: 0, ..rows.start }, Vec::new());
             return whole.map(|whole| (whole, false));
         }
         self.active_at = (rows.next == Next::Follows).then_some(now);
@@ -250,8 +292,7 @@ impl Download {
             self.position.pass(&piece);
             self.partial.extend_from_slice(&piece.value.0);
             if piece.ends_row {
-                let (key, value) = (piece.key.0, std::mem::take(&mut self.partial));
-                whole.push(Arrived { table: self.position.subject.check(&key, &value)?, key, value });
+                whole.push(self.extent.admit(piece.key.0, std::mem::take(&mut self.partial))?);
             }
         }
         Ok(whole)

@@ -72,8 +72,12 @@ impl Storage for Disk {
 }
 
 pub fn rows(storage: &dyn Storage, table: Table) -> Vec<(Vec<u8>, Vec<u8>)> {
+    rows_between(storage, table, &[], None)
+}
+
+pub fn rows_between(storage: &dyn Storage, table: Table, from: &[u8], to: Option<&[u8]>) -> Vec<(Vec<u8>, Vec<u8>)> {
     let mut rows = Vec::new();
-    let scanned = storage.scan(table, &[], None, &mut |key, value| {
+    let scanned = storage.scan(table, from, to, &mut |key, value| {
         rows.push((key.to_vec(), value.to_vec()));
         ControlFlow::Continue(())
     });

@@ -83,8 +83,7 @@ impl Server {
             if let Call::Create { document, id } = call {
                 load(snapshot.as_ref(), document, *id);
                 let (from, to) = DocumentId(*id).block_range();
-                let is_own = |key: &Vec<u8>| *key >= from && to.as_ref().is_none_or(|to| key < to);
-                blocks.extend(disk::rows(snapshot.as_ref(), Table::Blocks).into_iter().filter(|(key, _)| is_own(key)));
+                blocks.extend(disk::rows_between(snapshot.as_ref(), Table::Blocks, &from, to.as_deref()));
             }
             transaction
                 .run(call.clone())

@@ -137,6 +137,32 @@ fn a_large_entry_resumes_after_each_cut() {
 }
 
 #[test]
+fn many_creates_in_one_transaction_share_frames_and_leave_nothing_if_their_mirror_is_lost() {
+    for is_lost in [false, true] {
+        let mut world = World::new(12);
+        world.limits.chunk_bytes = 4000;
+        let mut world = world.with_group(2);
+        let blocks = |world: &World| disk::rows(world.nodes[0].server.disk.as_ref(), Table::Blocks).len();
+        let (blocks_before, frames_before) = (blocks(&world), world.frames);
+        let calls = (0..300).flat_map(|number| Work::create(world.tag(), &format!("d{number}")).calls).collect();
+        world.commit(1, &Work { calls, ..Work::create(0, "") });
+        while blocks(&world) == blocks_before {
+            world.run_for(MILLISECOND);
+        }
+        world.stop(0);
+        world.start(0);
+        if is_lost {
+            world.stop(1);
+            world.part(0, "m1", true).unwrap();
+        }
+        world.rest();
+        assert_eq!(world.documents(0).len(), if is_lost { 2 } else { 302 });
+        assert_eq!(blocks(&world) == blocks_before, is_lost);
+        assert!(world.frames < frames_before + 150, "{} frames", world.frames - frames_before);
+    }
+}
+
+#[test]
 fn mirrors_whose_digests_differ_stop_their_link() {
     let mut world = World::new(9).with_group(2);
     world.stop(1);

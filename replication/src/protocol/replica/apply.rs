@@ -3,7 +3,7 @@
 //! Arrivals are evaluated while local commits go on. The gate closes only afterwards, and the commits
 //! made meanwhile are merged in turn, so it stays closed briefly however large the batch was.
 
-use super::{Phase, Replica};
+use super::{Phase, Replica, staging};
 use crate::change::Change;
 use crate::entry::{Body, Entry, Stamp, Strict};
 use crate::history::{self, Merge, Merged, log};
@@ -15,7 +15,6 @@ use std::collections::{BTreeSet, VecDeque};
 use std::ops::ControlFlow;
 use std::rc::Rc;
 use xrep_engine::storage::Storage;
-use xrep_engine::store::{self, DocumentId};
 use xrep_engine::{Place, Result};
 
 /// How long entries that are ready may wait for more to come.
@@ -118,7 +117,7 @@ impl Replica {
             }
             if let Some(blocks) = item.blocks {
                 // A joiner's copy, or a pull that was given up, may have brought some already.
-                entry.created_documents().try_for_each(|id| store::discard(storage, DocumentId(id)))?;
+                staging::discard_blocks(storage, entry.created_documents())?;
                 blocks.iter().try_for_each(|row| storage.insert(row.table, &row.key, &row.value))?;
             }
             self.state.held.push(place.origin, item.hash);

@@ -202,7 +202,7 @@ impl Replica {
         let peer = self.peers.get_mut(&id).expect("the peer has just been heard");
         for pull in pulls {
             peer.uploads.retain(|upload| upload.position.subject != pull.subject);
-            peer.uploads.push_back(Upload::new(pull));
+            peer.uploads.push_back(Upload::new(storage, pull)?);
         }
         if self.phase() != Phase::Active {
             return Ok(());
@@ -242,7 +242,7 @@ impl Replica {
     /// An entry's rows stay as they are until it is purged, which needs the puller's report.
     fn can_serve(&self, subject: &Subject) -> bool {
         match *subject {
-            Subject::Entry { origin, sequence } | Subject::Blocks { origin, sequence, .. } => {
+            Subject::Entry { origin, sequence } | Subject::Blocks { origin, sequence } => {
                 self.progress.purged_vector.get(origin) < sequence && sequence <= self.state.held.count(origin)
             }
             Subject::Copy { .. } => false,

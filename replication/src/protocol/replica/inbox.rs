@@ -7,11 +7,11 @@
 use crate::entry::Entry;
 use crate::protocol::chain::{Chain, Hash, Holdings, hash};
 use crate::protocol::host::Instant;
-use crate::protocol::transfer::{Arrived, Download, Pull, Rows, Subject};
+use crate::protocol::transfer::{Arrived, Download, Extent, Pull, Rows, Subject};
 use crate::protocol::wire::{Batch, Parcel, damaged};
 use crate::vector::MAX_MIRROR_ID;
 use std::collections::{BTreeMap, VecDeque};
-use xrep_engine::storage::{Storage, Table};
+use xrep_engine::storage::Storage;
 use xrep_engine::{MirrorId, Result};
 
 pub struct Item {
@@ -23,13 +23,13 @@ pub struct Item {
     pub entry: Option<Entry>,
     /// The blocks that came with it. Those of a large entry are stored as they are pulled.
     pub blocks: Option<Vec<Arrived>>,
-    /// The documents whose blocks have yet to be pulled.
-    pub missing_documents: Vec<u64>,
+    /// Whether its blocks have yet to be pulled.
+    pub lacks_blocks: bool,
 }
 
 impl Item {
     fn whole(&self) -> Option<&Entry> {
-        self.entry.as_ref().filter(|_| self.missing_documents.is_empty())
+        self.entry.as_ref().filter(|_| !self.lacks_blocks)
     }
 }
 
@@ -62,20 +62,14 @@ impl Shipment {
                     if !blocks.is_sorted_by(|(one, _), (next, _)| one.0 < next.0) {
                         return Err(damaged("blocks are out of order"));
                     }
-                    let mut rows = Vec::new();
-                    for (key, value) in blocks {
-                        let mut documents =
-                            entry.created_documents().map(|document| Subject::Blocks { origin, sequence, document });
-                        if !documents.any(|document| document.check(&key.0, &value.0).is_ok()) {
-                            return Err(damaged("a block is not one of its entry's"));
-                        }
-                        rows.push(Arrived { table: Table::Blocks, key: key.0, value: value.0 });
-                    }
+                    let extent = Extent::of_blocks(&entry);
+                    let rows =
+                        blocks.into_iter().map(|(key, value)| extent.admit(key.0, value.0)).collect::<Result<_>>()?;
                     (hash(&bytes.0), Some(entry), Some(rows))
                 }
             };
             chain = chain.then(hash);
-            items.push(Item { hash, chain, from: origin, entry, blocks, missing_documents: Vec::new() });
+            items.push(Item { hash, chain, from: origin, entry, blocks, lacks_blocks: false });
         }
         Ok(Self { origin, after, chain: batch.chain, items })
     }
@@ -167,8 +161,7 @@ impl Inbox {
 
     /// The inner error says what was wrong with the rows; the outer one is the storage's.
     pub fn accept_rows(&mut self, storage: &dyn Storage, rows: Rows, now: Instant) -> Result<Result<()>> {
-        let (Subject::Entry { origin, sequence } | Subject::Blocks { origin, sequence, .. }) = rows.start.subject
-        else {
+        let (Subject::Entry { origin, sequence } | Subject::Blocks { origin, sequence }) = rows.start.subject else {
             return Ok(Ok(()));
         };
         let Some(Queue { items, download: slot, .. }) = self.queues.get_mut(&origin) else { return Ok(Ok(())) };
@@ -180,7 +173,7 @@ impl Inbox {
         if item.entry.is_some() {
             arrived.iter().try_for_each(|row| storage.insert(row.table, &row.key, &row.value))?;
             if is_done {
-                item.missing_documents.pop();
+                item.lacks_blocks = false;
                 *slot = None;
             }
         } else if let Some(row) = arrived.first() {
@@ -189,7 +182,10 @@ impl Inbox {
             match entry.and_then(|entry| {
                 if hash(&row.value) == item.hash { Ok(entry) } else { Err(damaged("an entry has the wrong hash")) }
             }) {
-                Ok(entry) => (item.missing_documents, item.entry) = (entry.created_documents().collect(), Some(entry)),
+                Ok(entry) => {
+                    item.lacks_blocks = entry.created_documents().next().is_some();
+                    item.entry = Some(entry);
+                }
                 Err(error) => return Ok(Err(error)),
             }
         }

@@ -3,7 +3,7 @@
 //! The requests were checked when they were filed. One that has since lost its meaning is dropped.
 
 use super::apply::Attachments;
-use super::{Phase, Replica};
+use super::{Phase, Replica, staging};
 use crate::change::Change;
 use crate::protocol::host::Host;
 use crate::protocol::request::{Filed, Request};
@@ -13,7 +13,6 @@ use crate::protocol::switchboard::Switchboard;
 use crate::protocol::wire::Stance;
 use xrep_engine::Result;
 use xrep_engine::storage::Storage;
-use xrep_engine::store::{self, DocumentId};
 
 impl Replica {
     /// Gives what the step's NOOPs are to carry, or `None` if the database has taken another role.
@@ -111,10 +110,10 @@ impl Replica {
         has_left
     }
 
-    fn leave_group(&self, host: &mut dyn Host) -> Result<()> {
+    fn leave_group(&mut self, host: &mut dyn Host) -> Result<()> {
         host.close_gate(None);
         let storage = host.storage();
-        self.state.staged.keys().try_for_each(|&id| store::discard(storage.as_ref(), DocumentId(id)))?;
+        staging::conclude(storage.as_ref(), &mut self.state, |_, _| true)?;
         Parted.write(storage.as_ref())?;
         State::delete(storage.as_ref())
     }

@@ -18,6 +18,7 @@ mod relay;
 mod seal;
 mod sponsor;
 mod stability;
+mod staging;
 
 use super::host::{Host, Instant, MILLISECOND, Token};
 use super::mirror::Stepped;
@@ -144,7 +145,8 @@ impl Replica {
         self.apply(host, &storage, board, attachments)?;
 
         self.follow_roster(board);
-        self.discard_orphans(storage.as_ref())?;
+        let is_gone = |state: &State, origin| !state.roster.present().any(|(id, _)| id == origin);
+        staging::conclude(storage.as_ref(), &mut self.state, is_gone)?;
         self.choose_sources(storage.as_ref(), board)?;
         self.has_more_to_do |= self.count_reports(floor) && self.phase() == Phase::Active;
         if self.state.held.vector.sum() != held_before {

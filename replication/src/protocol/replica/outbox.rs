@@ -7,7 +7,7 @@ use crate::history::log;
 use crate::protocol::chain::hash;
 use crate::protocol::host::Instant;
 use crate::protocol::switchboard::Switchboard;
-use crate::protocol::transfer::{Next, ROW_OVERHEAD, Subject};
+use crate::protocol::transfer::{Extent, Next, ROW_OVERHEAD};
 use crate::protocol::wire::{Batch, Bytes, Cargo, Parcel, Post, Stance};
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
@@ -140,22 +140,17 @@ fn next_batch(
 
 /// An entry with its blocks and their size, unless they are more than a chunk.
 fn pack(storage: &dyn Storage, entry: Vec<u8>, chunk_bytes: usize) -> Result<Option<(Parcel, usize)>> {
-    let decoded = Entry::decode(&entry)?;
-    let (origin, sequence) = (decoded.stamp.origin, decoded.sequence());
     let (mut blocks, mut bytes) = (Vec::new(), entry.len());
-    for document in decoded.created_documents() {
-        Subject::Blocks { origin, sequence, document }.scan(storage, &[], &mut |key, value| {
-            bytes += key.len() + value.len() + ROW_OVERHEAD;
-            if bytes > chunk_bytes {
-                return ControlFlow::Break(());
-            }
-            blocks.push((Bytes(key.to_vec()), Bytes(value.to_vec())));
-            ControlFlow::Continue(())
-        })?;
+    Extent::of_blocks(&Entry::decode(&entry)?).scan(storage, &[], &mut |key, value| {
+        bytes += key.len() + value.len() + ROW_OVERHEAD;
         if bytes > chunk_bytes {
-            return Ok(None);
+            return ControlFlow::Break(());
         }
+        blocks.push((Bytes(key.to_vec()), Bytes(value.to_vec())));
+        ControlFlow::Continue(())
+    })?;
+    if bytes > chunk_bytes {
+        return Ok(None);
     }
-    blocks.sort_by(|(one, _), (other, _)| one.0.cmp(&other.0));
     Ok(Some((Parcel::Whole { entry: Bytes(entry), blocks }, bytes + ROW_OVERHEAD)))
 }

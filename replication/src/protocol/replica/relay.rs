@@ -1,15 +1,12 @@
 //! Choosing whom to get entries from. An origin sends its own unasked. When those do not come but a
 //! third mirror has them, that one is asked to pass them on; one at a time, so nothing is sent twice.
 
-use super::{Phase, Replica};
+use super::{Phase, Replica, staging};
 use crate::protocol::host::{Instant, MILLISECOND};
-use crate::protocol::roster::Presence;
 use crate::protocol::switchboard::Switchboard;
-use crate::protocol::transfer::{Download, Subject};
+use crate::protocol::transfer::{Download, Extent, Subject};
 use std::collections::BTreeSet;
-use std::ops::ControlFlow;
-use xrep_engine::storage::{Storage, Table, key_after};
-use xrep_engine::store::{self, DocumentId};
+use xrep_engine::storage::Storage;
 use xrep_engine::{MirrorId, Result};
 
 /// How long a source that seems well may lag behind another mirror.
@@ -93,27 +90,21 @@ impl Replica {
         let sequence = self.state.held.count(origin) + 1;
         let queue = &self.inbox.queues[&origin];
         let Some(item) = queue.items.front() else { return Ok(()) };
-        let subject = match (&item.entry, item.missing_documents.last()) {
-            (None, _) => Subject::Entry { origin, sequence },
-            (Some(_), Some(&document)) => Subject::Blocks { origin, sequence, document },
-            (Some(_), None) => return Ok(()),
-        };
+        if item.entry.is_some() && !item.lacks_blocks {
+            return Ok(());
+        }
         let (old, is_stalled) =
             queue.download.as_ref().map_or((item.from, false), |(id, download)| (*id, download.is_stalled(now)));
         let is_failing = is_stalled || !self.is_giving(old, now);
         let source = is_failing.then(|| self.holder_of(origin, sequence, now, |id| id != old)).flatten().unwrap_or(old);
 
-        let slot = &mut self.inbox.queues.entry(origin).or_default().download;
-        let mut download = match slot.take() {
-            Some((_, download)) => download,
-            None => {
-                let mut key = Vec::new();
-                if let Subject::Blocks { document, .. } = subject {
-                    self.state.staged.insert(document, (origin, sequence));
-                    key = after_last_block(storage, document)?;
-                }
-                Download::new(subject, key)
+        let queue = self.inbox.queues.entry(origin).or_default();
+        let mut download = match (queue.download.take(), &queue.items[0].entry) {
+            (Some((_, download)), _) => download,
+            (None, None) => {
+                Download::new(Subject::Entry { origin, sequence }, Extent::of_entry(origin, sequence), Vec::new())
             }
+            (None, Some(entry)) => staging::begin_or_resume(storage, &mut self.state, entry)?,
         };
         if is_stalled || source != old {
             download.retry();
@@ -121,32 +112,7 @@ impl Replica {
         if download.wants_pull() {
             self.peers.entry(source).and_modify(|peer| peer.write_now());
         }
-        *slot = Some((source, download));
+        queue.download = Some((source, download));
         Ok(())
     }
-
-    /// Drops the blocks of creates that will never be applied.
-    pub(super) fn discard_orphans(&mut self, storage: &dyn Storage) -> Result<()> {
-        for (document, (origin, sequence)) in std::mem::take(&mut self.state.staged) {
-            if self.state.held.count(origin) >= sequence {
-                continue;
-            }
-            if self.state.roster.members.get(&origin).is_some_and(|member| member.presence != Presence::Gone) {
-                self.state.staged.insert(document, (origin, sequence));
-            } else {
-                store::discard(storage, DocumentId(document))?;
-            }
-        }
-        Ok(())
-    }
-}
-
-/// Blocks arrive in key order, so those that are stored say where to resume.
-fn after_last_block(storage: &dyn Storage, document: u64) -> Result<Vec<u8>> {
-    let ((from, to), mut resume) = (DocumentId(document).block_range(), Vec::new());
-    storage.scan_back(Table::Blocks, &from, to.as_deref(), &mut |key, _| {
-        resume = key_after(key);
-        ControlFlow::Break(())
-    })?;
-    Ok(resume)
 }

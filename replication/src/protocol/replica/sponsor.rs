@@ -13,7 +13,7 @@ use crate::protocol::host::{Instant, Token};
 use crate::protocol::roster::{MAX_MIRRORS, Presence};
 use crate::protocol::state::{Offer, State};
 use crate::protocol::switchboard::{SILENCE, Switchboard};
-use crate::protocol::transfer::{COPIED_TABLES, CopyId, Next, Subject, Upload};
+use crate::protocol::transfer::{COPIED_TABLES, CopyId, Extent, Next, Subject, Upload};
 use crate::protocol::wire::{Application, Message, Reply, damaged, rejected};
 use crate::vector::MAX_MIRROR_ID;
 use std::ops::ControlFlow;
@@ -69,8 +69,7 @@ impl Applicant {
     fn measure(&mut self, storage: &dyn Storage, mut room: usize) -> Result<bool> {
         let (Some(offer), (table, resume)) = (&mut self.offer, &mut self.measured) else { return Ok(false) };
         while usize::from(*table) < COPIED_TABLES.len() {
-            let subject = Subject::Copy { copy: offer.copy.clone(), table: *table };
-            subject.scan(storage, &std::mem::take(resume), &mut |key, value| {
+            Extent::of_copy(&offer.copy, *table).scan(storage, &std::mem::take(resume), &mut |key, value| {
                 offer.bytes += (key.len() + value.len()) as u64;
                 room = room.saturating_sub(key.len() + value.len());
                 if room > 0 {
@@ -241,7 +240,7 @@ impl Replica {
         applicant.is_waiting = false;
         let is_offered = |subject: &Subject| matches!(subject, Subject::Copy { copy, table } if *copy == offer.copy && usize::from(*table) < COPIED_TABLES.len());
         match applicant.application.pull.take() {
-            Some(pull) if is_offered(&pull.subject) => applicant.upload = Some(Upload::new(pull)),
+            Some(pull) if is_offered(&pull.subject) => applicant.upload = Some(Upload::new(storage, pull)?),
             _ => applicant.reply = Some(Reply::Offer(Box::new(offer.clone()))),
         }
         Ok(())
@@ -268,12 +267,7 @@ impl Replica {
             copy: CopyId { sponsor: state.me, purged: progress.purged, settled: progress.settled, last, vector },
             bytes: 0,
             // The join is under way until the joiner's first entry is stable.
-            state: State {
-                group: state.group,
-                staged: state.staged.clone(),
-                last_change: 1,
-                ..State::new(id, roster, held)
-            },
+            state: State { group: state.group, last_change: 1, ..State::new(id, roster, held) },
         })
     }
 }

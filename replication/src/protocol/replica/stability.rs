@@ -147,7 +147,9 @@ impl Replica {
             || board.now >= purged_at + SECOND;
         if is_due && purgeable > self.progress.purged {
             let before = self.progress.purged;
-            self.progress = history::purge(storage, purgeable, (SLICE * MILESTONE) as usize)?;
+            // Arrivals wait meanwhile, so a slice is short unless purging has fallen behind.
+            let slice = (stable_entries / 16).clamp(16, SLICE * MILESTONE);
+            self.progress = history::purge(storage, purgeable, slice as usize)?;
             self.stability.purged_at = board.now;
             if self.progress.purged == before {
                 // The floor of a mirror need not be the place of an entry.
