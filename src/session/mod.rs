@@ -10,7 +10,7 @@ use crate::pg::transaction::{self, Hooks, Savepoint, Xid};
 use crate::pg::{process, wal};
 use crate::settings::{self, View};
 use crate::shared::{self, Pin};
-use pending::Pending;
+use pending::{Pending, Purpose};
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use xrep_engine::storage::Storage;
@@ -58,13 +58,13 @@ fn statement_tables() -> Result<Rc<Tables>> {
     Ok(tables)
 }
 
-fn with_pending<T>(tables: Rc<Tables>, body: impl FnOnce(&mut Pending) -> Result<T>) -> Result<T> {
+fn with_pending<T>(tables: Rc<Tables>, purpose: Purpose, body: impl FnOnce(&mut Pending) -> Result<T>) -> Result<T> {
     if transaction::isolation() != Isolation::ReadCommitted {
         pin_history();
     }
     PENDING.with_borrow_mut(|pending| match pending {
         Some(pending) if pending.installation() == tables.installation() => {
-            pending.follow(tables)?;
+            pending.follow(tables, purpose)?;
             body(pending)
         }
         _ => body(pending.insert(Pending::new(tables))),
@@ -80,7 +80,7 @@ pub fn read<T>(body: impl FnOnce(&Workspace) -> Result<T>) -> Result<T> {
     let upto = if hides_unstable { history::progress(&*tables)?.settled } else { Place::END };
     let tracks_reads = transaction::isolation() == Isolation::Serializable && !transaction::is_read_only();
     if !is_stable_view && (tracks_reads || PENDING.with_borrow(Option::is_some)) {
-        return with_pending(tables, |pending| body(pending.workspace()?));
+        return with_pending(tables, Purpose::Read, |pending| body(pending.workspace()?));
     }
     body(&Workspace::new(tables, upto, Options { index_plans: settings::INDEX_PLANS.get(), ..Options::default() }))
 }
@@ -98,7 +98,7 @@ pub fn require_writable() -> Result<()> {
 /// Adds a call to the transaction, and gives its count. `make` may store the blocks of a document.
 pub fn write(make: impl FnOnce(&Workspace, &Tables) -> Result<Call>) -> Result<u64> {
     require_writable()?;
-    with_pending(statement_tables()?, |pending| pending.run(make))
+    with_pending(statement_tables()?, Purpose::Write, |pending| pending.run(make))
 }
 
 /// Leaves a request for the worker, which takes it once the transaction has committed.

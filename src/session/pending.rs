@@ -11,18 +11,30 @@ use xrep_engine::workspace::Workspace;
 use xrep_replication::entry::Call;
 use xrep_replication::history::{Isolation, Transaction, depends};
 
+/// A long transaction among rivals would run all its calls again before each new one. Past this many,
+/// an update may stay on the older snapshot; the commit validates it all the same.
+const FREE_REPEATS: usize = 1000;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Read,
+    Write,
+}
+
 pub(super) struct Pending {
     pub transaction: Transaction,
     /// The snapshot on which the changes hold.
     pub tables: Rc<Tables>,
     /// The subtransaction of each call.
     savepoints: Vec<Savepoint>,
+    /// How many calls have been run again for newer snapshots.
+    repeated_calls: usize,
 }
 
 impl Pending {
     pub fn new(tables: Rc<Tables>) -> Self {
         let transaction = Transaction::new(tables.clone(), transaction::isolation(), transaction::start_time(), true);
-        Self { transaction, tables, savepoints: Vec::new() }
+        Self { transaction, tables, savepoints: Vec::new(), repeated_calls: 0 }
     }
 
     pub fn installation(&self) -> Installation {
@@ -34,7 +46,7 @@ impl Pending {
     }
 
     /// Under READ COMMITTED, moves the changes on to the snapshot of a later statement.
-    pub fn follow(&mut self, tables: Rc<Tables>) -> Result<()> {
+    pub fn follow(&mut self, tables: Rc<Tables>, purpose: Purpose) -> Result<()> {
         let horizon = self.tables.horizon();
         if transaction::isolation() != Isolation::ReadCommitted || !tables.horizon().is_newer_than(&horizon) {
             return Ok(());
@@ -45,6 +57,11 @@ impl Pending {
         let touched = slot.sequencer.is_gate_closed_for(&tables.horizon())
             || slot.sequencer.missed(&horizon, |other| depends(&own, other)).is_some();
         drop((slot, own));
+        let calls = self.savepoints.len();
+        if touched && purpose == Purpose::Write && self.repeated_calls > FREE_REPEATS + 4 * calls {
+            return Ok(());
+        }
+        self.repeated_calls += if touched { calls } else { 0 };
         self.transaction.advance(tables.clone(), touched)?;
         self.tables = tables;
         Ok(())

@@ -19,8 +19,12 @@ impl<const N: usize> Buffer<N> {
         self.length != 0
     }
 
+    pub fn encoded(&self) -> &[u8] {
+        &self.bytes[..self.length]
+    }
+
     pub fn get<T: DeserializeOwned>(&self) -> Option<T> {
-        postcard::from_bytes(&self.bytes[..self.length]).ok()
+        postcard::from_bytes(self.encoded()).ok()
     }
 
     pub fn clear(&mut self) {

@@ -25,6 +25,7 @@ use crate::pg::snapshot::Horizon;
 use crate::pg::transaction::{self, Xid};
 use crate::pg::wal::Lsn;
 use bytemuck::Zeroable;
+use std::cell::LazyCell;
 use xrep_engine::footprint::Footprint;
 use xrep_engine::{Class, Error, Place, Result};
 use xrep_replication::entry::Stamp;
@@ -48,6 +49,9 @@ struct Commit {
     xid: Xid,
     /// Orders reservations.
     ticket: u64,
+    /// Like the sequencer's, but only of commits that may touch this reservation. Without it, a
+    /// transaction that is slower than the ring turns would evaluate again for ever.
+    forgotten: Xid,
     /// The earliest place that it changes; for a local commit, its own.
     from: PlainPlace,
 }
@@ -139,8 +143,12 @@ impl Sequencer {
 
     /// The earliest place changed by a commit that `horizon` lacks and that `touches` a footprint.
     pub fn missed(&self, horizon: &Horizon, touches: impl Fn(&Footprint) -> bool) -> Option<Place> {
-        let may_be_forgotten = |&xid: &Xid| xid <= self.forgotten && !transaction::is_running(xid);
-        if horizon.first_unseen <= self.forgotten || horizon.running.iter().any(may_be_forgotten) {
+        self.missed_after(self.forgotten, horizon, touches)
+    }
+
+    fn missed_after(&self, forgotten: Xid, horizon: &Horizon, touches: impl Fn(&Footprint) -> bool) -> Option<Place> {
+        let may_be_forgotten = |&xid: &Xid| xid <= forgotten && !transaction::is_running(xid);
+        if horizon.first_unseen <= forgotten || horizon.running.iter().any(may_be_forgotten) {
             return Some(Place::START);
         }
         // One in flight may be visible already, an instant before it is marked committed.
@@ -165,7 +173,11 @@ impl Sequencer {
             let first = self.commits.iter().min_by_key(|commit| (commit.stage != Stage::InFlight, commit.ticket));
             return Ok(Attempt::WaitFor(first.expect("the ring is not empty").xid));
         };
+        let reserved_for = reserved.map(|index| self.footprints[index].encoded().to_vec());
         self.remember(index, claim.footprint);
+        if reserved_for.as_deref() != Some(self.footprints[index].encoded()) {
+            self.commits[index].forgotten = self.forgotten;
+        }
 
         let blocker = self.last_in_line(claim.footprint, self.commits[index].ticket);
         let clashes = |other: &Footprint| claim.is_affected_by(other) || depends(other, claim.footprint);
@@ -173,7 +185,9 @@ impl Sequencer {
         if let Some(xid) = blocker.or_else(unseen) {
             return Ok(Attempt::WaitFor(xid));
         }
-        if let Some(since) = self.missed(claim.horizon, |other| claim.is_affected_by(other)) {
+        if let Some(since) =
+            self.missed_after(self.commits[index].forgotten, claim.horizon, |other| claim.is_affected_by(other))
+        {
             return Ok(Attempt::Stale(since));
         }
 
@@ -190,11 +204,31 @@ impl Sequencer {
         let mut in_turn = (0..REMEMBERED).map(|step| (self.next + step) % REMEMBERED);
         let index = in_turn.find(|&index| matches!(self.commits[index].stage, Stage::Free | Stage::Committed))?;
         if self.commits[index].stage == Stage::Committed {
-            self.forgotten = self.forgotten.max(self.commits[index].xid);
+            self.forget(self.commits[index].xid, Some(index));
         }
         (self.next, self.tickets) = (index + 1, self.tickets + 1);
-        self.commits[index] = Commit { stage: Stage::Reserved, xid, ticket: self.tickets, from: Place::START.into() };
+        self.commits[index] = Commit {
+            stage: Stage::Reserved,
+            xid,
+            ticket: self.tickets,
+            forgotten: self.forgotten,
+            from: Place::START.into(),
+        };
         Some(index)
+    }
+
+    /// `index` is that of the commit's footprint, if it has one.
+    fn forget(&mut self, xid: Xid, index: Option<usize>) {
+        self.forgotten = self.forgotten.max(xid);
+        let footprint = LazyCell::new(|| index.and_then(|index| self.footprints[index].get::<Footprint>()));
+        let touches = |own: &Footprint| {
+            footprint.as_ref().is_none_or(|other| Isolation::Serializable.must_revalidate(own, other))
+        };
+        let touched: Vec<usize> =
+            self.at(Stage::Reserved).map(|(index, _)| index).filter(|&index| self.meets(index, touches)).collect();
+        for index in touched {
+            self.commits[index].forgotten = self.commits[index].forgotten.max(xid);
+        }
     }
 
     fn remember(&mut self, index: usize, footprint: &Footprint) {
@@ -240,7 +274,7 @@ impl Sequencer {
             return;
         }
         let Some(index) = self.make_room(xid).filter(|_| !is_new_life) else {
-            self.forgotten = self.forgotten.max(xid);
+            self.forget(xid, None);
             return self.finish(xid, None);
         };
         let mut writes = Footprint::default();
