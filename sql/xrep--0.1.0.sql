@@ -240,8 +240,8 @@ DECLARE
     held text[];
     command text;
 BEGIN
-    IF grantee IS NULL OR NOT EXISTS (SELECT FROM xrep.privileges() WHERE privilege = changed) THEN
-        RAISE invalid_parameter_value USING MESSAGE = CASE WHEN grantee IS NULL THEN 'grantee must not be null'
+    IF coalesce(grantee::oid, 0) = 0 OR NOT EXISTS (SELECT FROM xrep.privileges() WHERE privilege = changed) THEN
+        RAISE invalid_parameter_value USING MESSAGE = CASE WHEN coalesce(grantee::oid, 0) = 0 THEN 'grantee must be a role'
             ELSE format('privilege must be ''read'', ''write'', ''admin'' or ''mirror'', not %L', changed) END;
     END IF;
     held := ARRAY(

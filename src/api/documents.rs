@@ -87,14 +87,15 @@ pub fn query(call: &Call) -> Result<Value> {
 }
 
 pub fn table(call: &Call) -> Result<Value> {
-    call.set_of_records(|column_count| {
+    call.set_of_records(|columns| {
         let texts = call.texts(2, "column_queries")?;
-        if texts.len() != column_count {
-            let message = format!("there are {} column queries for {column_count} columns", texts.len());
+        if texts.len() != columns.len() {
+            let message = format!("there are {} column queries for {} columns", texts.len(), columns.len());
             return Err(Error::new(Class::InvalidArgument, message));
         }
-        let columns = texts.iter().map(|text| Statement::parse(text)).collect::<Result<Vec<_>>>()?;
         let (rows, vars) = (statement(call, "row_query")?, Variables::from_json(&call.json(3))?);
+        let columns = texts.iter().zip(columns).map(|(text, column)| rows.parse_column(text, column.is_xml));
+        let columns = columns.collect::<Result<Vec<_>>>()?;
         session::read(|workspace| workspace.table(name(call)?, &rows, &columns, &vars, transaction::start_time()))
     })
 }

@@ -1,5 +1,6 @@
 //! Changing the group, pausing, and waiting for it.
 
+use super::status;
 use crate::pg::call::{Call, Value};
 use crate::pg::tables::Tables;
 use crate::pg::wal;
@@ -70,7 +71,7 @@ pub fn wait(call: &Call) -> Result<Value> {
     let reached = shared::wait_for(tables.installation(), timeout, || {
         tables.refresh();
         if !wal::is_standby() && pairing::is_due(&tables)? {
-            return fault(&tables).map_or(Ok(None), |fault| Err(Error::new(Class::WrongState, fault)));
+            return status::fault(&tables).map_or(Ok(None), |fault| Err(Error::new(Class::WrongState, fault)));
         }
         let standing = Standing::read(&*tables)?;
         let wanted = token.clone().map_or_else(|| standing.position(&*tables), Ok)?;
@@ -81,14 +82,11 @@ pub fn wait(call: &Call) -> Result<Value> {
         let awaited = standing.awaited(&*tables, &wanted, until)?;
         Ok(awaited.map(|mirrors| lagging = mirrors).is_none().then_some(()))
     })?;
-    reached.map(|()| Value::void()).ok_or_else(|| {
-        let who = if lagging.is_empty() { "this mirror".to_owned() } else { lagging.join(", ") };
-        let error = Error::new(Class::Timeout, format!("timed out before the position was {goal}: waiting for {who}"));
-        fault(&tables).into_iter().fold(error, Error::with_detail).with_hint("See xrep.mirrors.")
-    })
-}
-
-/// What keeps this database's worker from working.
-pub(super) fn fault(tables: &Tables) -> Option<String> {
-    shared::find(tables.installation())?.worker.fault.get()
+    if reached.is_none() {
+        let message = format!("timed out before the position was {goal}: waiting for {}", status::names(&lagging));
+        let mut error = Error::new(Class::Timeout, message).with_hint("See xrep.mirrors.");
+        error.detail = status::troubles(&tables)?;
+        return Err(error);
+    }
+    Ok(Value::void())
 }

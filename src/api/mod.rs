@@ -3,6 +3,7 @@
 mod documents;
 mod extension;
 mod mirrors;
+mod status;
 mod strict;
 mod transport;
 mod views;

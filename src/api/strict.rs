@@ -1,5 +1,6 @@
 //! Strict transactions. The procedure `xrep_transaction` submits one, commits, and awaits it.
 
+use super::status;
 use crate::pg::call::{Call, Value};
 use crate::pg::tables::Tables;
 use crate::pg::{transaction, wal};
@@ -43,7 +44,7 @@ pub fn await_results(call: &Call) -> Result<Value> {
         }
         Ok(None)
     })?;
-    let outcome = outcome.ok_or_else(|| unresolved(&id, &silent))?;
+    let Some(outcome) = outcome else { return Err(unresolved(&id, &silent, status::troubles(&tables)?)) };
     // The worker's commit is visible before it is flushed.
     wal::make_durable(wal::written());
     let answers = outcome.result?.into_iter().map(|answer| match answer {
@@ -53,12 +54,12 @@ pub fn await_results(call: &Call) -> Result<Value> {
     Value::text(&serde_json::Value::Array(answers.collect()).to_string())
 }
 
-fn unresolved(id: &TransactionId, silent: &[String]) -> Error {
+fn unresolved(id: &TransactionId, silent: &[String], troubles: Option<String>) -> Error {
     let hex = format!("{:032x}", u128::from_be_bytes(*id));
     let id = [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-");
-    let who = if silent.is_empty() { "this mirror's worker".to_owned() } else { silent.join(", ") };
+    let who = status::names(silent);
     Error::new(Class::Unresolved, format!("strict transaction {id} timed out with no answer from {who}"))
-        .with_detail("It may still commit.")
+        .with_detail(format!("It may still commit.\n{}", troubles.unwrap_or_default()).trim_end())
         .with_hint("Ask xrep_outcome(id), or repeat the call with the same id.")
 }
 

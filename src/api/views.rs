@@ -1,15 +1,15 @@
 //! The rows of the views in schema `xrep`. Times go as microseconds, which the views convert.
 
+use super::status;
 use crate::pg::call::{Call, Value};
 use crate::pg::rows::{Record, array_literal};
 use crate::pg::snapshot::Snapshot;
 use crate::pg::tables::Tables;
-use crate::pg::transaction;
-use crate::{session, shared};
+use crate::session;
 use std::ops::ControlFlow;
 use xrep_engine::{Place, Result};
 use xrep_replication::history::{self, log};
-use xrep_replication::protocol::{self, Links, Standing};
+use xrep_replication::protocol::{self, Standing};
 
 fn cell(value: impl ToString) -> Option<String> {
     Some(value.to_string())
@@ -27,22 +27,17 @@ pub fn documents(call: &Call) -> Result<Value> {
 
 pub fn mirrors(call: &Call) -> Result<Value> {
     call.set_of_records(|_| {
-        let tables = Tables::latest()?;
-        let (links, is_paused, fault): (Option<Links>, _, Option<String>) = shared::find(tables.installation())
-            .map(|slot| (slot.worker.links.get(), slot.worker.is_paused, slot.worker.fault.get()))
-            .unwrap_or_default();
-        let mirrors = Standing::read(&*tables)?.mirrors(&*tables, links.as_ref(), transaction::now())?;
-        Ok(mirrors.into_iter().map(move |row| {
+        Ok(status::mirrors(&*Tables::latest()?)?.into_iter().map(|row| {
             Ok(vec![
                 Some(row.name),
                 cell(row.is_self),
-                if row.is_self && is_paused { cell("paused") } else { cell(row.state) },
+                cell(row.state),
                 cell(row.connected),
                 cell(row.entries_behind),
                 row.lag.and_then(cell),
                 cell(row.holds_back_purge),
                 row.join_progress.and_then(cell),
-                fault.clone().filter(|_| row.is_self).or(row.last_error),
+                row.last_error,
                 Some(row.address),
             ])
         }))

@@ -9,6 +9,10 @@ use xrep_engine::{Class, Error, Result};
 /// A row of columns in their text form, which each column type's input function reads.
 pub type Record = Vec<Option<String>>;
 
+pub struct Column {
+    pub is_xml: bool,
+}
+
 impl Call {
     /// Returns the next item of the iterator that `start` makes on the first call.
     fn next_of<I: Iterator<Item = Result<T>> + 'static, T>(
@@ -49,10 +53,10 @@ impl Call {
         self.next_of(|_| start(), |text, _| Value::text(&text))
     }
 
-    /// The result of a `SETOF record` function. `start` is told how many columns the caller expects.
+    /// The result of a `SETOF record` function. `start` is told the columns that the caller expects.
     pub fn set_of_records<I: Iterator<Item = Result<Record>> + 'static>(
         &self,
-        start: impl FnOnce(usize) -> Result<I>,
+        start: impl FnOnce(Vec<Column>) -> Result<I>,
     ) -> Result<Value> {
         // SAFETY: both closures get the live context from `next_of`.
         self.next_of(
@@ -63,7 +67,7 @@ impl Call {
 
     /// # Safety
     /// `context` is this call's.
-    unsafe fn describe_result(&self, context: *mut pg_sys::FuncCallContext) -> Result<usize> {
+    unsafe fn describe_result(&self, context: *mut pg_sys::FuncCallContext) -> Result<Vec<Column>> {
         unsafe {
             PgMemoryContexts::For((*context).multi_call_memory_ctx).switch_to(|_| {
                 let mut description = std::ptr::null_mut();
@@ -73,7 +77,9 @@ impl Call {
                         .with_hint("Call it in FROM, as in: FROM xrep_table(...) AS t(title text, year int)."));
                 }
                 (*context).attinmeta = pg_sys::TupleDescGetAttInMetadata(pg_sys::CreateTupleDescCopy(description));
-                Ok((*description).natts as usize)
+                let types = (1..=(*description).natts)
+                    .map(|number| pg_sys::getBaseType(pg_sys::SPI_gettypeid(description, number)));
+                Ok(types.map(|id| Column { is_xml: id == pg_sys::XMLOID }).collect())
             })
         }
     }

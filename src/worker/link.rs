@@ -98,14 +98,15 @@ impl Link {
                 (self.state, self.since) = (State::Dialling(Connection::start(address, application)?), Instant::now());
             }
             State::Dialling(connection) if is_ready => {
-                if connection.advance()? {
-                    SETUP.into_iter().try_for_each(|command| connection.execute(command))?;
-                    connection.prepare(c"SELECT xrep.deliver($1)")?;
-                    if let State::Dialling(connection) = std::mem::replace(&mut self.state, State::Down) {
-                        self.state = State::Up(connection, VecDeque::new());
-                    }
-                    return Ok(Some(Event::Up));
+                if !connection.advance()? {
+                    return Ok(None);
                 }
+                SETUP.into_iter().try_for_each(|command| connection.execute(command))?;
+                connection.prepare(c"SELECT xrep.deliver($1)")?;
+                if let State::Dialling(connection) = std::mem::replace(&mut self.state, State::Down) {
+                    self.state = State::Up(connection, VecDeque::new());
+                }
+                return Ok(Some(Event::Up));
             }
             // After a long step the answers may be waiting, though the socket was not ready before it.
             State::Up(connection, unanswered) if is_ready || is_due => {
