@@ -88,8 +88,9 @@ impl Statement {
     /// Evaluates an update, and changes nothing yet. `()`, and `copy` with `modify`, are updates with no action.
     pub fn updates(&self, inputs: &Inputs) -> Result<UpdateList> {
         if !self.program.has_updates && !stack::from_top(self.height(), || syntax::is_vacuous(&self.program)) {
-            return Err(Error::xquery("XUST0002", "the statement is a query, and an update is needed")
-                .with_hint("Run queries with xrep_query."));
+            return Err(Error::xquery("XUST0002", "the statement is a query, and an update is needed").with_hint(
+                "Run queries with xrep_query. An update names its kind of target, as in: delete node /r/a.",
+            ));
         }
         let scope = Scope::start(&self.program, inputs, &Budget::new(inputs.is_replicated))?;
         stack::from_top(self.height(), || scope.update_list(&self.program.main.expr, scope.initial_focus()?.as_ref()))

@@ -140,7 +140,32 @@ impl<'a> Parser<'a> {
             ("", Some(symbol)) => format!("\"{symbol}\""),
             (word, _) => crate::value::excerpt(word),
         };
-        self.syntax_error(format!("expected {what}, found {found}"))
+        let mut error = self.syntax_error(format!("expected {what}, found {found}"));
+        error.hint = self.likely_cause().map(Into::into);
+        error
+    }
+
+    /// For habits from SQL and from other products.
+    fn likely_cause(&self) -> Option<&'static str> {
+        let first_word = leading_word(after_space(self.text));
+        let names_node = self.text.split_whitespace().any(|word| matches!(word, "node" | "nodes"));
+        Some(match self.word() {
+            "AND" | "OR" | "NOT" | "IF" | "THEN" | "ELSE" | "RETURN" | "ORDER" => {
+                "XQuery's keywords are in lower case."
+            }
+            "contains" if self.sees(&["contains", "text"]) => {
+                "Full-text search is not supported; use contains() or matches()."
+            }
+            "update" | "transform" if self.sees(&["update", "{"]) || self.sees(&["transform", "with"]) => {
+                "To change a copy, write copy $c := ... modify ... return $c."
+            }
+            _ if first_word == "update"
+                || (matches!(first_word, "insert" | "delete" | "replace" | "rename") && !names_node) =>
+            {
+                "Updates are written as in: insert node <a/> into /r, delete node /r/a, replace value of node /r/a with 1."
+            }
+            _ => return None,
+        })
     }
 
     pub fn ncname(&mut self) -> Result<&'a str> {

@@ -91,6 +91,22 @@ fn static_errors_show_the_position() {
 }
 
 #[test]
+fn habits_from_other_languages_get_a_hint() {
+    for (statement, words) in [
+        ("//a[@x AND @y]", "lower case"),
+        ("insert <a/> into /r", "insert node"),
+        ("update delete //a", "delete node"),
+        ("/r update { delete node a }", "copy $c"),
+        ("//a[. contains text 'x']", "Full-text"),
+    ] {
+        assert!(
+            Statement::parse(statement).unwrap_err().hint.as_ref().is_some_and(|hint| hint.contains(words)),
+            "{statement}"
+        );
+    }
+}
+
+#[test]
 fn what_is_left_out_is_refused_by_name() {
     for (query, feature) in [
         ("import module namespace m = 'u'; 1", "modules"),
