@@ -1,6 +1,7 @@
 //! The servers that are measured.
 
 pub mod basex;
+pub mod connection;
 pub mod postgres;
 
 use crate::data::workload::Statement;

@@ -3,9 +3,10 @@
 use std::io::Write;
 use std::time::Duration;
 
-use xrep_tests::{Group, GroupOptions, Server, Session, Sql, literal};
+use xrep_tests::{Group, GroupOptions, Server, Sql, literal};
 
 use super::Peer;
+use super::connection::Connection;
 use crate::data::bibliography::Bibliography;
 use crate::data::workload::{DOCUMENT, Statement};
 use crate::measure::timed;
@@ -70,7 +71,7 @@ pub fn set_row_year(record: usize, year: impl std::fmt::Display) -> String {
     format!("UPDATE records SET year = {year} WHERE key = 'rec/{record}'")
 }
 
-impl Peer for Session {
+impl Peer for Connection {
     fn execute(&self, statement: &Statement) -> String {
         let rows = self.rows(&statement.sql());
         if !statement.is_update {

@@ -8,6 +8,7 @@ use crate::Scale;
 use crate::data::bibliography::Bibliography;
 use crate::data::workload::{DOCUMENT, Statement};
 use crate::measure::{in_parallel, timed};
+use crate::peers::connection::Connection;
 use crate::peers::postgres;
 use crate::report::Target::AtLeast;
 use crate::report::{Section, count, rounded};
@@ -16,7 +17,7 @@ const CLIENTS: usize = 16;
 
 /// The updates done, and how many that is in a second. No two clients have a record in common.
 fn rate(server: &Server, clients: usize, records: usize, span: Duration, sql: fn(usize) -> String) -> (usize, f64) {
-    let sessions: Vec<_> = (0..clients).map(|_| server.connect()).collect();
+    let sessions: Vec<_> = (0..clients).map(|_| Connection::open(server)).collect();
     sessions.iter().for_each(|session| session.run("SET commit_delay = 2000; SET commit_siblings = 0"));
     let (elapsed, counts) = timed(|| {
         in_parallel(sessions.into_iter().enumerate(), |(client, session)| {

@@ -1,11 +1,12 @@
 //! Whether lookups and single updates slow down with size, with age, or among many documents.
 
-use xrep_tests::{Server, Session, Sql};
+use xrep_tests::{Server, Sql};
 
 use crate::Scale;
 use crate::data::bibliography::Bibliography;
 use crate::data::workload::{Work, Workload, piece_of};
 use crate::measure::{in_turns, timed};
+use crate::peers::connection::Connection;
 use crate::peers::{Peer, postgres};
 use crate::report::Target::AtMost;
 use crate::report::{Section, count, megabytes, time};
@@ -15,19 +16,19 @@ const MOST_RECORDS_BY_AUTHOR: usize = 2;
 const RECORDS_IN_PIECE: usize = 3;
 
 struct Client {
-    session: Session,
+    session: Connection,
     workload: Workload,
 }
 
 impl Client {
     fn new(server: &Server, bibliography: &Bibliography) -> Self {
         let workload = Workload::new(bibliography, bibliography.records.len(), MOST_RECORDS_BY_AUTHOR);
-        Self { session: server.connect(), workload }
+        Self { session: Connection::open(server), workload }
     }
 
     /// Stores the start of the bibliography as so many small documents.
     fn of_pieces(server: &Server, bibliography: &Bibliography, documents: usize) -> Self {
-        let (session, records) = (server.connect(), documents * RECORDS_IN_PIECE);
+        let (session, records) = (Connection::open(server), documents * RECORDS_IN_PIECE);
         for first in (0..records).step_by(RECORDS_IN_PIECE) {
             session.create(&piece_of(first, RECORDS_IN_PIECE), &bibliography.excerpt(first..first + RECORDS_IN_PIECE));
         }

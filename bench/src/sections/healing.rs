@@ -8,6 +8,7 @@ use crate::Scale;
 use crate::data::bibliography::Bibliography;
 use crate::data::workload::{Work, Workload};
 use crate::measure::{in_parallel, time_until, timed};
+use crate::peers::connection::Connection;
 use crate::peers::{Peer, postgres};
 use crate::report::Target::AtMost;
 use crate::report::{Section, count, time};
@@ -21,8 +22,9 @@ struct Partition {
 }
 
 fn partition(group: &Group, workload: &mut Workload, updates: usize) -> Partition {
-    let mut side =
-        |index: usize| (group[index].connect(), (0..updates).map(|_| workload.next(Work::Replace)).collect::<Vec<_>>());
+    let mut side = |index: usize| {
+        (Connection::open(&group[index]), (0..updates).map(|_| workload.next(Work::Replace)).collect::<Vec<_>>())
+    };
     let sides = [side(0), side(1)];
     group.cut(0, 1);
     let (issuing, _) = timed(|| {

@@ -5,12 +5,13 @@ use std::time::{Duration, Instant};
 
 use rand::Rng;
 use rand::seq::IndexedRandom;
-use xrep_tests::{Server, Session, Sql};
+use xrep_tests::{Server, Sql};
 
 use crate::Scale;
 use crate::data::workload::Statement;
 use crate::data::{Random, seeded};
 use crate::measure::{mean, open_loop};
+use crate::peers::connection::Connection;
 use crate::peers::postgres;
 use crate::report::{Section, count, milliseconds, plot, rounded, time};
 
@@ -62,7 +63,7 @@ impl Tree {
 }
 
 /// Tries a transaction until it commits, and returns how often it failed.
-fn commit(session: &Session, level: &str, statements: &[Statement]) -> usize {
+fn commit(session: &Connection, level: &str, statements: &[Statement]) -> usize {
     let attempt = || {
         session.try_rows(&format!("BEGIN ISOLATION LEVEL {level}"))?;
         for statement in statements {
@@ -83,7 +84,7 @@ fn commit(session: &Session, level: &str, statements: &[Statement]) -> usize {
 /// The percentage of attempts that failed, and the mean response time.
 fn measure(
     server: &Server,
-    clients: &mut [Session],
+    clients: &mut [Connection],
     tree: &Tree,
     series: usize,
     rate: usize,
@@ -114,7 +115,7 @@ pub fn run(scale: Scale) -> Section {
     let (server, mut tree) = (postgres::server(), Tree::default());
     tree.grow(&mut seeded(2006), 1, "/n".into());
     server.create(DOCUMENT, &tree.text);
-    let mut clients: Vec<_> = (0..CLIENTS).map(|_| server.connect()).collect();
+    let mut clients: Vec<_> = (0..CLIENTS).map(|_| Connection::open(&server)).collect();
     clients.iter().for_each(|client| drop(client.query(DOCUMENT, "count(/n)")));
     let (rates, span) = scale.pick::<(&[usize], _)>((&[50, 100, 200, 300, 400], 2.5), (&[50, 200], 0.5));
     let results: Vec<[_; 4]> = rates

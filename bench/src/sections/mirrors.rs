@@ -12,6 +12,7 @@ use crate::data::seeded;
 use crate::data::workload::{DOCUMENT, Statement, Work, Workload};
 use crate::measure::process::processor_time;
 use crate::measure::{in_parallel, median, time_until, timed};
+use crate::peers::connection::Connection;
 use crate::peers::{Peer, postgres};
 use crate::report::Target::{AtLeast, AtMost, Under};
 use crate::report::{Section, count, milliseconds, time};
@@ -49,7 +50,7 @@ fn direct(section: &mut Section, scale: Scale, bibliography: &Bibliography) {
     // With the others paused, each of the two in turn has the machine to itself.
     group.settle();
     group[1..].iter().for_each(|mirror| mirror.run("SELECT xrep_pause()"));
-    let (writer, updates) = (group[0].connect(), scale.pick(10_000, 1000));
+    let (writer, updates) = (Connection::open(&group[0]), scale.pick(10_000, 1000));
     let (issuing, ()) = timed(|| (0..updates).for_each(|_| drop(writer.execute(&workload.next(Work::Replace)))));
     let (applying, ()) = timed(|| {
         group[1].run("SELECT xrep_resume()");
@@ -66,7 +67,7 @@ fn delayed(section: &mut Section, scale: Scale, bibliography: &Bibliography) {
     let (group, workload) = (postgres::group_with(MIRRORS, true, bibliography), &mut Workload::whole(bibliography));
     section.table(&[&format!("With {} each way", time(DELAY)), "Measured", "Figure", "Target", ""]);
 
-    let (writer, mut times) = (group[0].connect(), [Vec::new(), Vec::new()]);
+    let (writer, mut times) = (Connection::open(&group[0]), [Vec::new(), Vec::new()]);
     for side in [0, 1].repeat(scale.pick(3, 1)) {
         group.settle();
         group.delay(DELAY * side as u32);
@@ -97,7 +98,7 @@ fn delayed(section: &mut Section, scale: Scale, bibliography: &Bibliography) {
 
 /// Writes on the first mirror, and watches the others in turn.
 fn time_to_visible(group: &Group, workload: &mut Workload, updates: usize) -> Duration {
-    let sessions: Vec<_> = group.iter().map(Server::connect).collect();
+    let sessions: Vec<_> = group.iter().map(Connection::open).collect();
     let times = sessions[1..].iter().cycle().take(updates).zip(3000..).map(|(reader, year)| {
         let record = workload.record();
         thread::sleep(Duration::from_millis(5));
@@ -109,7 +110,7 @@ fn time_to_visible(group: &Group, workload: &mut Workload, updates: usize) -> Du
 
 /// Random pauses keep the callers from falling into step, where they would share every round.
 fn strict_times(mirror: &Server, records: &[usize]) -> Vec<Duration> {
-    let (session, mut random) = (mirror.connect(), seeded(records[0] as u64));
+    let (session, mut random) = (Connection::open(mirror), seeded(records[0] as u64));
     let call = |&record: &usize| {
         thread::sleep(Duration::from_millis(random.random_range(0..100)));
         let (time, results) = timed(|| session.strict(DOCUMENT, &[&Statement::increment_year(record).text]));

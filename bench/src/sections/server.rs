@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use xrep_tests::{Server, Session, Sql};
+use xrep_tests::{Server, Sql};
 
 use crate::Scale;
 use crate::data::bibliography::Bibliography;
@@ -10,6 +10,7 @@ use crate::data::workload::{DOCUMENT, Statement, Work, Workload};
 use crate::measure::process::peak_memory;
 use crate::measure::{in_turns, median, timed};
 use crate::peers::basex::BaseX;
+use crate::peers::connection::Connection;
 use crate::peers::{Peer, assert_agree, postgres};
 use crate::report::Target::{AtLeast, AtMost, Under};
 use crate::report::{Section, count, megabytes, plot, time};
@@ -29,7 +30,7 @@ const SCANS: [(&str, &str, f64); 3] = [
 const SUMMARY: &str = "count(/dblp/*), count(//author), sum(//year), sum(//note), string(/dblp/*[last()]/@key)";
 
 struct Race {
-    ours: Session,
+    ours: Connection,
     basex: BaseX,
     section: Section,
     speedups: Vec<(String, f64)>,
@@ -42,17 +43,17 @@ pub fn run(scale: Scale) -> Section {
     section.say(&format!(
         "The document is a bibliography of {} with {} records. BaseX {} is a warm server on loopback with \
          `CHOP false` and `UPDINDEX true`. Both load from a file. Other times are medians, as one client sees \
-         them. Keys and names vary from call to call, as literals, and all answers are compared.",
+         them; both clients are bare blocking sockets. Keys and names vary from call to call, as literals, and all answers are compared.",
         megabytes(text.len()),
         count(bibliography.records.len()),
         basex.version()
     ));
     section.table(&["Work", "xrep", "BaseX", "Speed-up", "Target", ""]);
-    let mut race = Race { ours: server.connect(), basex, section, speedups: Vec::new() };
+    let mut race = Race { ours: Connection::open(&server), basex, section, speedups: Vec::new() };
 
     race.basex.load("warm", &bibliography.excerpt(0..bibliography.records.len() / 10));
     let their_load = race.basex.load(DOCUMENT, text);
-    let loader = server.connect();
+    let loader = Connection::open(&server);
     let (load_memory, our_load) = peak_memory(loader.pid(), || postgres::load(&server, &loader, DOCUMENT, text));
     race.record("Load, with all indexes", [our_load, their_load], 2.0);
     postgres::come_to_rest(&server);
@@ -61,7 +62,7 @@ pub fn run(scale: Scale) -> Section {
     let their_bytes = race.basex.bytes_on_disk(DOCUMENT) as usize;
 
     let mut workload = Workload::whole(&bibliography);
-    let reader = server.connect();
+    let reader = Connection::open(&server);
     let (lookup_memory, ()) =
         peak_memory(reader.pid(), || (0..1000).for_each(|_| drop(reader.execute(&workload.next(Work::ByKey)))));
     for work in [Work::ByKey, Work::ByAuthor] {
@@ -134,7 +135,7 @@ struct References {
 }
 
 impl References {
-    fn measure(scale: Scale, server: &Server, bibliography: &Bibliography, session: &Session) -> Self {
+    fn measure(scale: Scale, server: &Server, bibliography: &Bibliography, session: &Connection) -> Self {
         let mut workload = Workload::whole(bibliography);
         let mut lookup_and_change = |calls, lookup: &dyn Fn(usize) -> String, change: &dyn Fn(usize) -> String| {
             let times = (0..calls).map(|_| {

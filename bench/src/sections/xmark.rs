@@ -8,6 +8,7 @@ use crate::data::auction;
 use crate::data::workload::Statement;
 use crate::measure::{median, timed};
 use crate::peers::basex::BaseX;
+use crate::peers::connection::Connection;
 use crate::peers::{Peer, assert_agree, postgres};
 use crate::report::Target::{AtLeast, AtMost};
 use crate::report::{Section, megabytes, plot, time};
@@ -56,7 +57,7 @@ pub fn run(scale: Scale) -> Section {
         megabytes(text.len())
     ));
     section.table(&["Query", "xrep", "BaseX"]);
-    let (ours, patience) = (server.connect(), Duration::from_millis(scale.pick(600, 60)));
+    let (ours, patience) = (Connection::open(&server), Duration::from_millis(scale.pick(600, 60)));
     let (mut speedups, mut joins) = (Vec::new(), Vec::new());
     for (number, text) in (1..).zip(QUERIES.split("\n\n")) {
         let label = format!("Q{number} {}", text.lines().next().unwrap_or_default().trim_matches(['(', ':', ')', ' ']));

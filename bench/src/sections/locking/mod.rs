@@ -6,13 +6,14 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use rand::Rng;
-use xrep_tests::{Group, Session, Sql, literal};
+use xrep_tests::{Group, Sql, literal};
 
 use crate::Scale;
 use crate::data::bibliography::Bibliography;
 use crate::data::seeded;
 use crate::data::workload::{DOCUMENT, Statement, Workload};
 use crate::measure::{in_parallel, mean, open_loop};
+use crate::peers::connection::Connection;
 use crate::peers::{Peer, assert_agree, postgres};
 use crate::report::{Section, milliseconds, plot, time};
 use baseline::Coordinator;
@@ -166,16 +167,21 @@ impl Laboratory<'_> {
     }
 
     /// A backend's first statement loads its caches, which is no part of a response time.
-    fn connect(&self, site: usize) -> Session {
-        let session = self.group[site].connect();
+    fn connect(&self, site: usize) -> Connection {
+        let session = Connection::open(&self.group[site]);
         session.execute(&Statement::title_of(self.hot[0]));
         session
     }
 
-    fn measure(&self, setting: Setting, ours: &mut [Vec<Session>], theirs: &mut [Vec<Coordinator>]) -> [Duration; 5] {
+    fn measure(
+        &self,
+        setting: Setting,
+        ours: &mut [Vec<Connection>],
+        theirs: &mut [Vec<Coordinator>],
+    ) -> [Duration; 5] {
         let (schedules, delay) = (self.schedules(setting), Duration::from_millis(setting.delay));
         let check_title = |record: usize, title: String| assert_eq!(title, self.bibliography.records[record].title);
-        let lock_free = |session: &mut Session, &(operation, record): &(Operation, usize)| {
+        let lock_free = |session: &mut Connection, &(operation, record): &(Operation, usize)| {
             match operation {
                 Operation::Query => check_title(record, session.execute(&Statement::title_of(record))),
                 Operation::Update => drop(session.execute(&Statement::increment_year(record))),
