@@ -14,7 +14,7 @@ use std::cell::OnceCell;
 use std::cmp::Ordering;
 use std::rc::Rc;
 
-/// A lookup in an inverted list costs about as much as putting so many items into a table.
+/// A lookup in an inverted list, or a node that it finds, costs about as much as putting so many items into a table.
 const ITEMS_PER_LOOKUP: usize = 32;
 
 /// A key, and the position in the source of an item that has it.
@@ -138,7 +138,11 @@ impl Scope {
     pub(super) fn join(&self, join: &Join, focus: Option<&Focus>) -> Result<Items> {
         match self.tentative(self.join_by_table(join, focus))? {
             Some(items) => Ok(items),
-            None => self.evaluate(&join.plain, focus),
+            None => {
+                let (scope, memo) = (self.clone(), join.memo);
+                self.count_lookup(memo);
+                Ok(Items::lazy(self.evaluate(&join.plain, focus)?.inspect(move |_| scope.count_lookup(memo))))
+            }
         }
     }
 
@@ -156,7 +160,7 @@ impl Scope {
             _ if probes.len() > 1 && !join.is_general => return Ok(None),
             Kept::Table(table) => table,
             _ => {
-                let Some(most) = self.affordable_items(join, &probes, turns, focus)? else { return Ok(None) };
+                let Some(most) = self.affordable_items(join, &probes, focus)? else { return Ok(None) };
                 let Some(table) = self.tentative(self.build_table(join, most, focus))?.map(Rc::new) else {
                     self.keep(join.memo, basis, if most < MOST_KEPT_ITEMS { Kept::Nothing } else { Kept::Refused });
                     return Ok(None);
@@ -176,15 +180,9 @@ impl Scope {
     /// How long a source is worth a table now, or nothing if none should be built on this turn.
     ///
     /// Where the inverted lists can answer each probe, a few probes must not cause a long scan. So a
-    /// table is tried at every fourth power of turns, and may cost what the lookups have so far. An
+    /// table is tried now and then, and may cost what the lookups have cost so far. An
     /// update keeps to the lists, which also keeps its footprint small.
-    fn affordable_items(
-        &self,
-        join: &Join,
-        probes: &[Atomic],
-        turns: usize,
-        focus: Option<&Focus>,
-    ) -> Result<Option<usize>> {
+    fn affordable_items(&self, join: &Join, probes: &[Atomic], focus: Option<&Focus>) -> Result<Option<usize>> {
         let is_lookup = self.run().index_plans
             && join.operator == Comparison::Eq
             && matches!(join.key.kind(), Kind::Path(..) | Kind::ContextItem)
@@ -198,8 +196,8 @@ impl Scope {
         if !starts_stored {
             return Ok(Some(MOST_KEPT_ITEMS));
         }
-        let is_due = turns >= 16 && turns.is_power_of_two() && turns.trailing_zeros().is_multiple_of(2);
-        Ok((is_due && !self.program().is_updating).then(|| MOST_KEPT_ITEMS.min(turns * ITEMS_PER_LOOKUP)))
+        let lookups = self.lookups_if_due(join.memo).filter(|_| !self.program().is_updating);
+        Ok(lookups.map(|lookups| MOST_KEPT_ITEMS.min(lookups * ITEMS_PER_LOOKUP)))
     }
 
     fn build_table(&self, join: &Join, most: usize, focus: Option<&Focus>) -> Result<Option<Table>> {

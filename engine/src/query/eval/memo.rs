@@ -40,6 +40,9 @@ pub(super) struct Basis {
 pub(super) struct Memo {
     basis: Basis,
     turns: usize,
+    /// For a join: its turns and the items that they gave without a table, and how many call for one.
+    lookups: usize,
+    table_due: usize,
     kept: Kept,
 }
 
@@ -81,6 +84,20 @@ impl Scope {
     pub(super) fn keep(&self, memo: usize, basis: Basis, kept: Kept) {
         let memo = &mut self.run().memos.borrow_mut()[memo];
         (memo.basis, memo.kept) = (basis, kept);
+    }
+
+    pub(super) fn count_lookup(&self, memo: usize) {
+        self.run().memos.borrow_mut()[memo].lookups += 1;
+    }
+
+    /// The lookups so far, each time that they have grown fourfold.
+    pub(super) fn lookups_if_due(&self, memo: usize) -> Option<usize> {
+        const FIRST_DUE: usize = 16;
+        let memo = &mut self.run().memos.borrow_mut()[memo];
+        (memo.lookups >= memo.table_due.max(FIRST_DUE)).then(|| {
+            memo.table_due = 4 * memo.lookups;
+            memo.lookups
+        })
     }
 
     /// The whole value, unless it has more than `most` items.

@@ -1,5 +1,6 @@
 use super::{Inputs, check, document, library, rows};
 use crate::query::Statement;
+use crate::store::tests::{Database, catalogue};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -67,6 +68,31 @@ fn equality_in_a_loop_is_a_hash_join() {
     let query = "declare variable $all := //book; declare function local:f($y) { $all[@year = $y]/@id }; \
                  (1999, 2004, '2004', 1) ! local:f(.)";
     rewrites(query, &["hash join"], "b1 b2 b3 b2 b3");
+}
+
+#[test]
+fn a_join_on_a_stored_document_builds_a_table_only_when_that_pays() {
+    let database = Database::holding(&catalogue(5000));
+    let join = |turns| {
+        format!("sum(for $n in 1 to {turns}, $b in /shelf/book where $b/@key = 'k' || $n return xs:int($b/year))")
+    };
+    assert_eq!(database.query(&join(10)), "19955");
+    assert_eq!(database.query(&join(1000)), "1999500");
+    let blocks = |query: &str| database.cost(query).0;
+    assert!(blocks(&join(2)) <= 2 * blocks("/shelf/book[@key = 'k1']/year"));
+    assert!(blocks(&join(4000)) < blocks(&join(1000)) + 100);
+}
+
+#[test]
+fn rewritten_updates_read_as_little_as_a_lookup() {
+    let database = Database::holding(&catalogue(20_000));
+    for update in [
+        "FOR $b in /shelf/book, $t = $b/title, $y = $b/year WHERE $t = 'Title 77' UPDATE $b { REPLACE $y WITH 1 }",
+        "let $all := //book for $b in $all let $k := $b/@key return if ($k = 'k77') then delete node $b else ()",
+        "insert node <book/> after /shelf/book[last()]",
+    ] {
+        assert!(database.cost(update).0 <= 12, "{update}");
+    }
 }
 
 #[test]
