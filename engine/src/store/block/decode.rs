@@ -1,14 +1,17 @@
 //! A row's value as a block. Any bytes give either an error, or a block that is safe to walk.
 
 use super::{
-    Ancestors, Block, ENTRY_WEIGHT, FORMAT_VERSION, HASHED_WEIGHT, LabelRef, MOST_INDENT, MOST_SLOTS, Section, Slot,
-    Source, flag,
+    Ancestors, Block, ENTRY_WEIGHT, FORMAT_VERSION, HASHED_WEIGHT, LabelRef, MOST_INDENT, MOST_SLOTS, Row, Section,
+    Slot, Source, flag,
 };
 use crate::label::Label;
 use crate::store::key::{DocumentId, NODE_LIST, is_value_list, section_length};
 use crate::store::record::{DEEPEST, Kind, read_name};
 
 use crate::{Error, Result};
+use std::cell::{OnceCell, RefCell};
+use std::collections::VecDeque;
+use std::rc::Rc;
 
 /// LZ4 cannot expand its input by more.
 const MOST_EXPANSION: usize = 255;
@@ -179,7 +182,7 @@ impl<'a> Decoder<'a> {
                 }
                 form => {
                     let length = if form == flag::VALUE { lengths.number() } else { input.number() }?;
-                    (slot.source, slot.value_at, slot.value_length) = (Source::Text, text_length, length);
+                    (slot.source, slot.value_at, slot.value_length) = (Source::Stored, text_length, length);
                     text_length = text_length.checked_add(length)?;
                 }
             }
@@ -205,8 +208,8 @@ impl<'a> Decoder<'a> {
     }
 }
 
-fn decode_body(mut input: Input<'_>) -> Option<Block> {
-    let (row_bytes, structure) = (input.0.len(), unpack(input.bytes()?)?);
+fn decode_body(row: &[u8], mut input: Input<'_>) -> Option<Block> {
+    let structure = unpack(input.bytes()?)?;
     let mut entries = Input(&structure);
     let lengths = Input(entries.bytes()?);
     let name_count = entries.number().filter(|&count| count as usize <= MOST_SLOTS)?;
@@ -214,7 +217,8 @@ fn decode_body(mut input: Input<'_>) -> Option<Block> {
     for _ in 0..name_count {
         names.push(read_name(entries.bytes()?)?);
     }
-    let block = Block { names, packed_text: input.0.to_vec(), row_bytes, ..Block::default() };
+    let row = Row { bytes: row.into(), text_at: row.len() - input.0.len(), text: OnceCell::new() };
+    let block = Block { names, row: Some(Rc::new(row)), ..Block::default() };
     let (mut decoder, mut slots) = (Decoder { block, lengths, text_length: 0, extension: Vec::new() }, Vec::new());
     while slots.is_empty() || !entries.0.is_empty() {
         entries = decoder.section(entries, &mut slots)?;
@@ -223,10 +227,31 @@ fn decode_body(mut input: Input<'_>) -> Option<Block> {
 }
 
 impl Block {
+    /// Decodes a row, unless the same bytes were decoded lately. Nearly every statement reads the block
+    /// of its document's root. The bytes are compared, so this is right under any snapshot.
+    pub fn shared(key: &[u8], value: &[u8]) -> Result<Rc<Self>> {
+        const MOST_KEPT: usize = 32;
+        const LARGEST_KEPT: usize = 8192;
+        type Kept = VecDeque<(Vec<u8>, Rc<Block>)>;
+        thread_local!(static KEPT: RefCell<Kept> = RefCell::default());
+        KEPT.with_borrow_mut(|kept| {
+            let index = kept.iter().position(|(known, block)| known == key && block.row() == value);
+            let (key, block) = match index.and_then(|index| kept.remove(index)) {
+                Some(known) => known,
+                None => (key.to_vec(), Rc::new(Self::decode_row(key, value)?)),
+            };
+            if value.len() <= LARGEST_KEPT {
+                kept.truncate(MOST_KEPT - 1);
+                kept.push_front((key, block.clone()));
+            }
+            Ok(block)
+        })
+    }
+
     /// The block has at least one entry. Its values are checked when they are read.
     pub fn decode_row(key: &[u8], value: &[u8]) -> Result<Self> {
         let document = DocumentId::split(key)?.0;
         let has_key = |block: &Self| block.key(document, block.slots.len() - 1) == key;
-        decode_body(header(value)?.1).filter(has_key).ok_or_else(malformed)
+        decode_body(value, header(value)?.1).filter(has_key).ok_or_else(malformed)
     }
 }

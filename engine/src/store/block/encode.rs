@@ -72,7 +72,7 @@ impl Encoder<'_> {
     fn entries(&mut self, slots: &[Slot], has_parents: bool) -> Result<()> {
         let (block, mut ancestors, mut base) = (self.block, Ancestors::default(), 0);
         for slot in slots {
-            let text = if slot.source == Source::Text { block.value(slot)? } else { None };
+            let text = if slot.source == Source::Indents { None } else { block.value(slot)? };
             let is_blank = slot.kind == Kind::Text && text.is_some_and(|text| text.bytes().all(|byte| byte <= b' '));
             let is_implied = |implied| implied == slot.parent || block.label(implied) == block.label(slot.parent);
             let has_parent = has_parents && !ancestors.parent_at(slot.depth).is_some_and(is_implied);
@@ -82,9 +82,9 @@ impl Encoder<'_> {
                 | if has_parent { flag::HAS_PARENT } else { 0 }
                 | match slot.source {
                     Source::None => 0,
-                    Source::Text if is_blank => flag::BLANK,
-                    Source::Text => flag::VALUE,
                     Source::Indents => flag::INDENT,
+                    _ if is_blank => flag::BLANK,
+                    _ => flag::VALUE,
                 };
 
             self.entries.push(flags);

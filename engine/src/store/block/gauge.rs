@@ -43,6 +43,6 @@ impl Gauge {
 
     /// For writing a block again.
     pub(super) fn of(block: &Block) -> Self {
-        Self((block.row_bytes * UNIT / block.weight.max(1)).clamp(UNIT / 2, UNIT))
+        Self((block.row().len() * UNIT / block.weight.max(1)).clamp(UNIT / 2, UNIT))
     }
 }

@@ -20,6 +20,7 @@ use crate::{Error, Result};
 use std::cell::OnceCell;
 use std::cmp::Ordering;
 use std::ops::Range;
+use std::rc::Rc;
 
 const FORMAT_VERSION: u8 = 1;
 
@@ -65,7 +66,8 @@ const INDENTS: &str = {
 enum Source {
     #[default]
     None,
-    Text,
+    Stored,
+    Pushed,
     Indents,
 }
 
@@ -98,18 +100,37 @@ struct Section {
     first: usize,
 }
 
+/// The row that a block was read from.
+#[derive(Debug)]
+struct Row {
+    bytes: Box<[u8]>,
+    /// Where its packed text starts.
+    text_at: usize,
+    text: OnceCell<String>,
+}
+
+impl Row {
+    #[inline]
+    fn text(&self) -> Result<&str> {
+        match self.text.get() {
+            Some(text) => Ok(text),
+            None => {
+                decode::unpack_text(&self.bytes[self.text_at..]).map(|text| self.text.get_or_init(|| text).as_str())
+            }
+        }
+    }
+}
+
 #[derive(Debug, Default)]
 pub struct Block {
     sections: Vec<Section>,
     pub slots: Vec<Slot>,
     labels: Vec<Label>,
     names: Vec<QName>,
-    text: OnceCell<String>,
-    packed_text: Vec<u8>,
+    row: Option<Rc<Row>>,
+    pushed_text: String,
     /// A rough measure of its size when encoded, which a [`Gauge`] corrects.
     weight: usize,
-    /// The size of the row that it was read from.
-    row_bytes: usize,
 }
 
 impl Block {
@@ -134,19 +155,17 @@ impl Block {
         slot.kind.has_name().then(|| &self.names[usize::from(slot.name)])
     }
 
-    #[inline]
-    fn text(&self) -> Result<&str> {
-        match self.text.get() {
-            Some(text) => Ok(text),
-            None => decode::unpack_text(&self.packed_text).map(|text| self.text.get_or_init(|| text).as_str()),
-        }
+    /// The value that it was decoded from.
+    pub fn row(&self) -> &[u8] {
+        self.row.as_ref().map_or(&[], |row| &row.bytes)
     }
 
     #[inline]
     pub fn value(&self, slot: &Slot) -> Result<Option<&str>> {
         let source = match slot.source {
             Source::None => return Ok(None),
-            Source::Text => self.text()?,
+            Source::Stored => self.row.as_deref().map_or(Ok(""), Row::text)?,
+            Source::Pushed => &self.pushed_text,
             Source::Indents => INDENTS,
         };
         let value = source.get(slot.value_at as usize..slot.value_at as usize + slot.value_length as usize);
@@ -213,10 +232,9 @@ impl Block {
         key
     }
 
-    /// A block without entries, to which this one's slots can be copied as they are.
-    pub fn emptied(&self) -> Result<Self> {
-        let (labels, names, text) = (self.labels.clone(), self.names.clone(), self.text()?.to_owned().into());
-        Ok(Self { labels, names, text, ..Self::default() })
+    /// A block without entries, to which this decoded one's slots can be copied as they are.
+    pub fn emptied(&self) -> Self {
+        Self { labels: self.labels.clone(), names: self.names.clone(), row: self.row.clone(), ..Self::default() }
     }
 
     /// Empties a block that was pushed to, and keeps its memory.
@@ -225,7 +243,7 @@ impl Block {
         self.slots.clear();
         self.labels.clear();
         self.names.clear();
-        self.text.get_mut().into_iter().for_each(String::clear);
+        self.pushed_text.clear();
         self.weight = 0;
     }
 
@@ -300,12 +318,9 @@ impl Block {
             (slot.source, slot.value_at) = (Source::Indents, at as u32);
             return;
         }
-        self.text.get_or_init(String::new);
-        if let Some(text) = self.text.get_mut() {
-            (slot.source, slot.value_at) = (Source::Text, text.len() as u32);
-            text.push_str(value);
-            self.weight += value.len();
-        }
+        (slot.source, slot.value_at) = (Source::Pushed, self.pushed_text.len() as u32);
+        self.pushed_text.push_str(value);
+        self.weight += value.len();
     }
 }
 

@@ -40,7 +40,8 @@ impl List {
         Rc::new(Self { key, cache: RefCell::default() })
     }
 
-    pub(super) fn is_quiet(&self, from: &Label, to: Option<&Label>) -> bool {
+    /// Whether the list is known to have no versions from one label up to another.
+    pub fn is_quiet(&self, from: &Label, to: Option<&Label>) -> bool {
         let (start, end) = &self.cache.borrow().quiet;
         start <= from && to.unwrap_or(&Label::LAST) <= end
     }

@@ -139,7 +139,7 @@ impl Page {
             return Ok(self);
         }
 
-        let mut merged = if self.slots.is_empty() { Block::default() } else { old.emptied()? };
+        let mut merged = if self.slots.is_empty() { Block::default() } else { old.emptied() };
         merged.slots.reserve(self.slots.len() + versions.len());
         let keep = |merged: &mut Block, slots: Range<usize>| {
             let slots = old.slots[slots].iter();

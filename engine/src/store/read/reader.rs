@@ -7,7 +7,7 @@ use crate::model::NodeKind;
 use crate::storage::{MemoryStorage, Storage, Table};
 use crate::store::block::Block;
 use crate::store::deleted::DeletedRanges;
-use crate::store::key::{DocumentId, NODE_LIST, name_list, tag};
+use crate::store::key::{DocumentId, ID_BYTES, NODE_LIST, name_list, tag};
 use crate::store::version::{Next, Version, Versions, malformed};
 use crate::{Error, Place, Result};
 use foldhash::HashMap;
@@ -44,6 +44,14 @@ impl Snapshot {
         let own = self.own.as_ref().map(|(storage, upto)| Versions { storage: &**storage, upto: *upto });
         [self.committed()].into_iter().chain(own)
     }
+}
+
+/// For a key well into a node list, one that most likely lies beyond the end of its block.
+fn near_bound(document: DocumentId, key: &[u8]) -> Option<Vec<u8>> {
+    const MOST_LABELS_IN_BLOCK: u32 = 3000;
+    let base = u32::from_be_bytes(*key.get(ID_BYTES..)?.strip_prefix(NODE_LIST)?.first_chunk()?);
+    (base > MOST_LABELS_IN_BLOCK)
+        .then(|| document.key(NODE_LIST, &Label::loaded(base.saturating_add(MOST_LABELS_IN_BLOCK))))
 }
 
 /// The block that a seek finds for any key from `lowest` up to its own.
@@ -130,11 +138,17 @@ impl Reader {
         if let Some(recent) = self.recent_blocks.borrow().iter().find(holds) {
             return Ok(Some(recent.block.clone()));
         }
+        // An index tests all keys of a page that are within the bounds, so a near one is tried first.
         let mut found = None;
-        self.snapshot.storage.scan(Table::Blocks, key, self.id.block_range().1.as_deref(), &mut |row, value| {
-            found = Some(self.remember(key, row, value));
-            ControlFlow::Break(())
-        })?;
+        for to in near_bound(self.id, key).map(Some).into_iter().chain([self.id.block_range().1]) {
+            self.snapshot.storage.scan(Table::Blocks, key, to.as_deref(), &mut |row, value| {
+                found = Some(self.remember(key, row, value));
+                ControlFlow::Break(())
+            })?;
+            if found.is_some() {
+                break;
+            }
+        }
         found.transpose()
     }
 
@@ -150,11 +164,9 @@ impl Reader {
 
     fn remember(&self, asked: &[u8], key: &[u8], value: &[u8]) -> Result<Rc<Block>> {
         let mut recent = self.recent_blocks.borrow_mut();
-        if let Some(known) = recent.iter().find(|known| known.key == key) {
-            return Ok(known.block.clone());
-        }
+
         recent.truncate(RECENT_BLOCKS - 1);
-        let block = Rc::new(Block::decode_row(key, value)?);
+        let block = Block::shared(key, value)?;
         let lowest = block.key(self.id, 0).min(asked.to_vec());
         recent.push_front(RecentBlock { lowest, key: key.to_vec(), block: block.clone() });
         Ok(block)

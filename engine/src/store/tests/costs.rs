@@ -64,6 +64,15 @@ fn an_update_writes_few_rows() {
 }
 
 #[test]
+fn a_statement_that_keeps_returning_to_blocks_reads_each_about_once() {
+    let database = Database::holding(&catalogue(5000));
+    let lookups: Vec<_> =
+        (0..40).map(|turn| format!("count(/shelf/book[year = '{}']/title)", 1990 + turn % 20)).collect();
+    let (read, stored) = (database.cost(&lookups.join(", ")).0, database.rows(Table::Blocks).len());
+    assert!(read < 2 * stored, "{read} reads of {stored} blocks");
+}
+
+#[test]
 fn a_small_document_is_one_row() {
     let database = Database::default();
     database.load(1, &catalogue(5));

@@ -56,6 +56,9 @@ impl Step<'_> {
         [first, last]: [&Label; 2],
         causes: u8,
     ) -> Result<()> {
+        if reader.nodes.is_quiet(first, Some(&last.successor())) {
+            return Ok(());
+        }
         let (from, to) = (reader.id.key(NODE_LIST, first), prefix_end(&reader.id.key(NODE_LIST, last)));
         // The entry whose versions are being searched, how many so far, and for what.
         let (mut found, mut search) = (Vec::new(), (Vec::new(), 0, causes));
