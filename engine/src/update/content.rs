@@ -1,7 +1,7 @@
 //! Copies of the nodes and values that an update puts into a document.
 
 use crate::model::{Axis, Binding, Budget, Item, Node, NodeKind, NodeTest, QName, TreeBuilder};
-use crate::xml::{Attribute, Name, Namespace, Scope, Sink, chars};
+use crate::xml::{Attribute, Name, Namespace, Scope, Sink, chars, check_namespace_length};
 use crate::{Error, Result};
 
 /// Stands for the default namespace around a copy. No real one holds this character.
@@ -32,7 +32,7 @@ pub(super) struct Content {
 
 impl Content {
     pub fn new(items: &[Item], parent: &Node, budget: &Budget, mode: CopyMode) -> Result<Self> {
-        let shut_out = if mode.inherit { Vec::new() } else { parent.in_scope_namespaces()? };
+        let shut_out = if mode.inherit { Vec::new() } else { bindings_of(parent, budget)? };
         let mut content = Self::default();
         let add_child = |children: &mut Vec<Node>, node: &Node| {
             if node.kind() != NodeKind::Text || !node.string_value()?.is_empty() {
@@ -75,11 +75,22 @@ pub(super) fn join(items: &[Item], budget: &Budget) -> Result<String> {
 }
 
 /// Strings from outside XML, such as a document's name, can hold characters that XML cannot.
-pub(super) fn check_characters(text: &str) -> Result<()> {
+fn check_characters(text: &str) -> Result<()> {
     match chars::find_forbidden(text).and_then(|at| text[at..].chars().next()) {
         Some(c) => Err(Error::xquery("FOCH0001", format!("character U+{:04X} is not allowed in XML", u32::from(c)))),
         None => Ok(()),
     }
+}
+
+pub(super) fn check_namespace(uri: &str) -> Result<()> {
+    check_namespace_length(uri).and_then(|()| check_characters(uri))
+}
+
+/// The bindings in scope. There may be many, and many targets, so gathering them counts as work.
+pub(super) fn bindings_of(element: &Node, budget: &Budget) -> Result<Vec<Binding>> {
+    const STEPS_PER_BINDING: u64 = 8;
+    let bindings = element.in_scope_namespaces()?;
+    budget.steps(1 + STEPS_PER_BINDING * bindings.len() as u64).map(|()| bindings)
 }
 
 /// A copy without a parent, which keeps the prefixes of `shut_out` out of scope wherever it is put.
@@ -123,7 +134,7 @@ impl Sink for Copier<'_> {
             }
         }
         let declared: Vec<_> = self.scope.bound_here().map(|(prefix, uri)| Namespace { prefix, uri }).collect();
-        declared.iter().try_for_each(|declared| check_characters(declared.uri))?;
+        declared.iter().try_for_each(|declared| check_namespace(declared.uri))?;
         attributes.iter().try_for_each(|attribute| check_characters(attribute.value))?;
         self.builder.start_element(name, &declared, attributes)
     }

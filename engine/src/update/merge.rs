@@ -4,7 +4,7 @@
 //! nodes; then replaced content; and deletes last. Within a stage the order is ours, and it is the
 //! statement's. Each edit is what those stages leave of the actions on its target.
 
-use super::content::{Content, CopyMode};
+use super::content::{Content, CopyMode, bindings_of, check_namespace};
 use super::list::{Edit, Removal, UpdateList, is_stored};
 use super::pending::{Action, Position};
 use super::validity;
@@ -12,6 +12,17 @@ use crate::model::{Axis, Budget, Node, NodeKind, NodeTest, QName};
 use crate::xml::XML_NAMESPACE;
 use crate::{Error, Result, interrupt};
 use std::collections::BTreeMap;
+
+/// What an attribute gets whose name has a namespace but no prefix. Nobody chose it, so it gives way.
+pub const INVENTED_PREFIX: &str = "ns0";
+
+fn lacks_prefix(name: &QName) -> bool {
+    name.prefix() == INVENTED_PREFIX
+}
+
+fn has_chosen_prefix(name: &QName) -> bool {
+    !name.prefix().is_empty() && !lacks_prefix(name)
+}
 
 struct Draft {
     edit: Edit,
@@ -91,7 +102,7 @@ impl Drafts {
         match target.kind() {
             _ if is_bound => Ok(()),
             NodeKind::Element => self.of(target).need(name),
-            NodeKind::Attribute if !name.prefix().is_empty() => {
+            NodeKind::Attribute if has_chosen_prefix(name) => {
                 target.parent()?.map_or(Ok(()), |owner| self.of(&owner).need(name))
             }
             _ => Ok(()),
@@ -104,17 +115,15 @@ impl Drafts {
         }
         let owner = if to_parent { target.parent()? } else { None };
         let draft = self.of(owner.as_ref().unwrap_or(target));
-        for (name, _) in attributes.iter().filter(|(name, _)| !name.prefix().is_empty()) {
+        for (name, _) in attributes.iter().filter(|(name, _)| has_chosen_prefix(name)) {
             draft.need(name)?;
         }
         draft.edit.attributes.extend(attributes);
         Ok(())
     }
 
-    /// An attribute can be in a namespace only through a prefix. One that came without gets it here,
-    /// when the prefixes that the statement itself chose are known.
+    /// Settles invented prefixes, now that those which the statement itself chose are known.
     fn supply_prefixes(&mut self, budget: &Budget) -> Result<()> {
-        let lacks_prefix = |name: &QName| name.prefix().is_empty() && !name.uri().is_empty();
         let mut renamed = Vec::new();
         for draft in self.0.values_mut() {
             for index in 0..draft.edit.attributes.len() {
@@ -140,7 +149,7 @@ impl Drafts {
     fn declare_namespaces(&mut self, budget: &Budget, mode: CopyMode) -> Result<()> {
         let mut shielded = Vec::new();
         for Draft { edit, needed, .. } in self.0.values_mut().filter(|draft| !draft.needed.is_empty()) {
-            edit.namespaces = validity::missing_bindings(&edit.target, std::mem::take(needed))?;
+            edit.namespaces = validity::missing_bindings(bindings_of(&edit.target, budget)?, std::mem::take(needed))?;
             let confined = edit.namespaces.iter().filter(|(prefix, _)| prefix.is_empty() || !mode.inherit);
             for (prefix, _) in confined {
                 let elements = NodeTest { kind: Some(NodeKind::Element), ..NodeTest::default() };
@@ -149,7 +158,7 @@ impl Drafts {
                     let child = child?;
                     // Stored documents are XML 1.0, which can take only the default out of scope.
                     let can_undeclare = prefix.is_empty() || !is_stored(&child);
-                    if can_undeclare && !child.in_scope_namespaces()?.iter().any(|(bound, _)| **bound == **prefix) {
+                    if can_undeclare && !bindings_of(&child, budget)?.iter().any(|(bound, _)| **bound == **prefix) {
                         shielded.push((child, prefix.clone()));
                     }
                 }
@@ -177,6 +186,7 @@ impl Draft {
     }
 
     fn need(&mut self, name: &QName) -> Result<()> {
+        check_namespace(name.uri())?;
         match self.needed.insert(name.prefix().to_owned(), name.uri().to_owned()) {
             Some(other) if other != name.uri() => Err(Error::xquery(
                 "XUDY0024",
@@ -188,11 +198,16 @@ impl Draft {
 
     /// `name` with a prefix that this element has for its namespace, or else with a new one.
     fn prefixed(&mut self, name: &QName, budget: &Budget) -> Result<QName> {
-        let in_scope = self.edit.target.in_scope_namespaces()?;
+        let in_scope = bindings_of(&self.edit.target, budget)?;
         let mut bound: BTreeMap<&str, &str> = in_scope.iter().map(|(prefix, uri)| (&**prefix, &**uri)).collect();
         bound.extend(self.needed.iter().map(|(prefix, uri)| (&**prefix, &**uri)).chain([("xml", XML_NAMESPACE)]));
         budget.steps(bound.len() as u64)?;
-        let prefix = match bound.iter().find(|(prefix, uri)| !prefix.is_empty() && **uri == name.uri()) {
+        let prefix = match bound
+            .get_key_value(INVENTED_PREFIX)
+            .into_iter()
+            .chain(&bound)
+            .find(|(prefix, uri)| !prefix.is_empty() && **uri == name.uri())
+        {
             Some((prefix, _)) => prefix.to_string(),
             None => {
                 (0..).map(|n| format!("ns{n}")).find(|new| !bound.contains_key(&**new)).expect("some prefix is free")

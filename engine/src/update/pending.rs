@@ -1,6 +1,6 @@
 //! The actions of a statement, checked one by one as they are evaluated (section 2.4 of the Update Facility).
 
-use super::content::{Content, CopyMode, check_characters, join};
+use super::content::{Content, CopyMode, join};
 use super::list::{UpdateList, is_stored};
 use super::merge::merge;
 use crate::model::NodeKind::{Attribute, Comment, Document, Element, ProcessingInstruction, Text};
@@ -106,7 +106,6 @@ impl Pending {
     pub fn rename(&mut self, target: &[Item], name: impl FnOnce(NodeKind) -> Result<QName>) -> Result<()> {
         let target = single(target, "rename", "XUTY0012", &[Element, Attribute, ProcessingInstruction])?;
         let name = name(target.kind())?;
-        check_characters(name.uri())?;
         self.push(target, Action::Rename(name))
     }
 

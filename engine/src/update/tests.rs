@@ -73,9 +73,11 @@ fn nodes_keep_their_namespaces() {
 #[test]
 fn an_attribute_in_a_namespace_gets_a_prefix() {
     let statement = "rename node //@k as QName('u', 'k'), insert node attribute {QName('v', 'k')} {2} into /r,
-        insert node attribute {QName('w', 'ns0:k')} {3} into /r";
-    let expected = r#"<r xmlns:p="u" xmlns:ns0="w" xmlns:ns1="v" p:k="1" ns1:k="2" ns0:k="3"/>"#;
+        insert node attribute {QName('w', 'ns1:k')} {3} into /r";
+    let expected = r#"<r xmlns:p="u" xmlns:ns0="v" xmlns:ns1="w" p:k="1" ns0:k="2" ns1:k="3"/>"#;
     assert_gives("<r xmlns:p='u' k='1'/>", statement, 3, expected);
+    let expected = r#"<r xmlns:ns0="v" xmlns:ns1="u" ns1:k="1"/>"#;
+    assert_gives("<r xmlns:ns0='v' k='1'/>", "rename node //@k as QName('u', 'k')", 1, expected);
 }
 
 #[test]
@@ -84,6 +86,16 @@ fn characters_that_xml_forbids_stay_out() {
     let target = [Item::Node(Node::leaf(NodeKind::Text, None, "t").unwrap())];
     let refusal = Pending::new(&Budget::new(false), CopyMode::default()).replace_value(&target, &bell).unwrap_err();
     assert_eq!(refusal.to_string(), "FOCH0001: character U+0007 is not allowed in XML");
+}
+
+#[test]
+fn a_namespace_too_long_to_load_again_stays_out() {
+    let name = format!("QName('{}', 'p:n')", "u".repeat(2001));
+    for statement in
+        ["rename node /r as N", "insert node element {N} {} into /r", "insert node attribute {N} {} into /r"]
+    {
+        assert_eq!(update(DOCUMENT, &statement.replace('N', &name)).unwrap_err().class, crate::Class::Limit);
+    }
 }
 
 #[test]

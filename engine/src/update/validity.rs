@@ -1,16 +1,19 @@
 //! Checks, before anything changes, that edits leave well-formed XML.
 
 use super::list::{Edit, find};
-use crate::model::{Axis, Node, NodeKind, NodeTest, QName};
+use crate::model::{Axis, Binding, Node, NodeKind, NodeTest, QName};
 use crate::{Error, Result, interrupt};
 use std::collections::{BTreeMap, HashSet};
 
 /// Up to this many new attributes are looked for by name, which keeps the statement's footprint small.
 const FEW_ATTRIBUTES: usize = 8;
 
-/// Those of the `needed` bindings that `element` does not have. None may contradict one that it has.
-pub(super) fn missing_bindings(element: &Node, mut needed: BTreeMap<String, String>) -> Result<Vec<(String, String)>> {
-    for (prefix, bound) in element.in_scope_namespaces()? {
+/// Those of the `needed` bindings that are not `in_scope`. None may contradict one that is.
+pub(super) fn missing_bindings(
+    in_scope: Vec<Binding>,
+    mut needed: BTreeMap<String, String>,
+) -> Result<Vec<(String, String)>> {
+    for (prefix, bound) in in_scope {
         if let Some(uri) = needed.remove(&*prefix).filter(|uri| **uri != *bound) {
             let what = if prefix.is_empty() { "the default namespace".into() } else { format!("prefix \"{prefix}\"") };
             return Err(Error::xquery(
@@ -26,7 +29,7 @@ pub(super) fn missing_bindings(element: &Node, mut needed: BTreeMap<String, Stri
 /// Checks the declarations of edits that were made for another state of the document.
 pub(super) fn check_namespaces(edits: &[Edit]) -> Result<()> {
     for edit in edits.iter().filter(|edit| !edit.namespaces.is_empty()) {
-        missing_bindings(&edit.target, edit.namespaces.iter().cloned().collect())?;
+        missing_bindings(edit.target.in_scope_namespaces()?, edit.namespaces.iter().cloned().collect())?;
     }
     Ok(())
 }

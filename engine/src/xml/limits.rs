@@ -8,6 +8,9 @@ pub const MAX_DEPTH: usize = 10_000;
 /// The size of a document's text in UTF-8. PostgreSQL cannot return a larger value.
 pub const MAX_DOCUMENT_BYTES: usize = 1_000_000_000;
 
+/// Written once, a namespace name is compared and hashed again for every node that is in it.
+const MAX_NAMESPACE_BYTES: usize = 2000;
+
 /// How deeply entities may refer to other entities.
 pub(super) const MAX_ENTITY_DEPTH: usize = 64;
 
@@ -25,6 +28,13 @@ pub fn too_deep() -> Error {
 pub(super) fn check_size(bytes: usize) -> Result<()> {
     if bytes > MAX_DOCUMENT_BYTES {
         return Err(Error::new(Class::Limit, format!("document is larger than {MAX_DOCUMENT_BYTES} bytes")));
+    }
+    Ok(())
+}
+
+pub fn check_namespace_length(uri: &str) -> Result<()> {
+    if uri.len() > MAX_NAMESPACE_BYTES {
+        return Err(Error::new(Class::Limit, format!("a namespace name is longer than {MAX_NAMESPACE_BYTES} bytes")));
     }
     Ok(())
 }

@@ -19,7 +19,7 @@ mod writer;
 
 pub use digest::Digest;
 pub use encoding::decode;
-pub use limits::{MAX_DEPTH, MAX_DOCUMENT_BYTES, too_deep};
+pub use limits::{MAX_DEPTH, MAX_DOCUMENT_BYTES, check_namespace_length, too_deep};
 pub use parser::parse;
 pub use scope::{Scope, XML_NAMESPACE, XMLNS_NAMESPACE};
 pub use sink::{Attribute, Doctype, Name, Namespace, Sink};

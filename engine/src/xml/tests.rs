@@ -89,6 +89,8 @@ fn limits_stop_depth_and_expansion() {
     assert_eq!(rewrite(&nested(MAX_DEPTH), None).unwrap(), nested(MAX_DEPTH));
     assert_eq!(refusal(&nested(MAX_DEPTH + 1)).class, Class::TooComplex);
 
+    assert_eq!(refusal(&format!("<a xmlns='{}'/>", "u".repeat(2001))).class, Class::Limit);
+
     let tower = |levels: usize, width| {
         let level = |n: usize| format!("<!ENTITY e{} '{}'>", n + 1, format!("&e{n};").repeat(width));
         format!("<!DOCTYPE a [<!ENTITY e0 '{}'>{}]>", "x".repeat(1000), (0..levels).map(level).collect::<String>())

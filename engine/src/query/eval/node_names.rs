@@ -4,6 +4,7 @@ use super::Scope;
 use crate::model::{Focus, NodeKind, QName};
 use crate::query::expr::NameSource;
 use crate::query::namespaces::Namespaces;
+use crate::update::INVENTED_PREFIX;
 use crate::value::{Atomic, AtomicType, collapse_space, excerpt};
 use crate::xml::chars::{is_ncname, is_space, split_qname};
 use crate::xml::{XML_NAMESPACE, XMLNS_NAMESPACE};
@@ -19,7 +20,7 @@ impl Scope {
         let (prefix, uri) = (name.prefix(), name.uri());
         if kind == NodeKind::Attribute && prefix.is_empty() && !matches!(uri, "" | XMLNS_NAMESPACE) {
             // The default namespace does not apply to attributes, so this one needs a prefix.
-            return Ok(QName::new(if uri == XML_NAMESPACE { "xml" } else { "ns0" }, name.local(), uri));
+            return Ok(QName::new(if uri == XML_NAMESPACE { "xml" } else { INVENTED_PREFIX }, name.local(), uri));
         }
         let misuses_prefix = prefix == "xmlns" || uri == XMLNS_NAMESPACE || (prefix == "xml") != (uri == XML_NAMESPACE);
         let code = match kind {

@@ -3,7 +3,7 @@
 use crate::xml::chars::split_name;
 use crate::xml::cursor::{Cursor, ill_formed, quoted};
 use crate::xml::dtd::{AttributeList, Dtd, collapse_spaces, needs_expansion};
-use crate::xml::limits::Budget;
+use crate::xml::limits::{Budget, check_namespace_length};
 use crate::xml::{Attribute, Name, Namespace, Scope, Sink, XML_NAMESPACE, XMLNS_NAMESPACE};
 use crate::{Error, Result};
 use std::collections::HashSet;
@@ -143,7 +143,7 @@ fn check_binding(prefix: &str, uri: &str) -> Result<()> {
     if uri.is_empty() && !prefix.is_empty() {
         return Err(ill_formed(format!("prefix {} cannot be bound to an empty namespace name", quoted(prefix))));
     }
-    Ok(())
+    check_namespace_length(uri)
 }
 
 #[inline]
