@@ -27,7 +27,7 @@ fn load() -> Result<()> {
         session::install();
         worker::install();
         pg::catalog::watch_for_changes();
-        xrep_engine::interrupt::set_hook(pg::error::check_for_interrupts);
+        xrep_engine::interrupt::set_hook(pg::memory::poll);
     }
     Ok(())
 }

@@ -43,16 +43,16 @@ pub fn warn(error: &Error) {
     report(PgLogLevel::WARNING, error);
 }
 
+#[cold]
+pub(super) fn raise(error: &Error) -> ! {
+    report(PgLogLevel::ERROR, error);
+    unreachable!("an error unwinds")
+}
+
 /// Runs `body` on behalf of C code, and raises its error or panic as PostgreSQL's.
 pub fn enter<T>(body: impl FnOnce() -> Result<T>) -> T {
-    let raising = || {
-        body().unwrap_or_else(|error| {
-            report(PgLogLevel::ERROR, &error);
-            unreachable!("an error unwinds")
-        })
-    };
     // SAFETY: callers are the outermost Rust frames under C, and own nothing with a destructor.
-    unsafe { pgrx_extern_c_guard(raising) }
+    unsafe { pgrx_extern_c_guard(|| body().unwrap_or_else(|error| raise(&error))) }
 }
 
 /// Gives an error that PostgreSQL raises in `body`, or a panic, as a value. The caller must then

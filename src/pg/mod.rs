@@ -14,6 +14,7 @@ pub mod call;
 pub mod catalog;
 pub mod error;
 pub mod libpq;
+pub mod memory;
 pub mod process;
 pub mod rows;
 pub mod shared;

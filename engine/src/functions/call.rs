@@ -1,7 +1,7 @@
 //! One call of a built-in function: its arguments, converted by the standard's rules, and its result.
 
 use super::uris;
-use crate::model::{Budget, Context, Item, Items, Node, QName};
+use crate::model::{Budget, Charge, Context, Item, Items, Node, QName};
 use crate::value::{Atomic, AtomicType, excerpt};
 use crate::{Error, Result};
 use std::rc::Rc;
@@ -10,6 +10,9 @@ pub const CODEPOINT_COLLATION: &str = "http://www.w3.org/2005/xpath-functions/co
 
 /// Going through this much text counts as one step.
 const BYTES_PER_STEP: usize = 64;
+
+/// An argument this short does not count as memory; the limit on recursion bounds their sum.
+const UNCOUNTED_BYTES: usize = 1024;
 
 /// The only collation there is. Its name may be relative to the base URI.
 pub fn is_codepoint_collation(name: &str, base_uri: Option<&str>) -> bool {
@@ -21,6 +24,8 @@ pub struct Call<'a> {
     name: &'static str,
     pub context: &'a Context<'a>,
     arguments: &'a mut [Items],
+    /// The long values that wait while a later argument is evaluated, which may recurse.
+    waiting: Option<Charge>,
 }
 
 impl<'a> Call<'a> {
@@ -31,7 +36,7 @@ impl<'a> Call<'a> {
         arguments: &'a mut [Items],
         body: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<Items> {
-        body(&mut Self { name, context, arguments }).map(T::into_items)
+        body(&mut Self { name, context, arguments, waiting: None }).map(T::into_items)
     }
 
     pub fn arity(&self) -> usize {
@@ -79,6 +84,10 @@ impl<'a> Call<'a> {
     pub fn optional(&mut self, index: usize, of: AtomicType) -> Result<Option<Atomic>> {
         let Some(value) = self.item(index)?.map(Item::atomize).transpose()? else { return Ok(None) };
         self.budget().steps((value.heap_bytes() / BYTES_PER_STEP) as u64)?;
+        if value.heap_bytes() > UNCOUNTED_BYTES && self.arity() > 1 {
+            let budget = self.budget();
+            self.waiting.get_or_insert_with(|| budget.charge()).add(value.heap_bytes())?;
+        }
         value.convert(of).map(Some).map_err(|error| match error.code.as_deref() {
             Some("XPTY0004") => self.mismatch(index, &error.message),
             _ => error,

@@ -91,7 +91,7 @@ fn doubling_ends_at_the_limit_on_memory() {
 #[test]
 fn an_operand_that_waits_for_a_recursive_call_counts_as_memory() {
     let text = "declare variable $d := <a>{string-join((1 to 100000) ! 'abcdefghij')}</a>;";
-    for body in ["$d eq local:f()", "$d + local:f()", "$d = (1 to 0, local:f())"] {
+    for body in ["$d eq local:f()", "$d + local:f()", "$d = (1 to 0, local:f())", "contains($d, (local:f(), ()))"] {
         assert_eq!(run(&format!("{text} declare function local:f() {{ {body} }}; local:f()")), "Limit", "{body}");
     }
 }
