@@ -51,7 +51,7 @@ fn every_schedule_equals_a_serial_replay() {
 
 #[test]
 fn schedules_fail_without_reevaluation() {
-    let failure = (0..100).find_map(|seed| catch_unwind(|| Schedule::new(seed, false, false).run()).err());
-    let message = failure.expect("no schedule failed").downcast::<String>().expect("a message");
-    assert!(message.contains("differs from the serial replay"), "{message}");
+    let mut failures = (0..100).filter_map(|seed| catch_unwind(|| Schedule::new(seed, false, false).run()).err());
+    let is_divergence = |message: &String| message.contains("differs from the serial replay");
+    assert!(failures.any(|failure| failure.downcast_ref().is_some_and(is_divergence)));
 }

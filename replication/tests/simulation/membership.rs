@@ -139,6 +139,37 @@ fn the_last_entries_of_a_dead_mirror_reach_all_survivors_and_it_is_refused_when_
 }
 
 #[test]
+fn a_leaving_mirror_stays_until_every_member_has_its_writes() {
+    let mut world = World::new(13).with_group(3);
+    world.isolate(0);
+    world.update(2, INCREMENT);
+    world.part(2, "m2", false).unwrap();
+    world.run_for(10 * SECOND);
+    assert_eq!(world.own_row(2).state, "leaving");
+    world.stop(1);
+    world.heal();
+    world.part(0, "m1", true).unwrap();
+    world.rest();
+    assert!(has_x(&world, 0, 1) && names(&world, 0) == ["m0"] && world.mirrors(2).is_empty());
+}
+
+#[test]
+fn nothing_is_stable_that_a_restore_could_undo_unnoticed() {
+    let mut world = World::new(14).with_group(2);
+    let backup = world.nodes[0].server.recover();
+    world.silent.insert((0, 1));
+    world.update(1, INCREMENT);
+    world.run_for(SECOND);
+    assert!(has_x(&world, 0, 1) && !world.has_reached(0, Until::Stable));
+    world.restore(0, &backup);
+    world.update(0, "replace value of node /r/x with 100");
+    world.run_for(SECOND);
+    world.heal();
+    world.rest();
+    assert!(has_x(&world, 0, 101) && has_x(&world, 1, 101));
+}
+
+#[test]
 fn a_mirror_that_has_left_founds_a_group_that_another_can_join() {
     let mut world = World::new(6).with_group(3);
     world.update(2, INCREMENT);

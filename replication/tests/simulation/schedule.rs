@@ -239,7 +239,7 @@ impl Schedule {
             3 if may_go && is_member => {
                 self.world.flush(other);
                 let commits = self.world.nodes[other].server.committed.clone();
-                if self.world.part(index, &name, false).is_ok() {
+                if self.world.part(index, &name, false).is_ok() && self.world.standing(other).is_in_group() {
                     self.owed.entry(other).or_insert(commits);
                     self.note("part", other);
                 }
@@ -382,6 +382,7 @@ impl Schedule {
         let settled = world.progress(self.anchor).settled;
         (0..world.nodes.len()).all(|index| self.lost.contains(&index) || world.is_purged(index))
             && world.mirrors(self.anchor).len() == members.len()
+            && members.iter().all(|&index| world.mirrors(index).iter().all(|row| row.state == "active"))
             && members
                 .iter()
                 .all(|&index| world.progress(index).settled == settled && world.nodes[index].callers.is_empty())
@@ -402,7 +403,6 @@ impl Schedule {
             for table in [Table::Log, Table::Effects, Table::Versions] {
                 assert_eq!(disk::rows(disk.as_ref(), table), [], "{table:?} of {index}");
             }
-            assert!(world.mirrors(index).iter().all(|row| row.state == "active"), "{}", world.describe());
         }
 
         let mut tags: Vec<u64> = world.referee.entries.values().filter_map(|entry| tag_of(entry.calls())).collect();

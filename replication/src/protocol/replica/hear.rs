@@ -17,6 +17,8 @@ use crate::vector::MAX_MIRROR_ID;
 use xrep_engine::storage::Storage;
 use xrep_engine::{MirrorId, Result};
 
+pub const IN_NO_GROUP: &str = "the receiver is in no group";
+
 pub struct Received {
     post: Post,
     shipment: Option<Shipment>,
@@ -31,7 +33,7 @@ fn removal_notice(group: GroupId, id: MirrorId) -> String {
 impl Replica {
     pub fn receive_post(&mut self, board: &mut Switchboard, token: Token, mut post: Post) -> Result<()> {
         match self.state.group {
-            None => return Err(rejected("the receiver is in no group")),
+            None => return Err(rejected(IN_NO_GROUP)),
             Some(group) if group != post.group => return Err(rejected("the receiver is in another group")),
             Some(_) if self.state.own().presence == Presence::Fenced => {
                 return Err(rejected("the receiver was removed from the group"));
@@ -59,7 +61,14 @@ impl Replica {
             ))
         };
         if member.presence != Presence::Live {
-            return Err(rejected(removal_notice(post.group, id)));
+            // A leaving mirror goes when it is told so, and until then passes its last entries on.
+            let knows = |(peer, _)| {
+                self.state.is_copying(peer)
+                    || self.state.reports.get(&peer).is_some_and(|report| report.shunned.contains(&id))
+            };
+            let is_leaving = member.presence == Presence::Gone || post.stance == Stance::Leaving;
+            let is_early = is_leaving && !self.state.peers().all(knows);
+            return if is_early { Ok(()) } else { Err(rejected(removal_notice(post.group, id))) };
         }
         let peer = self.peers.get_mut(&id).ok_or_else(is_clone)?;
         if post.moved.as_ref().is_some_and(|(place, _)| *place > member.moved_at) && !peer.is_heard(board.now) {
@@ -228,10 +237,18 @@ impl Replica {
 
     fn note_reports(&mut self, post: &Post) {
         for (&id, report) in &post.reports {
+            if id == self.state.me {
+                self.witnessed.raise_to(&report.vector);
+            }
             if id == self.state.me || !self.state.roster.present().any(|(present, _)| present == id) {
                 continue;
             }
-            if self.state.reports.entry(id).or_default().absorb(report) {
+            let known = self.state.reports.entry(id).or_default();
+            if id == post.from && !known.vector.covers(&report.vector) {
+                // It waits to hear that its report has a witness.
+                self.peers.get_mut(&id).into_iter().for_each(Peer::write_soon);
+            }
+            if known.absorb(report) {
                 let deaf =
                     self.peers.iter_mut().filter(|(other, peer)| **other != post.from && peer.unheard.contains(&id));
                 deaf.for_each(|(_, peer)| peer.write_soon());

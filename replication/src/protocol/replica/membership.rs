@@ -3,6 +3,7 @@
 //! The requests were checked when they were filed. One that has since lost its meaning is dropped.
 
 use super::apply::Attachments;
+use super::hear::IN_NO_GROUP;
 use super::{Phase, Replica, staging};
 use crate::change::Change;
 use crate::protocol::host::Host;
@@ -95,13 +96,12 @@ impl Replica {
         }
     }
 
-    /// Whether the mirrors in reach all hold this one's last entry. They pass it on to the rest.
+    /// Whether a member has said that all hold this mirror's last entry, or none is left to say so.
     fn has_left(&mut self, board: &Switchboard) -> bool {
         let Some(group) = self.state.group.filter(|_| self.phase() == Phase::Leaving) else { return false };
-        let staying = || self.peers.iter().filter(|(_, peer)| peer.stance != Stance::Leaving).map(|(&id, _)| id);
-        let (holding, lacking): (Vec<_>, Vec<_>) = staying().partition(|&id| self.is_turned_away(board, group, id));
-        let is_in_reach = |id| self.peers[id].stance == Stance::Open && self.peers[id].is_heard(board.now);
-        let has_left = lacking.is_empty() || (!holding.is_empty() && !lacking.iter().any(is_in_reach));
+        let is_alone = |id| board.link(self.address_of(id)).refusal.as_deref() == Some(IN_NO_GROUP);
+        let has_left = self.peers.keys().any(|&id| self.is_turned_away(board, group, id))
+            || self.peers.iter().all(|(&id, peer)| peer.stance == Stance::Leaving || is_alone(id));
         // The refusal that says so comes only with the result of a call.
         if board.now >= self.asked_at + super::TICK {
             self.asked_at = board.now;

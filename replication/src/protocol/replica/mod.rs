@@ -26,9 +26,10 @@ use super::report::{Report, Tally};
 use super::request;
 use super::roster::Presence;
 use super::state::{Row, State};
-use super::switchboard::{HEARTBEAT, LinkStatus, Links, Switchboard};
+use super::switchboard::{HEARTBEAT, LinkStatus, Links, Switchboard, shortened};
 use super::wire::Message;
 use crate::history::{self, Progress};
+use crate::vector::StateVector;
 use hear::Received;
 use inbox::Inbox;
 use peer::Peer;
@@ -71,6 +72,8 @@ pub struct Replica {
     unheard: BTreeSet<MirrorId>,
     /// Of every member, this one too.
     tallies: BTreeMap<MirrorId, Tally>,
+    /// The part of its own report that some peer has stored.
+    witnessed: StateVector,
     stability: Stability,
     applicants: BTreeMap<Token, Applicant>,
     /// When a leaving mirror last asked whether the others hold its last entry.
@@ -94,6 +97,7 @@ impl Replica {
             gathering_since: None,
             unheard: BTreeSet::new(),
             tallies: BTreeMap::new(),
+            witnessed: StateVector::default(),
             stability: Stability::new(board.now),
             applicants: BTreeMap::new(),
             asked_at: board.now,
@@ -251,7 +255,7 @@ impl Replica {
             let (link, nonce) = (board.link(self.address_of(id)), self.state.roster.members[&id].nonce);
             let is_connected = link.token.is_some() && peer.is_heard(now);
             let is_silent = link.token.is_some() && !is_connected && !self.state.is_copying(id);
-            let stop = peer.stop_reason().map(|why| format!("it has stopped this link: {why}"));
+            let stop = peer.stop_reason().map(|why| format!("it has stopped this link: {}", shortened(why)));
             let silence =
                 || is_silent.then(|| "it sends nothing: it may be paused, or unable to connect here".to_owned());
             let status = LinkStatus {

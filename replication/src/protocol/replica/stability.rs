@@ -77,9 +77,13 @@ impl Replica {
             self.stability.is_behind = false;
             return Ok(());
         };
+        // If no peer knew of the own report, this mirror could be restored from a backup, break that
+        // promise unnoticed, and change what its clients have seen as stable.
+        let witnessed = (!self.peers.is_empty()).then_some(&self.witnessed);
         let mut common = self.state.held.vector.clone();
         for (origin, _) in self.state.held.vector.iter() {
-            common.set(origin, reports.iter().map(|report| report.vector.get(origin)).min().unwrap_or(0));
+            let vectors = reports.iter().map(|report| &report.vector).chain(witnessed);
+            common.set(origin, vectors.map(|vector| vector.get(origin)).min().unwrap_or(0));
         }
         let oldest_snapshot = reports.iter().map(|report| report.floor).fold(floor, Place::min);
 
