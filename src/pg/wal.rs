@@ -48,9 +48,13 @@ pub fn make_durable(lsn: Lsn) {
 }
 
 unsafe fn set_synchronous_commit(level: i32) {
+    // pgrx has no binding of it for PostgreSQL 18. It raises no error, so it needs no guard.
+    unsafe extern "C" {
+        fn assign_synchronous_commit(level: i32, extra: *mut std::ffi::c_void);
+    }
     unsafe {
         pg_sys::synchronous_commit = level;
-        pg_sys::assign_synchronous_commit(level, std::ptr::null_mut());
+        assign_synchronous_commit(level, std::ptr::null_mut());
     }
 }
 
