@@ -102,7 +102,7 @@ mod tests {
 
     #[test]
     fn a_label_that_outgrows_a_key_is_refused() {
-        let scattered = |turn: usize| (turn * turn / 7).count_ones() % 2 == 0;
+        let scattered = |turn: usize| (turn * turn / 7).count_ones().is_multiple_of(2);
         assert!(longest_key(1000, scattered).is_ok());
         assert_eq!(longest_key(100_000, scattered).unwrap_err().class, Class::Limit);
     }

@@ -43,6 +43,9 @@ pub struct Posting {
     pub deleted: Option<Place>,
 }
 
+/// The start of an entry, and when it was created and deleted.
+type Lifetime = (Label, Option<Place>, Option<Place>);
+
 /// The local name and the namespace in the key of a name list.
 fn name_in(list: &[u8]) -> (String, String) {
     let mut parts = list[1..].split(|&byte| byte == 0).map(|part| String::from_utf8_lossy(part).into_owned());
@@ -79,8 +82,7 @@ impl Reader {
         Ok(lists)
     }
 
-    /// When each entry of a list was created and deleted, by its start.
-    fn lifetimes(self: &Rc<Self>, list: &[u8]) -> Result<Vec<(Label, Option<Place>, Option<Place>)>> {
+    fn lifetimes(self: &Rc<Self>, list: &[u8]) -> Result<Vec<Lifetime>> {
         let mut events = BTreeMap::<Label, Vec<(Option<Place>, bool)>>::new();
         let (stable, folded) = (self.as_of(Place::START)?, List::new(list.to_vec()));
         let mut cursor = Cursor::at(&stable, &folded, &Label::FIRST)?;

@@ -102,7 +102,7 @@ pub(super) fn push_name_part(key: &mut Vec<u8>, part: &str) {
     if part.len() <= LONGEST {
         key.extend_from_slice(part.as_bytes());
     } else {
-        key.extend_from_slice(part[..part.floor_char_boundary(LONGEST)].as_bytes());
+        key.extend_from_slice(&part.as_bytes()[..part.floor_char_boundary(LONGEST)]);
         key.extend_from_slice(format!("#{:x}", Sha256::digest(part)).as_bytes());
     }
     key.push(0);
