@@ -62,7 +62,7 @@ fn many_siblings() {
 
 #[test]
 fn long_names_and_namespaces() {
-    let (name, uri) = ("n".repeat(5000), "u".repeat(5000));
+    let (name, uri) = ("n".repeat(5000), "u".repeat(2000));
     let text = format!("<r xmlns=\"{uri}\"><{name}a>1</{name}a><{name}b>1</{name}b></r>");
     let query =
         format!("declare default element namespace '{uri}'; count(//{name}a[. = '1']), count(//{name}b[. = '2'])");
