@@ -117,13 +117,21 @@ fn pg_upgrade_keeps_a_mirror_in_its_group() {
     let mut group = busy_group();
     group.isolate(1);
     group[1].update("d", INCREMENT);
+    // PostgreSQL 15.20 puts this option on the columns of all tables, and 18.6, which is older, cannot restore it.
+    group[1].run("UPDATE pg_attribute SET attoptions = NULL WHERE attoptions::text ~ '^{pg_attver=[0-9]+}$'");
     group[1].stop();
     group[0].update("d", INCREMENT);
 
     let (old, new) = (&group[1], Server::new_in(next));
     let mut upgrade = new.tool("pg_upgrade");
     upgrade.env_remove("PGHOST").arg("--no-sync").arg("--old-bindir").arg(old.installation().tool_path(""));
-    output_of(upgrade.arg("--old-datadir").arg(old.data()).arg("--new-datadir").arg(new.data()));
+    let report = upgrade.arg("--old-datadir").arg(old.data()).arg("--new-datadir").arg(new.data()).output().unwrap();
+    let logs = || {
+        output_of(
+            new.installation().command("sh").args(["-c", "tail -n 20 pg_upgrade*/*/log/*"]).current_dir(new.data()),
+        )
+    };
+    assert!(report.status.success(), "{}{}", String::from_utf8_lossy(&report.stdout), logs());
     new.boot();
     println!("upgraded to {}", new.value("SHOW server_version"));
     group.network().route("m2", new.port());

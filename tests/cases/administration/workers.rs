@@ -204,7 +204,7 @@ fn defaults_of_the_database_do_not_reach_the_worker_or_its_links() {
     }
     group.iter().for_each(Server::restart);
     group.run_everywhere("SET search_path = public");
-    group.iter().for_each(|server| _ = server.update("d", INCREMENT));
+    group.concurrently(|| group.iter().for_each(|server| _ = server.update("d", INCREMENT)));
     group[0].strict("d", &[INCREMENT]);
     assert_eq!(group.agreed("d"), "<r><n>3</n></r>");
 }
