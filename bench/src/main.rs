@@ -1,8 +1,8 @@
 //! The benchmark: `make bench [QUICK=1] [ONLY="server xmark"]`.
 //!
 //! Each section starts its own servers, makes its own data, checks the answers that it times, and
-//! replaces its part of `docs/performance.md`. A wrong answer stops the run; a missed target is
-//! reported. A quick run is smaller, so it writes to `target/bench/` instead.
+//! replaces its part of `docs/performance.md`. A wrong answer fails its section; a missed target
+//! is only reported. A quick run is smaller, so it writes to `target/bench/` instead.
 
 mod data;
 mod measure;
@@ -58,11 +58,14 @@ fn main() -> ExitCode {
     }
     let scale = if flags.is_empty() { Scale::Full } else { Scale::Quick };
     let folder = xrep_tests::project_root().join(scale.pick("docs", "target/bench"));
-    let mut missed = Vec::new();
+    let (mut missed, mut failed) = (Vec::new(), Vec::new());
     for (name, run) in SECTIONS.iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|one| one == name)) {
         eprintln!("running {name}");
         let start = Instant::now();
-        let section = run(scale);
+        let Ok(section) = std::panic::catch_unwind(|| run(scale)) else {
+            failed.push(*name);
+            continue;
+        };
         println!("{}", section.markdown());
         eprintln!("{name} took {} s", start.elapsed().as_secs());
         section.save(&folder).expect("the report's folder is writable");
@@ -70,5 +73,9 @@ fn main() -> ExitCode {
     }
     println!("Wrote {}. Targets missed: {}.", folder.join(report::PAGE).display(), missed.len());
     missed.iter().for_each(|target| println!("  {target}"));
-    ExitCode::SUCCESS
+    if failed.is_empty() {
+        return ExitCode::SUCCESS;
+    }
+    eprintln!("these sections failed, and their text is unchanged: {}", failed.join(" "));
+    ExitCode::FAILURE
 }

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
@@ -15,7 +16,10 @@ use super::Peer;
 use crate::data::workload::Statement;
 use crate::measure::timed;
 
-/// Stops the server and removes its files, however far the start got.
+/// Runs the server until its own input closes, which happens however the benchmark ends, and then cleans up.
+const KEEPER: &str = r#"command -v basexserver && { basexserver "$@" & read -r _; kill -s KILL $!; wait; }
+rm -rf "$0""#;
+
 struct Process {
     child: Child,
     home: PathBuf,
@@ -23,9 +27,8 @@ struct Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        let _ = self.child.kill();
+        // Waiting closes the keeper's input.
         let _ = self.child.wait();
-        let _ = fs::remove_dir_all(&self.home);
     }
 }
 
@@ -43,14 +46,14 @@ impl BaseX {
         let home = std::env::temp_dir().join(format!("xrep-bench-basex-{}", std::process::id()));
         fs::create_dir(&home).expect("a temporary folder");
         let address = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).and_then(|free| free.local_addr()).expect("a port");
-        let mut command = Command::new("basexserver");
+        let mut command = Command::new("sh");
+        command.args(["-c", KEEPER]).arg(&home).stdin(Stdio::piped()).process_group(0);
         command.args(["-z", &format!("-n{}", address.ip()), &format!("-p{}", address.port())]);
         command.env("JAVA_ARGS", format!("-Dorg.basex.path={}", home.display())).current_dir(&home);
-        let child =
-            command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().expect("the package basex is installed");
+        let child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().expect("a shell");
         let mut process = Process { child, home };
         let stream = wait_for("BaseX to start", || {
-            assert!(process.child.try_wait().expect("our child").is_none(), "BaseX did not start");
+            assert!(process.child.try_wait().expect("our child").is_none(), "basexserver is not installed");
             TcpStream::connect(address).ok()
         });
         stream.set_nodelay(true).expect("an open socket");

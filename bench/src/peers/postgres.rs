@@ -9,7 +9,7 @@ use super::Peer;
 use super::connection::Connection;
 use crate::data::bibliography::Bibliography;
 use crate::data::workload::{DOCUMENT, Statement};
-use crate::measure::timed;
+use crate::measure::{time_until, timed};
 
 const SETTINGS: [(&str, &str); 4] =
     [("shared_buffers", "1GB"), ("fsync", "on"), ("max_wal_size", "4GB"), ("max_prepared_transactions", "64")];
@@ -47,7 +47,7 @@ pub fn load(server: &Server, session: &impl Sql, name: &str, text: &str) -> Dura
 
 /// Finishes the work that a load leaves behind, so that it does not fall into a later measurement.
 pub fn come_to_rest(server: &Server) {
-    server.wait_purged();
+    time_until(Duration::from_millis(50), || server.rows("SELECT 1 FROM xrep.operations LIMIT 1").is_empty());
     server.run("VACUUM ANALYZE");
     server.run("CHECKPOINT");
 }
