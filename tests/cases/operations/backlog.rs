@@ -37,6 +37,8 @@ fn a_mirror_that_is_away_for_100_000_updates_holds_back_purge_until_it_returns()
     let grown = history_bytes(&group[0]);
 
     group[2].boot();
+    // On a busy machine, applying the backlog takes longer than the harness waits for anything else.
+    group[2].run(&format!("SELECT xrep_wait('{}', 'stable', '15 min')", group[0].position()));
     assert_working(&group);
     assert_eq!(total(), before + 100_000);
     wait_shown(&group[0], "m3", "entries_behind, holds_back_purge", "0|f");
