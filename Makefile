@@ -26,7 +26,7 @@ test-pg18:
 
 # QUICK=1 is a small run that leaves the manual alone. ONLY="server xmark" runs those sections.
 bench:
-	@ANY_SERVER=1 PACKAGES=basex scripts/with-build.sh cargo run --locked --release -p xrep-bench -- $(if $(QUICK),--quick) $(ONLY)
+	@ANY_SERVER=1 PACKAGES=basex scripts/with-build.sh cargo run --locked -p xrep-bench -- $(if $(QUICK),--quick) $(ONLY)
 
 lint:
 	@ANY_SERVER=1 PACKAGES=shellcheck scripts/lint.sh
