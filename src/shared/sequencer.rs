@@ -26,7 +26,7 @@ use crate::pg::transaction::{self, Xid};
 use crate::pg::wal::Lsn;
 use bytemuck::Zeroable;
 use std::cell::LazyCell;
-use xrep_engine::footprint::Footprint;
+use xrep_engine::footprint::{Footprint, Outline};
 use xrep_engine::{Class, Error, Place, Result};
 use xrep_replication::entry::Stamp;
 use xrep_replication::history::{Isolation, Merged, depends};
@@ -73,6 +73,7 @@ pub struct Sequencer {
     commits: [Commit; REMEMBERED],
     /// An empty one stands for a footprint that meets all others.
     footprints: [Buffer<{ 4 << 10 }>; REMEMBERED],
+    outlines: [Buffer<{ 1 << 10 }>; REMEMBERED],
 }
 
 /// A transaction that asks for a place.
@@ -126,34 +127,46 @@ impl Sequencer {
         self.at(Stage::Reserved).chain(self.at(Stage::InFlight)).next().is_none()
     }
 
-    fn meets(&self, index: usize, test: impl FnOnce(&Footprint) -> bool) -> bool {
-        self.footprints[index].get().is_none_or(|footprint| test(&footprint))
+    /// `test` compares a remembered footprint with the one that `outline` is of.
+    fn meets(&self, index: usize, outline: Option<&Outline>, test: impl FnOnce(&Footprint) -> bool) -> bool {
+        let is_apart =
+            outline.is_some_and(|own| self.outlines[index].get().is_some_and(|other| own.is_apart_from(&other)));
+        !is_apart && self.footprints[index].get().is_none_or(|footprint| test(&footprint))
     }
 
-    fn in_flight(&self, clashes: impl Fn(&Footprint) -> bool) -> impl Iterator<Item = Xid> {
-        self.at(Stage::InFlight).filter(move |&(index, _)| self.meets(index, &clashes)).map(|(_, commit)| commit.xid)
+    fn in_flight(&self, outline: Option<&Outline>, clashes: impl Fn(&Footprint) -> bool) -> impl Iterator<Item = Xid> {
+        self.at(Stage::InFlight)
+            .filter(move |&(index, _)| self.meets(index, outline, &clashes))
+            .map(|(_, commit)| commit.xid)
     }
 
     /// The last reservation before `ticket` that `footprint` would disturb.
-    fn last_in_line(&self, footprint: &Footprint, ticket: u64) -> Option<Xid> {
+    fn last_in_line(&self, footprint: &Footprint, outline: Option<&Outline>, ticket: u64) -> Option<Xid> {
         let older = self.at(Stage::Reserved).filter(|(_, commit)| commit.ticket < ticket);
-        let disturbed = older.filter(|&(index, _)| self.meets(index, |other| depends(other, footprint)));
+        let disturbed = older.filter(|&(index, _)| self.meets(index, outline, |other| depends(other, footprint)));
         disturbed.max_by_key(|(_, commit)| commit.ticket).map(|(_, commit)| commit.xid)
     }
 
     /// The earliest place changed by a commit that `horizon` lacks and that `touches` a footprint.
     pub fn missed(&self, horizon: &Horizon, touches: impl Fn(&Footprint) -> bool) -> Option<Place> {
-        self.missed_after(self.forgotten, horizon, touches)
+        self.missed_after(self.forgotten, horizon, None, touches)
     }
 
-    fn missed_after(&self, forgotten: Xid, horizon: &Horizon, touches: impl Fn(&Footprint) -> bool) -> Option<Place> {
+    fn missed_after(
+        &self,
+        forgotten: Xid,
+        horizon: &Horizon,
+        outline: Option<&Outline>,
+        touches: impl Fn(&Footprint) -> bool,
+    ) -> Option<Place> {
         let may_be_forgotten = |&xid: &Xid| xid <= forgotten && !transaction::is_running(xid);
         if horizon.first_unseen <= forgotten || horizon.running.iter().any(may_be_forgotten) {
             return Some(Place::START);
         }
         // One in flight may be visible already, an instant before it is marked committed.
         let placed = self.at(Stage::Committed).chain(self.at(Stage::InFlight));
-        let unseen = placed.filter(|&(index, commit)| horizon.lacks(commit.xid) && self.meets(index, &touches));
+        let unseen =
+            placed.filter(|&(index, commit)| horizon.lacks(commit.xid) && self.meets(index, outline, &touches));
         unseen.map(|(_, commit)| commit.from.into()).min()
     }
 
@@ -174,19 +187,21 @@ impl Sequencer {
             return Ok(Attempt::WaitFor(first.expect("the ring is not empty").xid));
         };
         let reserved_for = reserved.map(|index| self.footprints[index].encoded().to_vec());
-        self.remember(index, claim.footprint);
+        let outline = claim.footprint.outline();
+        let outline = outline.as_ref();
+        self.remember(index, claim.footprint, outline);
         if reserved_for.as_deref() != Some(self.footprints[index].encoded()) {
             self.commits[index].forgotten = self.forgotten;
         }
 
-        let blocker = self.last_in_line(claim.footprint, self.commits[index].ticket);
+        let blocker = self.last_in_line(claim.footprint, outline, self.commits[index].ticket);
         let clashes = |other: &Footprint| claim.is_affected_by(other) || depends(other, claim.footprint);
-        let unseen = || self.in_flight(clashes).find(|&xid| claim.horizon.lacks(xid));
+        let unseen = || self.in_flight(outline, clashes).find(|&xid| claim.horizon.lacks(xid));
         if let Some(xid) = blocker.or_else(unseen) {
             return Ok(Attempt::WaitFor(xid));
         }
-        if let Some(since) =
-            self.missed_after(self.commits[index].forgotten, claim.horizon, |other| claim.is_affected_by(other))
+        if let Some(since) = self
+            .missed_after(self.commits[index].forgotten, claim.horizon, outline, |other| claim.is_affected_by(other))
         {
             return Ok(Attempt::Stale(since));
         }
@@ -224,14 +239,19 @@ impl Sequencer {
         let touches = |own: &Footprint| {
             footprint.as_ref().is_none_or(|other| Isolation::Serializable.must_revalidate(own, other))
         };
-        let touched: Vec<usize> =
-            self.at(Stage::Reserved).map(|(index, _)| index).filter(|&index| self.meets(index, touches)).collect();
+        let touched: Vec<usize> = self
+            .at(Stage::Reserved)
+            .map(|(index, _)| index)
+            .filter(|&index| self.meets(index, None, touches))
+            .collect();
         for index in touched {
             self.commits[index].forgotten = self.commits[index].forgotten.max(xid);
         }
     }
 
-    fn remember(&mut self, index: usize, footprint: &Footprint) {
+    fn remember(&mut self, index: usize, footprint: &Footprint, outline: Option<&Outline>) {
+        self.outlines[index].clear();
+        outline.inspect(|outline| _ = self.outlines[index].set(outline));
         if !self.footprints[index].set(footprint) {
             self.footprints[index].set(&footprint.coarsened());
         }
@@ -253,14 +273,18 @@ impl Sequencer {
 
     /// The transaction that the worker lets go first, so that remote entries cannot starve it.
     pub fn yield_to(&self, merged: &Footprint) -> Option<Xid> {
-        self.last_in_line(merged, u64::MAX).filter(|_| self.gate == 0)
+        self.last_in_line(merged, None, u64::MAX).filter(|_| self.gate == 0)
     }
 
     /// Gives the commits in flight that the worker has to wait for: all, or those that do not
     /// commute with `merged`.
     pub fn close_gate(&mut self, worker: Xid, merged: Option<&Footprint>) -> Vec<Xid> {
         self.gate = worker;
-        self.in_flight(|other| merged.is_none_or(|merged| depends(merged, other) || depends(other, merged))).collect()
+        let outline = merged.and_then(Footprint::outline);
+        self.in_flight(outline.as_ref(), |other| {
+            merged.is_none_or(|merged| depends(merged, other) || depends(other, merged))
+        })
+        .collect()
     }
 
     /// Called as the worker's transaction ends, with the new clock and its merges if it committed.
@@ -279,7 +303,7 @@ impl Sequencer {
         };
         let mut writes = Footprint::default();
         writes.merge_writes(&merged.footprint);
-        self.remember(index, &writes);
+        self.remember(index, &writes, writes.outline().as_ref());
         (self.commits[index].stage, self.commits[index].from) =
             (Stage::Committed, merged.from.unwrap_or(Place::START).into());
     }

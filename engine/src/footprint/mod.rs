@@ -7,11 +7,13 @@
 //! Beside those are the sets of "Don't be a Pessimist: Use Snapshot based Concurrency Control for XML":
 //! D, Rn, I and I_A, from which its two tables are read.
 
+mod outline;
 mod regions;
 #[cfg(test)]
 mod tests;
 mod topic;
 
+pub use outline::Outline;
 pub use topic::Topic;
 
 use crate::label::Label;

@@ -1,6 +1,7 @@
 //! Sets of label ranges, by document, topic and depth.
 
 use super::Topic;
+use super::outline::Stretch;
 use crate::label::Label;
 use crate::store::DocumentId;
 use serde::{Deserialize, Serialize};
@@ -118,6 +119,15 @@ impl Regions {
                 added.0.iter().for_each(|(from, to)| ranges.add(from, to));
             }
         }
+    }
+
+    /// `None` if it holds everything.
+    pub fn stretches(&self) -> Option<impl Iterator<Item = Stretch>> {
+        let topics = self.documents.iter().flat_map(|(id, topics)| topics.iter().map(|topic| (id.0 as u16, topic)));
+        let stretches = topics.flat_map(|(document, (&(topic, _), ranges))| {
+            ranges.0.iter().map(move |(from, to)| Stretch { document, topic, bases: [from.base(), to.base()] })
+        });
+        (!self.is_universal).then_some(stretches)
     }
 
     /// Takes time in proportion to the smaller side.

@@ -86,6 +86,9 @@ fn work_on_different_records_does_not_touch() {
             !one.is_touched_by(&other) && !one.optix_conflict(&other) && !one.snax_conflict(&other),
             "{ours}\n{theirs}"
         );
+        if ours.contains("replace value") && theirs.contains("replace value") {
+            assert!(one.outline().unwrap().is_apart_from(&other.outline().unwrap()), "{ours}\n{theirs}");
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 //! Two statements are evaluated on one state. The rival commits, and the subject is then evaluated
 //! once more, to see whether validation and retracing were right about it.
 
+use xrep_engine::footprint::Footprint;
 use xrep_engine::oracle::Oracle;
 use xrep_engine::query::{Statement, Variables};
 use xrep_engine::workspace::{Replay, Workspace};
@@ -84,6 +85,12 @@ impl Subject {
         let answer_again = run(&mut again, &self.statement);
         let (changes, changes_again) = (self.workspace.changes(), again.changes());
         tally.pairs += 1;
+        let are_apart = mine.outline().zip(theirs.outline()).is_some_and(|(one, other)| one.is_apart_from(&other));
+        let clash =
+            |one: &Footprint, other| one.is_touched_by(other) || one.optix_conflict(other) || one.snax_conflict(other);
+        if are_apart && (clash(&mine, &theirs) || clash(&theirs, &mine)) {
+            return Err("the outlines hide a clash".into());
+        }
         if !mine.is_touched_by(&theirs) {
             tally.untouched += 1;
             expect_same("retracing keeps the first answer", &self.answer, &answer_again)?;
