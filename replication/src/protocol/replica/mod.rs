@@ -57,7 +57,7 @@ enum Phase {
 
 pub struct Replica {
     state: State,
-    /// What storage holds of `state`.
+    /// What storage holds of `state`, or can give again by sealing.
     saved: State,
     progress: Progress,
     is_confirmed: bool,
@@ -127,12 +127,15 @@ impl Replica {
         let floor = host.oldest_snapshot();
         let numbers = host.numbers();
         let storage = host.storage();
-        let held_before = self.state.held.vector.sum();
+        let (held_before, settled_before) = (self.state.held.vector.sum(), self.progress.settled);
         (self.issued, self.has_more_to_do) = (numbers.issued, false);
 
         if self.phase() != Phase::Leaving {
             let voids = self.seal(storage.as_ref(), numbers, &self.state.clock(0), host.time())?;
             self.merge(&storage, board, voids, Vec::new())?;
+            // Sealing follows from the log, so it is not stored for its own sake, and an update goes out
+            // without a second flush. It is stored before its entries can be purged: as they settle.
+            self.saved.held.clone_from(&self.state.held);
         }
         self.hear(storage.as_ref(), board)?;
         self.count_reports(floor);
@@ -156,7 +159,7 @@ impl Replica {
         if self.state.held.vector.sum() != held_before {
             self.stability.active_at = board.now;
         }
-        if self.state.group.is_some() && self.state != self.saved {
+        if self.state.group.is_some() && (self.state != self.saved || self.progress.settled != settled_before) {
             self.state.write(storage.as_ref())?;
             self.saved.clone_from(&self.state);
         }

@@ -146,13 +146,15 @@ impl Replica {
     fn purge(&mut self, storage: &Rc<dyn Storage>, board: &Switchboard) -> Result<()> {
         let Stability { active_at, purged_at, purgeable, .. } = self.stability;
         let stable_entries = self.progress.settled_vector.sum().saturating_sub(self.progress.purged_vector.sum());
-        let is_due = stable_entries >= board.config.limits.purge_batch
-            || board.now >= active_at + QUIET
-            || board.now >= purged_at + SECOND;
+        // A large slice rewrites each block once for many entries. But arrivals wait meanwhile, so with
+        // peers a slice is short unless purging has fallen behind.
+        let (batch, slice) = match self.peers.is_empty() {
+            true => (SLICE * MILESTONE, SLICE * MILESTONE),
+            false => (board.config.limits.purge_batch, (stable_entries / 16).clamp(16, SLICE * MILESTONE)),
+        };
+        let is_due = stable_entries >= batch || board.now >= active_at + QUIET || board.now >= purged_at + SECOND;
         if is_due && purgeable > self.progress.purged {
             let before = self.progress.purged;
-            // Arrivals wait meanwhile, so a slice is short unless purging has fallen behind.
-            let slice = (stable_entries / 16).clamp(16, SLICE * MILESTONE);
             self.progress = history::purge(storage, purgeable, slice as usize)?;
             self.stability.purged_at = board.now;
             if self.progress.purged == before {
