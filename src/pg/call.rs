@@ -134,7 +134,7 @@ impl Value {
 pub unsafe fn dispatch(info: FunctionCallInfo, function: fn(&Call) -> Result<Value>) -> Datum {
     let Value(datum) = enter(|| {
         super::process::require_preload()?;
-        function(&Call(info))
+        super::access::scope(|| function(&Call(info)))
     });
     unsafe { (*info).isnull = datum.is_none() };
     datum.unwrap_or(Datum::from(0))

@@ -10,6 +10,7 @@
 
 #![allow(unsafe_code)]
 
+mod access;
 pub mod call;
 pub mod catalog;
 pub mod error;

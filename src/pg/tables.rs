@@ -4,12 +4,13 @@
 //! own catalogues, through the access methods and without the executor. So no privilege,
 //! `search_path` or trigger is involved, and a read takes no transaction id.
 
+use super::access::Open;
 use super::call::varlena;
 use super::catalog::{Installation, Relations};
 use super::error::check_for_interrupts;
 use super::snapshot::{Horizon, Snapshot};
 use super::transaction;
-use pgrx::pg_sys::{self, Datum, HeapTuple, Relation, ScanDirection};
+use pgrx::pg_sys::{self, Datum, HeapTuple, ScanDirection};
 use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::rc::Rc;
@@ -20,16 +21,6 @@ pub struct Tables {
     relations: Relations,
     snapshot: RefCell<Snapshot>,
 }
-
-/// A table and its index, locked until the transaction ends.
-#[derive(Clone, Copy)]
-struct Open {
-    heap: Relation,
-    index: Relation,
-}
-
-const READ: i32 = pg_sys::AccessShareLock as i32;
-const WRITE: i32 = pg_sys::RowExclusiveLock as i32;
 
 impl Tables {
     pub fn open(snapshot: Snapshot) -> Result<Rc<Self>> {
@@ -56,18 +47,6 @@ impl Tables {
         self.snapshot.replace(Snapshot::latest());
     }
 
-    fn with_table<T>(&self, table: Table, lock: i32, body: impl FnOnce(Open) -> Result<T>) -> Result<T> {
-        let (heap, index) = self.relations.of(table);
-        // SAFETY: opened and closed in pairs; after an error the resource owner closes them.
-        unsafe {
-            let open = Open { heap: pg_sys::table_open(heap, lock), index: pg_sys::index_open(index, lock) };
-            let result = body(open);
-            pg_sys::index_close(open.index, pg_sys::NoLock as i32);
-            pg_sys::table_close(open.heap, pg_sys::NoLock as i32);
-            result
-        }
-    }
-
     /// Visits the visible rows in a key range. A row is valid until `visit` returns.
     fn rows(
         &self,
@@ -78,24 +57,16 @@ impl Tables {
     ) -> Result<()> {
         let held = self.snapshot.borrow();
         let snapshot = held.as_ptr()?;
-        let mut keys = [scan_key(pg_sys::BTGreaterEqualStrategyNumber, pg_sys::F_BYTEAGE, from)?; 2];
-        if let Some(to) = to {
-            keys[1] = scan_key(pg_sys::BTLessStrategyNumber, pg_sys::F_BYTEALT, to)?;
-        }
-        let keys = &mut keys[..1 + usize::from(to.is_some())];
+        let lower = scan_key(pg_sys::BTGreaterEqualStrategyNumber, pg_sys::F_BYTEAGE, from)?;
+        let upper = to.map(|to| scan_key(pg_sys::BTLessStrategyNumber, pg_sys::F_BYTEALT, to)).transpose()?;
+        let mut keys = [lower, upper.unwrap_or(lower)];
         // Under SERIALIZABLE a scan with an MVCC snapshot takes predicate locks, which would fail
         // transactions that touch different nodes. There we fetch every row and test it ourselves.
         let tests_visibility = transaction::is_serializable();
         // SAFETY: the keys and the snapshot outlive the scan.
         unsafe {
             let scanning = if tests_visibility { &raw mut pg_sys::SnapshotAnyData } else { snapshot };
-            let scan = pg_sys::systable_beginscan_ordered(
-                open.heap,
-                open.index,
-                scanning,
-                keys.len() as i32,
-                keys.as_mut_ptr(),
-            );
+            let scan = open.scan(scanning, &mut keys);
             loop {
                 check_for_interrupts();
                 let row = pg_sys::systable_getnext_ordered(scan, direction);
@@ -103,8 +74,10 @@ impl Tables {
                     break;
                 }
             }
-            pg_sys::systable_endscan_ordered(scan);
-            keys.iter().for_each(|key| pg_sys::pfree(key.sk_argument.cast_mut_ptr()));
+            // A pin that stayed would keep this process from pruning the page.
+            let slot = (*scan).slot;
+            (*(*slot).tts_ops).clear.inspect(|clear| clear(slot));
+            upper.iter().chain([&lower]).for_each(|key| pg_sys::pfree(key.sk_argument.cast_mut_ptr()));
         }
         Ok(())
     }
@@ -116,11 +89,10 @@ impl Tables {
         direction: ScanDirection::Type,
         visit: Visit<'_>,
     ) -> Result<()> {
-        self.with_table(table, READ, |open| {
-            // SAFETY: the row is of this table and stays pinned during the visit.
-            self.rows(open, range, direction, |row| unsafe {
-                with_column(open, row, 1, |key| with_column(open, row, 2, |value| visit(key, value)))
-            })
+        let open = Open::table(&self.relations, table, false);
+        // SAFETY: the row is of this table and stays pinned during the visit.
+        self.rows(open, range, direction, |row| unsafe {
+            with_column(open, row, 1, |key| with_column(open, row, 2, |value| visit(key, value)))
         })
     }
 }
@@ -135,51 +107,36 @@ impl Storage for Tables {
     }
 
     fn insert(&self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
-        self.with_table(table, WRITE, |open| {
-            // SAFETY: a new row, then its entry in the table's only index, which is a B-tree and so
-            // needs no IndexInfo.
-            with_new_row(open, key, value, |row, key| unsafe {
-                pg_sys::simple_heap_insert(open.heap, row);
-                let (unique, info) = (pg_sys::IndexUniqueCheck::UNIQUE_CHECK_YES, std::ptr::null_mut());
-                pg_sys::index_insert(
-                    open.index,
-                    key,
-                    &mut false,
-                    &raw mut (*row).t_self,
-                    open.heap,
-                    unique,
-                    false,
-                    info,
-                );
-            })
+        let open = Open::table(&self.relations, table, true);
+        // SAFETY: a new row, then its entry in the table's only index, which is a B-tree and so
+        // needs no IndexInfo.
+        with_new_row(open, key, value, |row, key| unsafe {
+            pg_sys::simple_heap_insert(open.heap, row);
+            let (unique, info) = (pg_sys::IndexUniqueCheck::UNIQUE_CHECK_YES, std::ptr::null_mut());
+            pg_sys::index_insert(open.index, key, &mut false, &raw mut (*row).t_self, open.heap, unique, false, info);
         })
     }
 
     fn delete_range(&self, table: Table, from: &[u8], to: Option<&[u8]>) -> Result<()> {
-        self.with_table(table, WRITE, |open| {
-            // SAFETY: the row is of this table, and visible.
-            self.rows(open, (from, to), ScanDirection::ForwardScanDirection, |row| unsafe {
-                pg_sys::simple_heap_delete(open.heap, &mut changeable(row));
-                ControlFlow::Continue(())
-            })
+        let open = Open::table(&self.relations, table, true);
+        // SAFETY: the row is of this table, and visible.
+        self.rows(open, (from, to), ScanDirection::ForwardScanDirection, |row| unsafe {
+            pg_sys::simple_heap_delete(open.heap, &mut changeable(row));
+            ControlFlow::Continue(())
         })
     }
 
     /// Updates in place, so that a row that changes often leaves nothing behind in the index.
     fn put(&self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
-        let replaced = self.with_table(table, WRITE, |open| {
-            let mut old = None;
-            // SAFETY: as in `delete_range`.
-            self.rows(open, (key, Some(&key_after(key))), ScanDirection::ForwardScanDirection, |row| unsafe {
-                old = Some(changeable(row));
-                ControlFlow::Break(())
-            })?;
-            let Some(mut old) = old else { return Ok(false) };
-            // SAFETY: `old` is a visible row of this table.
-            with_new_row(open, key, value, |row, _| unsafe { pg_sys::CatalogTupleUpdate(open.heap, &mut old, row) })?;
-            Ok(true)
+        let (open, mut old) = (Open::table(&self.relations, table, true), None);
+        // SAFETY: as in `delete_range`.
+        self.rows(open, (key, Some(&key_after(key))), ScanDirection::ForwardScanDirection, |row| unsafe {
+            old = Some(changeable(row));
+            ControlFlow::Break(())
         })?;
-        if replaced { Ok(()) } else { self.insert(table, key, value) }
+        let Some(mut old) = old else { return self.insert(table, key, value) };
+        // SAFETY: `old` is a visible row of this table.
+        with_new_row(open, key, value, |row, _| unsafe { pg_sys::CatalogTupleUpdate(open.heap, &mut old, row) })
     }
 }
 

@@ -1,7 +1,7 @@
 //! The current transaction: its id, its isolation level, and the events of its end.
 
-use super::c_string;
 use super::error::{catch, enter};
+use super::{access, c_string};
 use pgrx::pg_sys::{self, SubXactEvent, XactEvent};
 use std::cell::Cell;
 use std::ffi::{c_char, c_void};
@@ -52,7 +52,7 @@ pub fn install(hooks: Hooks) {
 extern "C-unwind" fn on_event(event: XactEvent::Type, _: *mut c_void) {
     let Some(hooks) = HOOKS.get() else { return };
     enter(|| match event {
-        XactEvent::XACT_EVENT_PRE_COMMIT => (hooks.before_commit)(),
+        XactEvent::XACT_EVENT_PRE_COMMIT => access::scope(hooks.before_commit),
         XactEvent::XACT_EVENT_PRE_PREPARE => (hooks.before_prepare)(),
         XactEvent::XACT_EVENT_PARALLEL_PRE_COMMIT => Ok(()),
         _ => {
@@ -104,7 +104,7 @@ pub fn run<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
             pg_sys::SetCurrentStatementStartTimestamp();
             pg_sys::StartTransactionCommand();
             pg_sys::PushActiveSnapshot(pg_sys::GetTransactionSnapshot());
-            let value = body()?;
+            let value = access::scope(body)?;
             pg_sys::PopActiveSnapshot();
             pg_sys::CommitTransactionCommand();
             Ok(value)

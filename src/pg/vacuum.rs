@@ -20,8 +20,7 @@ pub fn pages(relations: &Relations, table: Table) -> u32 {
 /// Outside any transaction, in a process that ends soon: what it allocates is not freed.
 pub fn run(table: Table, truncate: bool) {
     let name = Relations::name(table).to_string_lossy();
-    let command =
-        c_string(&format!("VACUUM (INDEX_CLEANUP ON, SKIP_LOCKED, PARALLEL 0, TRUNCATE {truncate}) xrep.{name}"));
+    let command = c_string(&format!("VACUUM (SKIP_LOCKED, PARALLEL 0, TRUNCATE {truncate}) xrep.{name}"));
     // SAFETY: the text is one VACUUM statement. It commits as it goes, so its parse tree and the
     // portal's context, which it works in, must outlast a transaction.
     unsafe {
