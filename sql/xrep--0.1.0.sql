@@ -24,10 +24,11 @@ BEGIN
         ('membership', 'this database as a member of its group', false)
     LOOP
         -- Values are compressed already, and are fastest in their own page. Rows come and go
-        -- all the time, so vacuum does not wait for a share of a large table to be dead.
+        -- all the time, so vacuum waits for no large share to be dead, nor spares a few at the end,
+        -- which would keep the table from shrinking.
         EXECUTE format('CREATE TABLE xrep.%I (key bytea PRIMARY KEY, value bytea NOT NULL) WITH (
             toast_tuple_target = 8160, autovacuum_vacuum_threshold = 1000, autovacuum_vacuum_scale_factor = 0.02,
-            autovacuum_analyze_threshold = 2000000000)', name);
+            autovacuum_analyze_threshold = 2000000000, vacuum_index_cleanup = on)', name);
         EXECUTE format('ALTER TABLE xrep.%I ALTER key SET STORAGE PLAIN, ALTER value SET STORAGE EXTERNAL', name);
         EXECUTE format('COMMENT ON TABLE xrep.%I IS %L', name, 'Internal: ' || purpose);
         IF is_dumped THEN

@@ -254,7 +254,7 @@ impl Worker {
         let for_protocol = mirror.deadline().map(|deadline| Duration::from_micros((deadline - now).max(0) as u64));
         let for_base = self.next_base.map(|(_, due)| due.saturating_duration_since(Instant::now()));
         let due = for_protocol.into_iter().chain(for_base).min();
-        let is_recent = self.last_busy.elapsed() < LINGER;
+        let is_recent = self.last_busy.elapsed() < LINGER || self.sweeper.is_running();
 
         let mut slot = self.slot()?;
         // A wait for a lock or a standby may have used up the latch that announced it.

@@ -146,7 +146,8 @@ fn a_backend_that_is_refused_memory_ends_alone() {
     server.create("d", "<r/>");
     let bystander = server.connect();
     // Within the statement's limit, and past this server's.
-    let hoard = "let $all := (1 to 4500) ! string-join((1 to 1000) ! $part) return count($all) + count($all)";
+    let hoard =
+        "let $all := (1 to 4500) ! concat(., string-join((1 to 1000) ! $part)) return count($all) + count($all)";
     let query = format!("let $part := '{}' {hoard}", "x".repeat(100));
     server.connect().try_query("d", &query).unwrap_err().is("53200", "out of memory");
     assert_eq!(bystander.get("d"), "<r/>");
