@@ -4,7 +4,7 @@
 //! the simulator each is a map, so the same code runs in both.
 
 use crate::Result;
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::ControlFlow;
@@ -85,9 +85,28 @@ pub fn prefix_end(prefix: &[u8]) -> Option<Vec<u8>> {
 type Rows = BTreeMap<Vec<u8>, Vec<u8>>;
 
 /// Storage in memory. A clone is a snapshot.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default)]
 pub struct MemoryStorage {
     tables: RefCell<[Rows; Table::ALL.len()]>,
+    rows_read: [Cell<usize>; Table::ALL.len()],
+}
+
+impl PartialEq for MemoryStorage {
+    fn eq(&self, other: &Self) -> bool {
+        self.tables == other.tables
+    }
+}
+
+impl MemoryStorage {
+    /// How many rows of a table scans have visited since the last call.
+    pub fn take_rows_read(&self, table: Table) -> usize {
+        self.rows_read[table as usize].take()
+    }
+
+    fn visit<'a>(&self, table: Table, rows: impl Iterator<Item = (&'a Vec<u8>, &'a Vec<u8>)>, visit: Visit<'_>) {
+        let mut counted = rows.inspect(|_| self.rows_read[table as usize].update(|count| count + 1));
+        let _ = counted.try_for_each(|(key, value)| visit(key, value));
+    }
 }
 
 fn between<'a>(
@@ -100,14 +119,12 @@ fn between<'a>(
 
 impl Storage for MemoryStorage {
     fn scan(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: Visit<'_>) -> Result<()> {
-        let _ = between(&self.tables.borrow()[table as usize], from, to).try_for_each(|(key, value)| visit(key, value));
+        self.visit(table, between(&self.tables.borrow()[table as usize], from, to), visit);
         Ok(())
     }
 
     fn scan_back(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: Visit<'_>) -> Result<()> {
-        let _ = between(&self.tables.borrow()[table as usize], from, to)
-            .rev()
-            .try_for_each(|(key, value)| visit(key, value));
+        self.visit(table, between(&self.tables.borrow()[table as usize], from, to).rev(), visit);
         Ok(())
     }
 

@@ -2,52 +2,17 @@
 
 use super::*;
 use crate::entry::{Body, Call, Entry, Stamp, Strict};
-use std::cell::Cell;
 use std::ops::ControlFlow;
 use std::rc::Rc;
-use xrep_engine::storage::{MemoryStorage, Storage, Table, Visit};
+use xrep_engine::storage::{MemoryStorage, Storage, Table};
 use xrep_engine::store::{DocumentId, Loader};
 use xrep_engine::workspace::{Options, Workspace};
 use xrep_engine::xml::{self, Writer};
 use xrep_engine::{Class, MirrorId, Place, Result};
 
-/// Counts the version rows that scans pass.
-#[derive(Clone, Default)]
-struct Counting {
-    rows: MemoryStorage,
-    visited: Cell<u64>,
-}
-
-impl Counting {
-    fn counted<'a>(&'a self, table: Table, visit: Visit<'a>) -> impl FnMut(&[u8], &[u8]) -> ControlFlow<()> {
-        move |key, value| {
-            self.visited.set(self.visited.get() + u64::from(table == Table::Versions));
-            visit(key, value)
-        }
-    }
-}
-
-impl Storage for Counting {
-    fn scan(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: Visit<'_>) -> Result<()> {
-        self.rows.scan(table, from, to, &mut self.counted(table, visit))
-    }
-
-    fn scan_back(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: Visit<'_>) -> Result<()> {
-        self.rows.scan_back(table, from, to, &mut self.counted(table, visit))
-    }
-
-    fn insert(&self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
-        self.rows.insert(table, key, value)
-    }
-
-    fn delete_range(&self, table: Table, from: &[u8], to: Option<&[u8]>) -> Result<()> {
-        self.rows.delete_range(table, from, to)
-    }
-}
-
 pub(super) struct Site {
     id: MirrorId,
-    storage: Rc<Counting>,
+    storage: Rc<MemoryStorage>,
 }
 
 pub(super) fn update(statement: &str) -> Call {
@@ -81,7 +46,7 @@ impl Site {
     }
 
     fn begin(&self, isolation: Isolation) -> Transaction {
-        Transaction::new(Rc::new(self.storage.rows.clone()), isolation, 0, true)
+        Transaction::new(Rc::new((*self.storage).clone()), isolation, 0, true)
     }
 
     fn commit(&self, mut transaction: Transaction) -> Result<Entry> {
@@ -115,7 +80,7 @@ impl Site {
             count += 1;
             ControlFlow::Continue(())
         };
-        self.storage.rows.scan(table, &[], None, &mut visit).unwrap();
+        self.storage.scan(table, &[], None, &mut visit).unwrap();
         count
     }
 }
@@ -197,10 +162,10 @@ fn healing_passes_rows_in_step_with_the_backlog() {
             (0..appends).map(|_| site.run(update(&format!("insert node <m{}/> into /r", site.id)))).collect()
         };
         let entries = sites.each_ref().map(backlog);
-        sites[0].storage.visited.set(0);
+        sites[0].storage.take_rows_read(Table::Versions);
         let (document, _) = converge(&sites, entries);
         assert_eq!(document, format!("<r>{}</r>", "<m1/><m2/>".repeat(appends)));
-        sites[0].storage.visited.get()
+        sites[0].storage.take_rows_read(Table::Versions)
     };
     let (short, long) = (visited(100), visited(800));
     assert!(long < 12 * short, "{short} rows for 100 appends, {long} for 800");

@@ -7,48 +7,13 @@ mod shapes;
 
 use super::{DocumentId, Loader, Written, fold};
 use crate::query::{Statement, Variables};
-use crate::storage::{MemoryStorage, Storage, Table, Visit};
+use crate::storage::{MemoryStorage, Storage, Table};
 use crate::workspace::{Options, Workspace};
 use crate::{Place, Result, xml};
-use std::cell::Cell;
 use std::ops::ControlFlow;
 use std::rc::Rc;
 
 pub const DOCUMENT: &str = "doc";
-
-/// Counts the rows that are read, by table.
-#[derive(Default)]
-pub struct Counting {
-    pub rows: MemoryStorage,
-    read: [Cell<usize>; Table::ALL.len()],
-}
-
-impl Counting {
-    fn counted<'a>(&'a self, table: Table, visit: Visit<'a>) -> impl FnMut(&[u8], &[u8]) -> ControlFlow<()> {
-        move |key, value| {
-            self.read[table as usize].update(|count| count + 1);
-            visit(key, value)
-        }
-    }
-}
-
-impl Storage for Counting {
-    fn scan(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: Visit<'_>) -> Result<()> {
-        self.rows.scan(table, from, to, &mut self.counted(table, visit))
-    }
-
-    fn scan_back(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: Visit<'_>) -> Result<()> {
-        self.rows.scan_back(table, from, to, &mut self.counted(table, visit))
-    }
-
-    fn insert(&self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
-        self.rows.insert(table, key, value)
-    }
-
-    fn delete_range(&self, table: Table, from: &[u8], to: Option<&[u8]>) -> Result<()> {
-        self.rows.delete_range(table, from, to)
-    }
-}
 
 pub fn place(number: u64) -> Place {
     Place { round: 1, sum: number, origin: 1, sequence: number }
@@ -67,7 +32,7 @@ pub fn run(workspace: &mut Workspace, text: &str) -> Result<Vec<String>> {
 /// A log that only grows at its end. Entry `n` has `place(n)`.
 #[derive(Default)]
 pub struct Database {
-    pub storage: Rc<Counting>,
+    pub storage: Rc<MemoryStorage>,
     pub entries: u64,
     pub unfolded: Vec<(Place, Written)>,
 }
@@ -135,13 +100,13 @@ impl Database {
             rows.push((key.to_vec(), value.to_vec()));
             ControlFlow::Continue(())
         };
-        self.storage.rows.scan(table, &[], None, &mut keep).unwrap();
+        self.storage.scan(table, &[], None, &mut keep).unwrap();
         rows
     }
 
     /// How many blocks and how many versions a statement reads.
     pub fn cost(&self, text: &str) -> (usize, usize) {
-        let read = || [Table::Blocks, Table::Versions].map(|table| self.storage.read[table as usize].take());
+        let read = || [Table::Blocks, Table::Versions].map(|table| self.storage.take_rows_read(table));
         read();
         self.begin(text);
         read().into()
