@@ -26,7 +26,7 @@ mod switchboard;
 mod transfer;
 mod wire;
 
-pub use backend::{MirrorRow, Standing, Until, clock, file, has_work, is_joining, is_pending};
+pub use backend::{MirrorRow, Standing, Until, clock, file, is_joining, is_pending};
 pub use host::{Config, Host, Instant, Limits, Numbers, Token};
 pub use mirror::Mirror;
 pub use request::Request;

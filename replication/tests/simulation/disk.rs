@@ -63,6 +63,10 @@ impl Storage for Disk {
 
     fn delete_range(&self, table: Table, from: &[u8], to: Option<&[u8]>) -> Result<()> {
         self.writes.set(self.writes.get() + 1);
+        if (table, from, to) == (Table::Log, &[][..], None) {
+            // A joiner makes room for its copy. What it had under its old number is no part of the group.
+            self.entries.borrow_mut().clear();
+        }
         self.rows.scan(table, from, to, &mut |key, value| {
             self.unflushed.borrow_mut().push((table, key.to_vec(), Some(value.to_vec())));
             ControlFlow::Continue(())

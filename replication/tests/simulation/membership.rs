@@ -3,10 +3,10 @@
 use crate::disk;
 use crate::transport::{INCREMENT, error_about, has_x};
 use crate::workload::{Work, strict};
-use crate::world::{MILLISECOND, SECOND, World};
+use crate::world::{MILLISECOND, SECOND, Weather, World};
 use xrep_engine::Class;
 use xrep_engine::storage::{Storage, Table};
-use xrep_replication::protocol::{self, Request, Until};
+use xrep_replication::protocol::{Request, Until};
 
 fn names(world: &World, index: usize) -> Vec<String> {
     world.mirrors(index).into_iter().map(|row| row.name).collect()
@@ -154,6 +154,42 @@ fn a_leaving_mirror_stays_until_every_member_has_its_writes() {
 }
 
 #[test]
+fn a_crash_of_the_last_other_member_at_any_moment_of_a_part_loses_nothing() {
+    let formed = World::new(15).with_group(2);
+    for seed in 0..300 {
+        let mut world = formed.restarted(seed);
+        // Doubled frames reach a worker twice before its next turn.
+        world.weather = Weather { delay: MILLISECOND, jitter: 4 * MILLISECOND, mishaps: 0.3, failed_steps: 0.0 };
+        world.run_for(SECOND);
+        world.update(1, INCREMENT);
+        world.part(1, "m1", false).unwrap();
+        world.run_until("the last entry", |world| names(world, 0) == ["m0"]);
+        world.run_for((seed % 30) as i64 * MILLISECOND / 2);
+        world.stop(0);
+        world.start(0);
+        world.weather.mishaps = 0.0;
+        world.run_until(&format!("the part, with seed {seed}"), |world| {
+            names(world, 0) == ["m0"] && world.mirrors(1).is_empty()
+        });
+        assert!(has_x(&world, 0, 1), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_joiner_forgets_the_entries_that_it_had_before() {
+    let mut world = World::new(16).with_group(2);
+    let joiner = world.add("new");
+    let (aborted, server) = (Work::create(world.tag(), "own"), &mut world.nodes[joiner].server);
+    let open = server.begin(&aborted, 0).unwrap();
+    server.place(open, 0);
+    server.finish(0, false, 0);
+    world.join(joiner, Some(0)).unwrap();
+    world.run_until("the join", |world| world.has_reached(joiner, Until::Stable));
+    world.rest();
+    assert_eq!((world.documents(joiner), world.progress(joiner)), (world.documents(0), world.progress(0)));
+}
+
+#[test]
 fn nothing_is_stable_that_a_restore_could_undo_unnoticed() {
     let mut world = World::new(14).with_group(2);
     let backup = world.nodes[0].server.recover();
@@ -206,13 +242,11 @@ fn a_dump_with_gaps_and_an_open_round_becomes_stable_in_no_group() {
         let mut dump = world.nodes[index].server.recover();
         dump.disk.delete_range(Table::Membership, &[], None).unwrap();
         dump.flush();
-        assert!(protocol::has_work(dump.disk.as_ref()).unwrap());
         let copy = world.add_copy("copy", "host=copy".to_owned(), &dump);
         world.nodes[copy].is_judged = false;
         world.update(copy, INCREMENT);
         world.run_for(SECOND);
         assert!(world.is_purged(copy) && has_x(&world, copy, 4));
-        assert!(!protocol::has_work(world.nodes[copy].server.disk.as_ref()).unwrap());
         assert_eq!(world.nodes[copy].mirror.as_ref().unwrap().deadline(), None);
     }
 }

@@ -31,6 +31,28 @@ fn a_live_mirror_parts_with_all_its_writes_and_keeps_its_documents() {
 }
 
 #[test]
+fn a_crash_of_the_last_other_member_during_a_part_loses_nothing() {
+    let mut group = proxied_counter(2);
+    // Then only the worker flushes what it has applied.
+    group[0].configure(&[("wal_writer_delay", "10s")]);
+    group[0].restart();
+    group[1].run("SELECT xrep_pause()");
+    group[1].update("d", INCREMENT);
+    group[1].run("SELECT xrep_part('m2')");
+    group[1].run("SELECT xrep_resume()");
+    group[0].wait_value("SELECT count(*) FROM xrep.mirrors", "1");
+    group[0].crash();
+    group[0].boot();
+
+    group[1].wait_value("SELECT count(*) FROM xrep.mirrors", "0");
+    group[0].crash();
+    group[0].boot();
+    group.servers.truncate(1);
+    assert_working(&group);
+    assert_eq!(count(&group[0]), "1");
+}
+
+#[test]
 fn a_dead_mirror_is_removed_by_force_and_refused_when_it_returns() {
     let mut group = proxied_counter(3);
     group.isolate(0);

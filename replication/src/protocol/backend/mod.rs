@@ -129,17 +129,6 @@ pub fn is_pending(storage: &dyn Storage, id: &TransactionId) -> Result<bool> {
     Ok(false)
 }
 
-/// Whether a worker has anything to do.
-pub fn has_work(storage: &dyn Storage) -> Result<bool> {
-    if is_joining(storage)? || !request::all(storage)?.is_empty() {
-        return Ok(true);
-    }
-    Ok(match State::read(storage)? {
-        Some(state) => state.own().presence != Presence::Fenced,
-        None => history::last_place(storage)? != history::progress(storage)?.purged,
-    })
-}
-
 pub(super) fn has_documents(storage: &Rc<dyn Storage>) -> Result<bool> {
     Ok(!Workspace::new(storage.clone(), Place::END, Options::default()).documents()?.is_empty())
 }

@@ -1,27 +1,22 @@
 //! Servers, their workers and the links between them, on a simulated clock.
 
+mod network;
+mod worker;
+
 use crate::referee::{Documents, Referee, Verdict, documents};
-use crate::server::{Server, Step};
+use crate::server::Server;
 use crate::workload::{CELLS, LIST, Work};
+use network::{Event, Link};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 use std::collections::{BTreeMap, BTreeSet};
 use xrep_engine::{Place, Result};
 use xrep_replication::entry::{Strict, TransactionId};
 use xrep_replication::history::{self, Progress};
-use xrep_replication::protocol::{self, Config, Instant, Limits, Mirror, MirrorRow, Request, Standing, Token, Until};
+use xrep_replication::protocol::{self, Instant, Limits, Mirror, MirrorRow, Request, Standing, Token, Until};
 
 pub const MILLISECOND: Instant = 1000;
 pub const SECOND: Instant = 1000 * MILLISECOND;
-
-struct Link {
-    /// Tells this connection's frames and answers from an earlier one's.
-    connection: u64,
-    /// `None` while it is down.
-    to: Option<usize>,
-    /// When the last frame arrives.
-    clear_at: Instant,
-}
 
 pub struct Node {
     pub name: String,
@@ -34,16 +29,13 @@ pub struct Node {
     /// Whether the referee judges it: it is in the group, or on its way in.
     pub is_judged: bool,
     pub mirror: Option<Mirror>,
+    /// As the worker published them after its last flush.
+    refusals: Vec<(Token, String)>,
     links: BTreeMap<String, Link>,
     step_at: Option<Instant>,
     checked: Place,
     /// The strict transactions that callers here wait for.
     pub callers: Vec<TransactionId>,
-}
-
-enum Event {
-    Frame { from: usize, to: usize, address: String, connection: u64, frame: Vec<u8> },
-    Answer { node: usize, address: String, connection: u64, token: Token, refusal: Option<String> },
 }
 
 /// How links and workers misbehave. The chances are for each frame or step.
@@ -163,6 +155,7 @@ impl World {
             is_paused: false,
             is_judged: true,
             mirror: None,
+            refusals: Vec::new(),
             links: BTreeMap::new(),
             step_at: None,
             checked: Place::START,
@@ -194,34 +187,9 @@ impl World {
 
     pub fn stop_worker(&mut self, index: usize) {
         self.nodes[index].mirror = None;
+        self.nodes[index].refusals.clear();
         self.nodes[index].links.clear();
         self.wake(index);
-    }
-
-    pub fn break_links(&mut self, breaks: impl Fn(usize, usize) -> bool) {
-        for (from, node) in self.nodes.iter_mut().enumerate() {
-            for (address, link) in &mut node.links {
-                if link.to.take_if(|to| breaks(from, *to)).is_some() {
-                    node.mirror.iter_mut().for_each(|mirror| mirror.link_down(address, "the connection was lost"));
-                }
-            }
-        }
-        self.wake_all();
-    }
-
-    pub fn cut_between(&mut self, one: usize, other: usize) {
-        self.cut.extend([(one, other), (other, one)]);
-        self.break_links(|from, to| (from, to) == (one, other) || (from, to) == (other, one));
-    }
-
-    pub fn isolate(&mut self, index: usize) {
-        (0..self.nodes.len()).for_each(|other| self.cut_between(index, other));
-    }
-
-    pub fn heal(&mut self) {
-        self.cut.clear();
-        self.silent.clear();
-        self.wake_all();
     }
 
     pub fn wake(&mut self, index: usize) {
@@ -350,163 +318,5 @@ impl World {
             }
         }
         self.now = end;
-    }
-
-    pub fn frames_on_their_way(&self) -> Vec<Vec<u8>> {
-        let frame = |event: &Event| if let Event::Frame { frame, .. } = event { Some(frame.clone()) } else { None };
-        self.events.values().filter_map(frame).collect()
-    }
-
-    fn schedule(&mut self, at: Instant, event: Event) {
-        let serial = self.tag();
-        self.events.insert((at, serial), event);
-    }
-
-    fn is_connected(&self, node: usize, address: &str, connection: u64) -> bool {
-        self.nodes[node].links.get(address).is_some_and(|link| link.connection == connection && link.to.is_some())
-    }
-
-    fn happen(&mut self, event: Event) {
-        match event {
-            Event::Frame { from, to, address, connection, frame } => {
-                // What a connection had on its way when it broke may still arrive.
-                let arrives = self.is_connected(from, &address, connection) || self.random.random_bool(0.5);
-                if !arrives || !self.nodes[to].is_running || self.silent.contains(&(from, to)) {
-                    return;
-                }
-                let (node, sender) = (&mut self.nodes[to], protocol::check_frame(&frame).unwrap());
-                let mut refusal = None;
-                if let Some(mirror) = &mut node.mirror {
-                    refusal = mirror.refusals().iter().find(|(token, _)| *token == sender).map(|(_, why)| why.clone());
-                    let rejection = mirror.receive(&frame, self.now).err();
-                    assert!(rejection.as_ref().is_none_or(|error| !error.message.contains("damaged")), "{rejection:?}");
-                }
-                let answer = Event::Answer { node: from, address, connection, token: node.token, refusal };
-                self.schedule(self.now + self.weather.delay, answer);
-                self.wake(to);
-            }
-            Event::Answer { node, address, connection, token, refusal } => {
-                if self.is_connected(node, &address, connection)
-                    && let Some(mirror) = &mut self.nodes[node].mirror
-                {
-                    mirror.answered(&address, token, refusal.as_deref());
-                    if mirror.deadline().is_some_and(|deadline| deadline <= self.now) {
-                        self.wake(node);
-                    }
-                }
-            }
-        }
-    }
-
-    /// One turn of a worker: a step, the flush, and sending.
-    fn turn(&mut self, index: usize) {
-        let (now, seed, fails) = (self.now, self.random.random(), self.random.random_bool(self.weather.failed_steps));
-        let node = &mut self.nodes[index];
-        node.step_at = None;
-        if !node.is_running || node.is_paused {
-            return;
-        }
-        let mut mirror = node.mirror.take().unwrap_or_else(|| {
-            // A new worker flushes what the last one left.
-            node.server.flush();
-            let config = Config::new(node.token, seed, node.fingerprint.to_be_bytes().to_vec());
-            Mirror::open(
-                node.server.disk.as_ref(),
-                Config { limits: self.limits, reevaluate: self.reevaluate, ..config },
-                now,
-            )
-            .unwrap()
-        });
-        let mut step = Step::begin(&mut node.server, &mut self.random, now, fails);
-        mirror.step(&mut step, now).unwrap_or_else(|error| panic!("a step of {index} raised {error}"));
-        step.end();
-        if fails {
-            return self.stop_worker(index);
-        }
-        if mirror.name().is_empty()
-            && node.is_judged
-            && self.standing(index).has_paired()
-            && self.standing(index).own().is_none()
-        {
-            self.nodes[index].is_judged = false;
-        }
-
-        self.dial(index, &mut mirror);
-        for address in mirror.addresses() {
-            if mirror.has_outgoing(&address, now) || !mirror.refusals().is_empty() {
-                self.flush(index);
-                let frames =
-                    mirror.outgoing(self.nodes[index].server.disk.as_ref(), &address, usize::MAX, now).unwrap();
-                frames.into_iter().for_each(|frame| self.send(index, &address, frame));
-            }
-        }
-        self.answer_callers(index);
-        self.nodes[index].step_at = mirror.deadline().map(|deadline| deadline.max(now + 1));
-        self.nodes[index].mirror = Some(mirror);
-    }
-
-    /// What is flushed is there for good, so this is when the referee looks.
-    pub fn flush(&mut self, index: usize) {
-        self.nodes[index].server.flush();
-        let (settled, node) = (self.progress(index).settled, &mut self.nodes[index]);
-        if node.is_judged && settled != node.checked && !protocol::is_joining(node.server.disk.as_ref()).unwrap() {
-            node.checked = settled;
-            self.referee.check_stable(&node.name, &node.server.disk);
-        }
-    }
-
-    fn answer_callers(&mut self, index: usize) {
-        for id in std::mem::take(&mut self.nodes[index].callers) {
-            let disk = self.nodes[index].server.disk.clone();
-            match self.standing(index).strict_awaited(disk.as_ref(), &id) {
-                Ok(Some(_)) => self.nodes[index].callers.push(id),
-                Ok(None) if self.nodes[index].is_judged => {
-                    self.flush(index);
-                    let outcome = history::outcome(disk.as_ref(), &id).unwrap().unwrap();
-                    self.answers.push((id, (outcome.place, outcome.result.ok()), self.now));
-                }
-                Ok(None) | Err(_) => {}
-            }
-        }
-    }
-
-    fn dial(&mut self, index: usize, mirror: &mut Mirror) {
-        let addresses = mirror.addresses();
-        self.nodes[index].links.retain(|address, _| addresses.contains(address));
-        for address in addresses {
-            let link = self.nodes[index].links.get(&address);
-            let to = self
-                .owners
-                .get(&address)
-                .copied()
-                .filter(|&to| self.nodes[to].is_running && !self.cut.contains(&(index, to)));
-            if link.is_some_and(|link| link.to.is_some() || to.is_none()) {
-                continue;
-            }
-            match to {
-                Some(_) => mirror.link_up(&address),
-                None => mirror.link_down(&address, "the connection was refused"),
-            }
-            let link = Link { connection: self.tag(), to, clear_at: self.now };
-            self.nodes[index].links.insert(address, link);
-        }
-    }
-
-    fn send(&mut self, from: usize, address: &str, frame: Vec<u8>) {
-        let Weather { delay, jitter, mishaps, .. } = self.weather;
-        (self.frames, self.bytes) = (self.frames + 1, self.bytes + frame.len());
-        let link = self.nodes[from].links.get_mut(address).expect("frames go to links");
-        link.clear_at = link.clear_at.max(self.now + delay + self.random.random_range(0..=jitter));
-        let (in_order, connection, to) = (link.clear_at, link.connection, link.to.expect("the link is up"));
-        let late = in_order + self.random.random_range(0..=10 * (delay + jitter));
-        let arrivals = match self.random.random_bool(mishaps).then(|| self.random.random_range(0..3)) {
-            None => vec![in_order],
-            Some(0) => vec![],
-            Some(1) => vec![late],
-            Some(_) => vec![in_order, late],
-        };
-        for at in arrivals {
-            self.schedule(at, Event::Frame { from, to, address: address.to_owned(), connection, frame: frame.clone() });
-        }
     }
 }
