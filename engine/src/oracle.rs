@@ -18,15 +18,10 @@ pub struct Oracle {
 
 impl Oracle {
     pub fn create(&mut self, name: &str, text: &str) -> Result<()> {
-        self.create_from(name, |sink| xml::parse(text, None, sink))
-    }
-
-    /// Stores the document that `produce` sends.
-    pub fn create_from(&mut self, name: &str, produce: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<()> {
         if self.exists(name) {
             return Err(Error::new(Class::Duplicate, format!("document \"{name}\" already exists")));
         }
-        self.documents.insert(name.to_owned(), build(produce)?);
+        self.documents.insert(name.to_owned(), build(|sink| xml::parse(text, None, sink))?);
         Ok(())
     }
 

@@ -1,8 +1,9 @@
 //! One call of a built-in function: its arguments, converted by the standard's rules, and its result.
 
 use super::uris;
-use crate::model::{Budget, Charge, Context, Item, Items, Node, QName};
-use crate::value::{Atomic, AtomicType, excerpt};
+use crate::error::excerpt;
+use crate::model::{Budget, Charge, Context, Item, Items, Node, QName, UNCOUNTED_BYTES};
+use crate::value::{Atomic, AtomicType};
 use crate::{Error, Result};
 use std::rc::Rc;
 
@@ -10,9 +11,6 @@ pub const CODEPOINT_COLLATION: &str = "http://www.w3.org/2005/xpath-functions/co
 
 /// Going through this much text counts as one step.
 const BYTES_PER_STEP: usize = 64;
-
-/// An argument this short does not count as memory; the limit on recursion bounds their sum.
-const UNCOUNTED_BYTES: usize = 1024;
 
 /// The only collation there is. Its name may be relative to the base URI.
 pub fn is_codepoint_collation(name: &str, base_uri: Option<&str>) -> bool {

@@ -2,8 +2,9 @@
 
 use super::call::{Call, Text};
 use super::pattern::{Pattern, Search};
+use crate::error::excerpt;
 use crate::model::Items;
-use crate::value::{Atomic, collapse_space, excerpt};
+use crate::value::{Atomic, collapse_space};
 use crate::{Error, Result};
 use std::rc::Rc;
 

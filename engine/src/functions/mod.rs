@@ -39,7 +39,7 @@ mod uris;
 
 use crate::model::Builtin;
 
-pub use call::{CODEPOINT_COLLATION, is_codepoint_collation};
+pub use call::is_codepoint_collation;
 pub use errors::{ERROR_NAMESPACE, error_name};
 
 pub const MATH_NAMESPACE: &str = "http://www.w3.org/2005/xpath-functions/math";

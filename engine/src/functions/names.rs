@@ -1,8 +1,9 @@
 //! Functions on qualified names and namespace bindings.
 
 use super::call::Call;
+use crate::error::excerpt;
 use crate::model::{Binding, Items, NodeKind, QName};
-use crate::value::{Atomic, AtomicType, excerpt};
+use crate::value::{Atomic, AtomicType};
 use crate::xml::XML_NAMESPACE;
 use crate::xml::chars::{is_space, split_qname};
 use crate::{Error, Result};

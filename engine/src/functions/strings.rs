@@ -1,9 +1,10 @@
 //! Functions on strings. Positions and lengths count code points.
 
-use super::call::{Call, Text};
+use super::call::{CODEPOINT_COLLATION, Call, Text};
 use super::sequences::window;
+use crate::error::excerpt;
 use crate::model::Items;
-use crate::value::{Atomic, AtomicType, collapse_space, excerpt};
+use crate::value::{Atomic, AtomicType, collapse_space};
 use crate::xml::chars::{is_char, is_space};
 use crate::{Error, Result};
 use std::collections::HashMap;
@@ -31,7 +32,7 @@ library! {
     "codepoints-to-string" 1 => from_codepoints,
     "string-to-codepoints" 1 => to_codepoints,
     "contains-token" 2 | 3 => contains_token,
-    "default-collation" 0 => |_| Ok(Atomic::string(super::CODEPOINT_COLLATION)),
+    "default-collation" 0 => |_| Ok(Atomic::string(CODEPOINT_COLLATION)),
 }
 
 fn on_two<T>(call: &mut Call, apply: impl FnOnce(&str, &str) -> T) -> Result<T> {

@@ -2,8 +2,9 @@
 
 use super::call::{Call, Text};
 use super::nodes::{document_uri, xml_attribute};
+use crate::error::excerpt;
 use crate::model::{Axis, NodeKind, NodeTest};
-use crate::value::{Atomic, excerpt};
+use crate::value::Atomic;
 use crate::{Error, Result};
 
 library! {

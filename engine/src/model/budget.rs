@@ -11,7 +11,7 @@ use std::rc::Rc;
 pub const MAX_HELD_BYTES: usize = 512 << 20;
 
 /// The longest string that a statement may compute.
-pub const MAX_STRING_BYTES: usize = 256 << 20;
+const MAX_STRING_BYTES: usize = 256 << 20;
 
 /// The most steps of a statement that mirrors evaluate, where no one could cancel it.
 pub const MAX_REPLICATED_STEPS: u64 = 100_000_000;

@@ -5,7 +5,7 @@ use crate::value::Atomic;
 use crate::{Class, Error, Result, interrupt};
 
 /// A longer range can be counted, indexed and cut, but only its start can be walked.
-pub const MAX_WALKED_RANGE: usize = 100_000_000;
+const MAX_WALKED_RANGE: usize = 100_000_000;
 
 /// How much of such a range can be walked.
 const LONG_RANGE_START: usize = 1_000_000;

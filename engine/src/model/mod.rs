@@ -11,11 +11,11 @@ mod sequence;
 mod step;
 mod tree;
 
-pub use budget::{Budget, Charge, MAX_HELD_BYTES, MAX_REPLICATED_STEPS, MAX_STRING_BYTES};
+pub use budget::{Budget, Charge, MAX_HELD_BYTES, MAX_REPLICATED_STEPS};
 pub use builder::TreeBuilder;
 pub use context::{Builtin, Context, Documents, Environment, Focus};
 pub use item::Item;
-pub use items::{Items, MAX_WALKED_RANGE};
+pub use items::Items;
 pub use name::QName;
 pub use node::{AxisNodes, Binding, Node};
 pub use sequence::{Buffer, Sequence, UNCOUNTED_BYTES};

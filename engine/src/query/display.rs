@@ -2,8 +2,9 @@
 
 use super::expr::{Expr, Kind, Step};
 use super::syntax::AXES;
+use crate::error::excerpt;
 use crate::model::{Axis, NodeKind, NodeTest};
-use crate::value::{Arithmetic, Comparison, excerpt};
+use crate::value::Comparison;
 use std::fmt::{self, Display, Formatter};
 
 /// Anything deeper or longer is cut short.
@@ -41,17 +42,6 @@ pub(super) fn symbols(comparison: Comparison) -> (&'static str, &'static str) {
         Comparison::Le => ("<=", "le"),
         Comparison::Gt => (">", "gt"),
         Comparison::Ge => (">=", "ge"),
-    }
-}
-
-fn arithmetic_symbol(operator: Arithmetic) -> &'static str {
-    match operator {
-        Arithmetic::Add => "+",
-        Arithmetic::Subtract => "-",
-        Arithmetic::Multiply => "*",
-        Arithmetic::Divide => "div",
-        Arithmetic::IntegerDivide => "idiv",
-        Arithmetic::Modulo => "mod",
     }
 }
 
@@ -93,9 +83,7 @@ impl Display for Expr {
             }
             Kind::Arithmetic(first, rest) if rest.len() <= MOST_OPERANDS => {
                 Operand(first).fmt(out)?;
-                rest.iter().try_for_each(|(operator, operand)| {
-                    write!(out, " {} {}", arithmetic_symbol(*operator), Operand(operand))
-                })
+                rest.iter().try_for_each(|(operator, operand)| write!(out, " {operator} {}", Operand(operand)))
             }
             Kind::Sign { negates, operand } => write!(out, "{}{}", if *negates { "-" } else { "+" }, Operand(operand)),
             Kind::Cast(operand, to) => write!(out, "{}({operand})", to.atomic),

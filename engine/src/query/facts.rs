@@ -100,7 +100,7 @@ impl Facts {
             ("sum" | "avg" | "min" | "max" | "distinct-values" | "string-join" | "tokenize" | "doc", _) => {
                 self.is_costly = true;
             }
-            ("parse-xml" | "parse-xml-fragment" | "analyze-string", _) => self.is_creative = true,
+            ("parse-xml", _) => self.is_creative = true,
             _ => {}
         }
     }

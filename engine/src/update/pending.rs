@@ -42,12 +42,8 @@ impl Pending {
     }
 
     /// A mark to [`truncate`](Self::truncate) to.
-    pub fn len(&self) -> usize {
+    pub fn mark(&self) -> usize {
         self.actions.len()
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.actions.is_empty()
     }
 
     /// Forgets the actions of a `try` that failed.

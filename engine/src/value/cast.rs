@@ -1,7 +1,8 @@
 //! Casts between atomic types, and the conversion of a function's arguments.
 
 use super::number::{self, Numeral};
-use super::{Atomic, AtomicType as Type, Duration, Moment, excerpt};
+use super::{Atomic, AtomicType as Type, Duration, Moment};
+use crate::error::excerpt;
 use crate::model::QName;
 use crate::xml::chars::{is_name, is_ncname, is_nmtoken, is_space, split_qname};
 use crate::{Error, Result};

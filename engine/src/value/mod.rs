@@ -21,17 +21,9 @@ pub use compare::Comparison;
 pub use duration::Duration;
 pub use key::{Distinct, Key};
 pub use moment::{Fields, Moment};
-pub use number::{Rounding, parse_double};
+pub use number::Rounding;
 pub use types::AtomicType;
 pub use vars::parse_vars;
-
-/// The start of a text, short enough to quote in an error.
-pub(crate) fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(60) {
-        Some((end, _)) => format!("\"{}...\"", &text[..end]),
-        None => format!("\"{text}\""),
-    }
-}
 
 #[cfg(test)]
 mod tests;

@@ -14,7 +14,7 @@ pub(super) fn overflow() -> Error {
 }
 
 /// Reads the lexical form of `xs:double`, with any white space around it.
-pub fn parse_double(text: &str) -> Option<f64> {
+pub(super) fn parse_double(text: &str) -> Option<f64> {
     parse_floating(text.trim_matches(is_space))
 }
 

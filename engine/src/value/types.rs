@@ -19,7 +19,7 @@ macro_rules! atomic_types {
                 }
             }
 
-            pub fn local_name(self) -> &'static str {
+            fn local_name(self) -> &'static str {
                 match self {
                     $(Self::$variant => $name,)*
                 }

@@ -3,8 +3,9 @@
 //! `serde_json` checks the syntax and reads the strings. Numbers are taken from the text, since it
 //! would round them to doubles.
 
-use super::number::Numeral;
-use super::{Atomic, excerpt, parse_double};
+use super::Atomic;
+use super::number::{Numeral, parse_double};
+use crate::error::excerpt;
 use crate::xml::chars::is_char;
 use crate::{Class, Error, Result, interrupt};
 use serde::de::IgnoredAny;

@@ -84,3 +84,15 @@ pub fn find_forbidden(text: &str) -> Option<usize> {
             .find(|&at| is_suspect(bytes[at]) && !text[at..].starts_with(is_char))
     })
 }
+
+/// The character that one of the five built-in entities stands for.
+pub fn predefined_entity(name: &str) -> Option<char> {
+    Some(match name {
+        "lt" => '<',
+        "gt" => '>',
+        "amp" => '&',
+        "apos" => '\'',
+        "quot" => '"',
+        _ => return None,
+    })
+}

@@ -4,6 +4,7 @@
 //! text the cursor was in adds the line and column, with [`locate`].
 
 use super::chars::{self, is_char, is_name_start, is_space};
+use crate::error::excerpt;
 use crate::{Class, Error, Result};
 use std::borrow::Cow;
 
@@ -24,15 +25,6 @@ pub fn locate(mut error: Error, before: &str, source: &str) -> Error {
         error.message = format!("invalid XML at line {line}, column {column}{source}: {}", error.message);
     }
     error
-}
-
-/// A name or value from the input, cut short for a message.
-#[cold]
-pub fn quoted(text: &str) -> String {
-    match text.char_indices().nth(80) {
-        Some((end, _)) => format!("\"{}...\"", &text[..end]),
-        None => format!("\"{text}\""),
-    }
 }
 
 /// Drops a byte-order mark, checks every character, and turns each line end into a line feed.
@@ -133,7 +125,7 @@ impl<'a> Cursor<'a> {
     pub fn name_without_colon(&mut self) -> Result<&'a str> {
         let name = self.name()?;
         if name.contains(':') {
-            return Err(ill_formed(format!("the name {} must not contain a colon", quoted(name))));
+            return Err(ill_formed(format!("the name {} must not contain a colon", excerpt(name))));
         }
         Ok(name)
     }
@@ -178,7 +170,7 @@ impl<'a> Cursor<'a> {
         let character = u32::from_str_radix(digits, radix).ok().and_then(char::from_u32).filter(|&c| is_char(c));
         character.map(Reference::Character).ok_or_else(|| {
             let reference = format!("&#{}{digits};", if radix == 16 { "x" } else { "" });
-            ill_formed(format!("{} refers to a character that is not allowed in XML", quoted(&reference)))
+            ill_formed(format!("{} refers to a character that is not allowed in XML", excerpt(&reference)))
         })
     }
 
@@ -234,7 +226,7 @@ impl<'a> Cursor<'a> {
         self.equals_sign()?;
         let value = self.literal()?;
         if !is_valid(value) {
-            return Err(ill_formed(format!("{} is not a valid value for {key}", quoted(value))));
+            return Err(ill_formed(format!("{} is not a valid value for {key}", excerpt(value))));
         }
         Ok(Some(value))
     }

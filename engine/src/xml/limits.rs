@@ -2,11 +2,11 @@
 
 use crate::{Class, Error, Result};
 
-/// How deeply elements may nest, in any document or constructed node.
+/// How deeply elements may nest, in a document or in the result of `modify`.
 pub const MAX_DEPTH: usize = 10_000;
 
 /// The size of a document's text in UTF-8. PostgreSQL cannot return a larger value.
-pub const MAX_DOCUMENT_BYTES: usize = 1_000_000_000;
+const MAX_DOCUMENT_BYTES: usize = 1_000_000_000;
 
 /// Written once, a namespace name is compared and hashed again for every node that is in it.
 const MAX_NAMESPACE_BYTES: usize = 2000;

@@ -19,9 +19,9 @@ mod writer;
 
 pub use digest::Digest;
 pub use encoding::decode;
-pub use limits::{MAX_DEPTH, MAX_DOCUMENT_BYTES, check_namespace_length, too_deep};
+pub use limits::{MAX_DEPTH, check_namespace_length, too_deep};
 pub use parser::parse;
-pub use scope::{Scope, XML_NAMESPACE, XMLNS_NAMESPACE};
+pub use scope::{Scope, XML_NAMESPACE, XMLNS_NAMESPACE, is_reserved_binding};
 pub use sink::{Attribute, Doctype, Name, Namespace, Sink};
 pub use writer::Writer;
 

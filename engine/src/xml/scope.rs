@@ -9,6 +9,11 @@ pub const XML_NAMESPACE: &str = "http://www.w3.org/XML/1998/namespace";
 /// No prefix may be bound to this.
 pub const XMLNS_NAMESPACE: &str = "http://www.w3.org/2000/xmlns/";
 
+/// Whether no document may bind `prefix` to `uri`.
+pub fn is_reserved_binding(prefix: &str, uri: &str) -> bool {
+    prefix == "xmlns" || uri == XMLNS_NAMESPACE || (prefix == "xml") != (uri == XML_NAMESPACE)
+}
+
 #[derive(Debug)]
 struct Binding {
     prefix: Rc<str>,

@@ -6,7 +6,8 @@ mod number;
 
 use super::call::Call;
 use super::dates::moment;
-use crate::value::{AtomicType, excerpt};
+use crate::error::excerpt;
+use crate::value::AtomicType;
 use crate::{Class, Error, Result};
 use std::rc::Rc;
 

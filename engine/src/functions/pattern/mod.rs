@@ -8,8 +8,8 @@ mod backtrack;
 mod class;
 mod translate;
 
+use crate::error::excerpt;
 use crate::model::Budget;
-use crate::value::excerpt;
 use crate::{Class, Error, Result};
 use backtrack::Program;
 use std::cell::RefCell;

@@ -5,7 +5,7 @@
 //! with `r` and the number referred to; a real group is named `g` and its number.
 
 use super::{MAX_COMPILED_BYTES, class, too_large};
-use crate::value::excerpt;
+use crate::error::excerpt;
 use crate::xml::chars::is_space;
 use crate::{Class, Error, Result, interrupt};
 use regex_syntax::hir::{self, ClassUnicode, Hir};

@@ -19,7 +19,7 @@ struct Loop {
 }
 
 /// The tuples of one stage.
-pub(super) struct Tuples {
+struct Tuples {
     input: Saved,
     stage: Range<usize>,
     loops: Vec<Loop>,
@@ -29,7 +29,7 @@ pub(super) struct Tuples {
 
 impl Tuples {
     /// Runs all stages but the last.
-    pub fn new(scope: &Scope, clauses: &[Clause], focus: Option<&Focus>) -> Result<Self> {
+    fn new(scope: &Scope, clauses: &[Clause], focus: Option<&Focus>) -> Result<Self> {
         let stage = |input, start| Self { input, stage: start..clauses.len(), loops: Vec::new(), counts: Vec::new() };
         let mut tuples = stage(Saved::unit(), 0);
         for (index, clause) in clauses.iter().enumerate() {
@@ -50,7 +50,7 @@ impl Tuples {
     }
 
     /// Binds the next tuple, if there is one.
-    pub fn advance(&mut self, scope: &Scope, clauses: &[Clause], focus: Option<&Focus>) -> Result<bool> {
+    fn advance(&mut self, scope: &Scope, clauses: &[Clause], focus: Option<&Focus>) -> Result<bool> {
         'tuples: while let Some(resume) = self.turn(scope, clauses)? {
             for index in resume..self.stage.end {
                 match &clauses[index] {

@@ -1,13 +1,14 @@
 //! The names of constructed and renamed nodes.
 
 use super::Scope;
+use crate::error::excerpt;
 use crate::model::{Focus, NodeKind, QName};
 use crate::query::expr::NameSource;
 use crate::query::namespaces::Namespaces;
 use crate::update::INVENTED_PREFIX;
-use crate::value::{Atomic, AtomicType, collapse_space, excerpt};
+use crate::value::{Atomic, AtomicType, collapse_space};
 use crate::xml::chars::{is_ncname, is_space, split_qname};
-use crate::xml::{XML_NAMESPACE, XMLNS_NAMESPACE};
+use crate::xml::{XML_NAMESPACE, XMLNS_NAMESPACE, is_reserved_binding};
 use crate::{Error, Result};
 
 impl Scope {
@@ -22,7 +23,7 @@ impl Scope {
             // The default namespace does not apply to attributes, so this one needs a prefix.
             return Ok(QName::new(if uri == XML_NAMESPACE { "xml" } else { INVENTED_PREFIX }, name.local(), uri));
         }
-        let misuses_prefix = prefix == "xmlns" || uri == XMLNS_NAMESPACE || (prefix == "xml") != (uri == XML_NAMESPACE);
+        let misuses_prefix = is_reserved_binding(prefix, uri);
         let code = match kind {
             NodeKind::ProcessingInstruction if name.local().eq_ignore_ascii_case("xml") => "XQDY0064",
             NodeKind::Attribute if misuses_prefix || (uri.is_empty() && name.local() == "xmlns") => "XQDY0044",

@@ -29,7 +29,7 @@ impl Scope {
             }
             Kind::Flwor(clauses, result) => self.for_each_tuple(clauses, focus, || self.update(result, focus, pending)),
             Kind::Try(body, catches) => {
-                let mark = pending.len();
+                let mark = pending.mark();
                 self.update(body, focus, pending).or_else(|error| {
                     pending.truncate(mark);
                     self.update(self.handler(error, catches)?, focus, pending)

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::model::QName;
 use crate::query::expr::{Constructor, Element, Expr, Kind, NameSource, Offset};
 use crate::value::{Atomic, collapse_space};
-use crate::xml::{XML_NAMESPACE, XMLNS_NAMESPACE};
+use crate::xml::is_reserved_binding;
 use std::collections::HashSet;
 
 /// What stands between an element's name and the end of its start tag.
@@ -142,7 +142,7 @@ impl<'a> Parser<'a> {
             self.note(at, "XQST0022", "a namespace declaration cannot contain an expression");
         } else if tag.declarations.iter().any(|(earlier, _)| *earlier == prefix) {
             self.note(at, "XQST0071", "the same prefix is declared twice");
-        } else if prefix == "xmlns" || uri == XMLNS_NAMESPACE || (prefix == "xml") != (uri == XML_NAMESPACE) {
+        } else if is_reserved_binding(prefix, uri) {
             self.note(at, "XQST0070", "the prefixes xml and xmlns and their namespaces cannot be bound anew");
         } else if uri.is_empty() && !prefix.is_empty() {
             self.note(at, "XQST0085", format!("the prefix \"{prefix}\" cannot be bound to no namespace"));

@@ -35,10 +35,10 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 /// The longest statement.
-pub const MAX_STATEMENT_BYTES: usize = 256 << 20;
+const MAX_STATEMENT_BYTES: usize = 256 << 20;
 
 /// The most expressions in a statement.
-pub const MAX_EXPRESSIONS: usize = 2_000_000;
+const MAX_EXPRESSIONS: usize = 2_000_000;
 
 struct Parser<'a> {
     text: &'a str,

@@ -1,9 +1,10 @@
 //! Tokens: words, symbols, names and literals.
 
 use super::Parser;
+use crate::error::excerpt;
 use crate::query::expr::Offset;
 use crate::value::{Atomic, collapse_space};
-use crate::xml::chars::{is_char, is_name_char, is_name_start};
+use crate::xml::chars::{is_char, is_name_char, is_name_start, predefined_entity};
 use crate::{Error, Result};
 use std::borrow::Cow;
 
@@ -138,7 +139,7 @@ impl<'a> Parser<'a> {
             _ if self.rest().starts_with("(:") => "a comment that is not closed".into(),
             (_, None) => "the end of the statement".into(),
             ("", Some(symbol)) => format!("\"{symbol}\""),
-            (word, _) => crate::value::excerpt(word),
+            (word, _) => excerpt(word),
         };
         let mut error = self.syntax_error(format!("expected {what}, found {found}"));
         error.hint = self.likely_cause().map(Into::into);
@@ -276,11 +277,7 @@ impl<'a> Parser<'a> {
             name.strip_prefix("#x").map_or((name.strip_prefix('#').unwrap_or(""), 10), |hex| (hex, 16));
         let character = match name {
             _ if !rest.starts_with(';') => return Err(malformed()),
-            "lt" => Some('<'),
-            "gt" => Some('>'),
-            "amp" => Some('&'),
-            "quot" => Some('"'),
-            "apos" => Some('\''),
+            _ if let Some(character) = predefined_entity(name) => Some(character),
             _ if digits.is_empty() || !digits.chars().all(|digit| digit.is_digit(radix)) => return Err(malformed()),
             _ => u32::from_str_radix(digits, radix).ok().and_then(char::from_u32).filter(|c| is_char(*c)),
         };

@@ -3,7 +3,8 @@
 use super::reader::Reader;
 use super::{Entity, collapse_spaces};
 use crate::Result;
-use crate::xml::cursor::{Cursor, ill_formed, quoted};
+use crate::error::excerpt;
+use crate::xml::cursor::{Cursor, ill_formed};
 
 impl Reader<'_> {
     pub(super) fn declaration(&mut self) -> Result<()> {
@@ -54,7 +55,7 @@ impl Reader<'_> {
         if !public_id.chars().all(|c| c.is_ascii_alphanumeric() || " \r\n-'()+,./:=?;!*#@$_%".contains(c)) {
             return Err(ill_formed(format!(
                 "public identifier {} has a character that is not allowed",
-                quoted(&public_id)
+                excerpt(&public_id)
             )));
         }
         if self.skip_space()? && self.is_at_literal() {
@@ -159,7 +160,7 @@ impl Reader<'_> {
                 "CDATA" => return Ok(false),
                 "ID" | "IDREF" | "IDREFS" | "ENTITY" | "ENTITIES" | "NMTOKEN" | "NMTOKENS" => return Ok(true),
                 "NOTATION" => alternative = |cursor| cursor.name().map(drop),
-                other => return Err(ill_formed(format!("{} is not an attribute type", quoted(other)))),
+                other => return Err(ill_formed(format!("{} is not an attribute type", excerpt(other)))),
             }
             self.space()?;
             self.expect("(")?;

@@ -8,8 +8,10 @@ mod reader;
 
 pub use reader::read;
 
-use super::cursor::{Cursor, Reference, ill_formed, quoted};
+use super::chars::predefined_entity;
+use super::cursor::{Cursor, Reference, ill_formed};
 use super::limits::{Budget, MAX_ENTITY_DEPTH};
+use crate::error::excerpt;
 use crate::{Class, Error, Result};
 use std::collections::HashMap;
 
@@ -36,25 +38,13 @@ pub struct Dtd {
     unread: Option<String>,
 }
 
-/// The character that one of the five built-in entities stands for.
-pub fn predefined(name: &str) -> Option<char> {
-    Some(match name {
-        "lt" => '<',
-        "gt" => '>',
-        "amp" => '&',
-        "apos" => '\'',
-        "quot" => '"',
-        _ => return None,
-    })
-}
-
 /// Checks that the entity `name` may be expanded inside those that are `open`.
 pub fn check_nesting<'a>(name: &str, mut open: impl ExactSizeIterator<Item = &'a str>) -> Result<()> {
     if open.len() >= MAX_ENTITY_DEPTH {
         return Err(Error::new(Class::TooComplex, format!("entities are nested more than {MAX_ENTITY_DEPTH} deep")));
     }
     if open.any(|outer| outer == name) {
-        return Err(ill_formed(format!("entity {} refers to itself", quoted(name))));
+        return Err(ill_formed(format!("entity {} refers to itself", excerpt(name))));
     }
     Ok(())
 }
@@ -75,7 +65,7 @@ impl Dtd {
 
     /// The text that the general entity `name` stands for.
     pub fn replacement(&self, name: &str, budget: &mut Budget) -> Result<&str> {
-        let refuse = |fact: &str| ill_formed(format!("entity {} {fact}", quoted(name)));
+        let refuse = |fact: &str| ill_formed(format!("entity {} {fact}", excerpt(name)));
         match self.entities.get(name) {
             Some(Entity::Internal(text)) => budget.spend(text.len()).map(|()| &**text),
             Some(Entity::Unparsed) => Err(refuse("is not XML, so it cannot be referred to")),
@@ -85,7 +75,7 @@ impl Dtd {
                 let mut error = refuse("is not defined")
                     .with_hint("Pass the DTD that defines it as the dtd argument. No file or URL is ever opened.");
                 error.detail = self.unread.as_deref().map(|unread| {
-                    format!("Parameter entity {} was not read, so no declaration after it applies.", quoted(unread))
+                    format!("Parameter entity {} was not read, so no declaration after it applies.", excerpt(unread))
                 });
                 Err(error)
             }
@@ -111,7 +101,7 @@ impl Dtd {
                 }
                 "&" => match cursor.reference()? {
                     Reference::Character(c) => out.push(c),
-                    Reference::Entity(name) if let Some(c) = predefined(name) => out.push(c),
+                    Reference::Entity(name) if let Some(c) = predefined_entity(name) => out.push(c),
                     Reference::Entity(name) => {
                         check_nesting(name, open.iter().map(|(name, _)| *name))?;
                         open.push((name, cursor));

@@ -4,9 +4,10 @@
 //! both that and the end of it count as white space, so no token spans two texts.
 
 use super::{Dtd, check_nesting};
+use crate::error::excerpt;
 use crate::xml::Doctype;
 use crate::xml::chars::is_name_start;
-use crate::xml::cursor::{Cursor, Reference, ill_formed, locate, prepare, quoted};
+use crate::xml::cursor::{Cursor, Reference, ill_formed, locate, prepare};
 use crate::xml::limits::Budget;
 use crate::{Error, Result};
 use std::collections::HashMap;
@@ -72,7 +73,7 @@ pub fn read(
 impl Reader<'_> {
     fn locate(&self, mut error: Error, text: &str, source: &str) -> Error {
         if let Some(expansion) = self.expansions.last() {
-            error.detail.get_or_insert(format!("The fault is in parameter entity {}.", quoted(&expansion.name)));
+            error.detail.get_or_insert(format!("The fault is in parameter entity {}.", excerpt(&expansion.name)));
         }
         locate(error, self.base.behind(text), source)
     }
@@ -264,6 +265,6 @@ fn parameter_reference(cursor: &mut Cursor<'_>) -> Result<String> {
 }
 
 fn unavailable(name: &str) -> Error {
-    ill_formed(format!("parameter entity {} is external or not defined", quoted(name)))
+    ill_formed(format!("parameter entity {} is external or not defined", excerpt(name)))
         .with_hint("No file or URL is ever opened. Put its text in place of the reference, in the dtd argument.")
 }

@@ -6,10 +6,12 @@
 
 mod tag;
 
-use super::cursor::{Cursor, Reference, ill_formed, locate, prepare, quoted};
+use super::chars::predefined_entity;
+use super::cursor::{Cursor, Reference, ill_formed, locate, prepare};
 use super::dtd::{self, Dtd};
 use super::limits::{Budget, MAX_DEPTH, check_size, too_deep};
 use super::{Scope, Sink};
+use crate::error::excerpt;
 use crate::{Error, Result};
 use tag::Tag;
 
@@ -94,7 +96,7 @@ struct Parser<'a, 's> {
 impl<'a> Parser<'a, '_> {
     fn locate(&self, mut error: Error, document: &str) -> Error {
         if let Some(entity) = self.entities.last() {
-            error.detail.get_or_insert(format!("The fault is in entity {}.", quoted(entity.name)));
+            error.detail.get_or_insert(format!("The fault is in entity {}.", excerpt(entity.name)));
         }
         locate(error, self.entities.first().map_or(self.cursor, |entity| entity.resume).behind(document), "")
     }
@@ -168,7 +170,11 @@ impl<'a> Parser<'a, '_> {
             let name = self.cursor.name()?;
             if name != open {
                 self.cursor = start;
-                return Err(ill_formed(format!("end tag {} does not match start tag {}", quoted(name), quoted(open))));
+                return Err(ill_formed(format!(
+                    "end tag {} does not match start tag {}",
+                    excerpt(name),
+                    excerpt(open)
+                )));
             }
             self.cursor.skip_space();
             self.cursor.expect(">")?;
@@ -203,7 +209,7 @@ impl<'a> Parser<'a, '_> {
     fn expand_reference(&mut self) -> Result<()> {
         let character = match self.cursor.reference()? {
             Reference::Character(character) => character,
-            Reference::Entity(name) if let Some(character) = dtd::predefined(name) => character,
+            Reference::Entity(name) if let Some(character) = predefined_entity(name) => character,
             Reference::Entity(name) => {
                 dtd::check_nesting(name, self.entities.iter().map(|entity| entity.name))?;
                 let replacement = self.dtd.replacement(name, &mut self.budget)?;
@@ -220,7 +226,7 @@ impl<'a> Parser<'a, '_> {
     fn leave_entity(&mut self) -> Result<()> {
         let Some(entity) = self.entities.pop_if(|entity| entity.depth == self.elements.len()) else {
             let open = self.elements.last().expect("content lies in an element");
-            return Err(ill_formed(format!("the text ends before element {} is closed", quoted(open))));
+            return Err(ill_formed(format!("the text ends before element {} is closed", excerpt(open))));
         };
         self.cursor = entity.resume;
         Ok(())

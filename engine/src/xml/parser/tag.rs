@@ -1,10 +1,11 @@
 //! A start tag: its attributes, their defaults, and the namespaces of its names.
 
+use crate::error::excerpt;
 use crate::xml::chars::split_name;
-use crate::xml::cursor::{Cursor, ill_formed, quoted};
+use crate::xml::cursor::{Cursor, ill_formed};
 use crate::xml::dtd::{AttributeList, Dtd, collapse_spaces, needs_expansion};
 use crate::xml::limits::{Budget, check_namespace_length};
-use crate::xml::{Attribute, Name, Namespace, Scope, Sink, XML_NAMESPACE, XMLNS_NAMESPACE};
+use crate::xml::{Attribute, Name, Namespace, Scope, Sink, is_reserved_binding};
 use crate::{Error, Result};
 use std::collections::HashSet;
 use std::hash::Hash;
@@ -86,7 +87,7 @@ impl<'a> Tag<'a> {
             return sink.start_element(resolve(element, scope, true)?, &[], &[]);
         }
         if let Some(name) = find_repeated(&self.attributes, |(name, _)| *name) {
-            return Err(ill_formed(format!("attribute {} appears twice", quoted(name))));
+            return Err(ill_formed(format!("attribute {} appears twice", excerpt(name))));
         }
         let all = self.attributes.iter().map(|(name, value)| match value {
             Value::Verbatim(text) => (*name, *text),
@@ -109,7 +110,11 @@ impl<'a> Tag<'a> {
         if attributes.iter().any(|attribute| !attribute.name.prefix.is_empty())
             && let Some((local, uri)) = find_repeated(&attributes, |each| (each.name.local, each.name.uri))
         {
-            return Err(ill_formed(format!("attribute {} of namespace {} appears twice", quoted(local), quoted(uri))));
+            return Err(ill_formed(format!(
+                "attribute {} of namespace {} appears twice",
+                excerpt(local),
+                excerpt(uri)
+            )));
         }
         sink.start_element(resolve(element, scope, true)?, &namespaces, &attributes)?;
         // Collecting reuses the allocation, under the longer lifetime.
@@ -133,22 +138,22 @@ fn find_repeated<T, K: Copy + Eq + Hash>(items: &[T], key: impl Fn(&T) -> K) -> 
 }
 
 fn check_binding(prefix: &str, uri: &str) -> Result<()> {
-    if prefix == "xmlns" || uri == XMLNS_NAMESPACE || (prefix == "xml") != (uri == XML_NAMESPACE) {
+    if is_reserved_binding(prefix, uri) {
         return Err(ill_formed(format!(
             "prefix {} cannot be bound to {}: one is reserved",
-            quoted(prefix),
-            quoted(uri)
+            excerpt(prefix),
+            excerpt(uri)
         )));
     }
     if uri.is_empty() && !prefix.is_empty() {
-        return Err(ill_formed(format!("prefix {} cannot be bound to an empty namespace name", quoted(prefix))));
+        return Err(ill_formed(format!("prefix {} cannot be bound to an empty namespace name", excerpt(prefix))));
     }
     check_namespace_length(uri)
 }
 
 #[inline]
 fn split(name: &str) -> Result<(&str, &str)> {
-    split_name(name).ok_or_else(|| ill_formed(format!("{} is not a valid qualified name", quoted(name))))
+    split_name(name).ok_or_else(|| ill_formed(format!("{} is not a valid qualified name", excerpt(name))))
 }
 
 /// The default namespace applies only to elements.
@@ -161,5 +166,5 @@ fn resolve<'a>(name: &'a str, scope: &'a Scope, is_element: bool) -> Result<Name
 
 #[cold]
 fn unbound(prefix: &str) -> Error {
-    ill_formed(format!("namespace prefix {} is not declared", quoted(prefix)))
+    ill_formed(format!("namespace prefix {} is not declared", excerpt(prefix)))
 }
