@@ -45,8 +45,8 @@ impl Scope {
                 let values: Vec<_> =
                     arguments.iter().map(|argument| self.hold(argument, focus)).collect::<Result<_>>()?;
                 let outcome = call(&mut values.iter().map(Sequence::items).collect::<Vec<_>>());
-                let is_raised = outcome.as_ref().is_err_and(|error| error.code.as_deref() != Some("XPTY0004"));
-                self.run().raised.replace(if is_raised { values } else { Vec::new() });
+                let raised = outcome.as_ref().err().filter(|error| error.code.as_deref() != Some("XPTY0004"));
+                self.run().raised.replace(raised.map(|error| (error.clone(), values)));
                 outcome
             }
             [] => call(&mut []),
@@ -104,15 +104,24 @@ impl Scope {
         match &run.globals.borrow()[number] {
             GlobalValue::Known(value) => return Ok(value.clone()),
             GlobalValue::BeingComputed => {
-                run.has_failed_global.set(true);
-                return Err(Error::xquery("XQDY0054", format!("${} depends on itself", global.name)));
+                return Err(
+                    self.fail_global(global, Error::xquery("XQDY0054", format!("${} depends on itself", global.name)))
+                );
             }
             GlobalValue::Unknown => {}
         }
         run.globals.borrow_mut()[number] = GlobalValue::BeingComputed;
         let outcome = self.compute_global(number, global);
         run.globals.borrow_mut()[number] = outcome.clone().map_or(GlobalValue::Unknown, GlobalValue::Known);
-        outcome.inspect_err(|_| run.has_failed_global.set(true))
+        outcome.map_err(|error| self.fail_global(global, error))
+    }
+
+    /// The detail also tells this error from a like one that `try` may catch.
+    #[cold]
+    fn fail_global(&self, global: &Global, mut error: Error) -> Error {
+        error.detail.get_or_insert_with(|| format!("The fault is in the value of ${}.", global.name));
+        self.run().global_failure.replace(Some(error.clone()));
+        error
     }
 
     fn compute_global(&self, number: usize, global: &Global) -> Result<Sequence> {

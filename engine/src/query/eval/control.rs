@@ -56,19 +56,20 @@ impl Scope {
     /// The catch clause for an error, with its variables bound. Limits and local faults have none.
     pub(super) fn handler<'e>(&self, error: Error, catches: &'e [Catch]) -> Result<&'e Expr> {
         let name = match (error.class, &error.code) {
-            _ if self.run().has_failed_global.get() => return Err(error),
+            _ if self.run().global_failure.borrow().as_ref() == Some(&error) => return Err(error),
             (Class::Static | Class::Dynamic, Some(code)) => error_name(code),
             (Class::Undefined, _) => error_name("FODC0002"),
             _ => return Err(error),
         };
         let handles = |catch: &&Catch| catch.codes.iter().any(|code| code.matches(NodeKind::Element, Some(&name)));
         let Some(catch) = catches.iter().find(handles) else { return Err(error) };
-        let mut raised = self.run().raised.take().into_iter();
-        let given_name = raised.next().filter(|name| !name.is_empty());
+        let raised = self.run().raised.take().filter(|(raised, _)| *raised == error);
+        let mut arguments = raised.into_iter().flat_map(|(_, arguments)| arguments);
+        let given_name = arguments.next().filter(|name| !name.is_empty());
         let values = [
             given_name.unwrap_or_else(|| Atomic::QName(name).into()),
             Atomic::string(&*error.message).into(),
-            raised.nth(1).unwrap_or_default(),
+            arguments.nth(1).unwrap_or_default(),
         ];
         let values = values.into_iter().chain(std::iter::repeat(Sequence::empty())).take(ERROR_VARIABLES.len());
         (catch.first_slot..).zip(values).for_each(|(slot, value)| self.set(slot, value));

@@ -48,10 +48,11 @@ struct Run {
     depth: Cell<usize>,
     /// The greatest depth at which a call has failed.
     deepest_failure: Cell<usize>,
-    /// The arguments of the last call of `fn:error`, for the catch clause.
-    raised: RefCell<Vec<Sequence>>,
-    /// An error in the value of a global is not one that `try` may catch.
-    has_failed_global: Cell<bool>,
+    /// The last error of `fn:error`, and its arguments for the catch clause. Work done ahead of need
+    /// drops its errors, so the next one to be caught may be another.
+    raised: RefCell<Option<(Error, Vec<Sequence>)>>,
+    /// The last error in the value of a global, which `try` may not catch.
+    global_failure: RefCell<Option<Error>>,
 }
 
 struct Frame {
@@ -90,7 +91,7 @@ impl Scope {
             depth: Cell::new(0),
             deepest_failure: Cell::new(0),
             raised: RefCell::default(),
-            has_failed_global: Cell::new(false),
+            global_failure: RefCell::default(),
         };
         Ok(Self::with_frame(Rc::new(run), &program.main))
     }

@@ -124,6 +124,15 @@ fn try_catches_dynamic_errors_by_name() {
 }
 
 #[test]
+fn an_error_that_was_skipped_does_not_affect_a_later_catch() {
+    let then_fail = "try { 1 div 0 } catch * { $err:code, $err:value }";
+    check(&[
+        (&format!("()[error(xs:QName('local:x'), 'why', 7)], {then_fail}"), "err:FOAR0001"),
+        (&format!("declare variable $x := 1 div 0; ()[$x], {then_fail}"), "err:FOAR0001"),
+    ]);
+}
+
+#[test]
 fn the_prolog_declares_functions_and_variables() {
     check(&[
         (
