@@ -9,6 +9,8 @@ use std::rc::Rc;
 
 /// What a node or a declaration counts for against a budget, beside its text.
 const RECORD_BYTES: usize = 32;
+/// Names are mostly shared, so only what one has beyond this length counts.
+const UNCOUNTED_NAME_BYTES: usize = 128;
 
 /// Real documents have few names, so a small table of recent ones shares nearly all.
 const RECENT_NAMES: usize = 64;
@@ -54,7 +56,7 @@ impl TreeBuilder {
 
     /// Adds a declaration to the element just opened.
     pub fn declare(&mut self, binding: Binding) -> Result<()> {
-        self.account(RECORD_BYTES)?;
+        self.account_record(binding.0.len() + binding.1.len())?;
         if let Some(open) = self.open {
             self.tree.namespaces.push(binding);
             self.tree.records[open as usize].content.end += 1;
@@ -91,7 +93,7 @@ impl TreeBuilder {
     }
 
     fn push(&mut self, kind: NodeKind, name: Option<QName>, content: std::ops::Range<u32>) -> Result<u32> {
-        self.account(RECORD_BYTES)?;
+        self.account_record(name.as_ref().map_or(0, QName::bytes))?;
         let end = position(self.tree.records.len() + 1)?;
         self.tree.records.push(Record { kind, name, parent: self.open.unwrap_or(0), end, content });
         Ok(end - 1)
@@ -102,6 +104,10 @@ impl TreeBuilder {
         let end = position(self.tree.text.len() + text.len())?;
         self.tree.text.push_str(text);
         Ok(end)
+    }
+
+    fn account_record(&mut self, name_bytes: usize) -> Result<()> {
+        self.account(RECORD_BYTES + name_bytes.saturating_sub(UNCOUNTED_NAME_BYTES))
     }
 
     fn account(&mut self, bytes: usize) -> Result<()> {

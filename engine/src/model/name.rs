@@ -38,6 +38,11 @@ impl QName {
         &self.0.uri
     }
 
+    /// The length of its three parts.
+    pub fn bytes(&self) -> usize {
+        self.prefix().len() + self.local().len() + self.uri().len()
+    }
+
     pub fn as_name(&self) -> Name<'_> {
         Name { prefix: self.prefix(), local: self.local(), uri: self.uri() }
     }

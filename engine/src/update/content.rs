@@ -33,7 +33,7 @@ pub(super) struct Content {
 impl Content {
     pub fn new(items: &[Item], parent: &Node, budget: &Budget, mode: CopyMode) -> Result<Self> {
         let shut_out = if mode.inherit { Vec::new() } else { bindings_of(parent, budget)? };
-        let mut content = Self::default();
+        let (mut content, mut charge) = (Self::default(), budget.charge());
         let add_child = |children: &mut Vec<Node>, node: &Node| {
             if node.kind() != NodeKind::Text || !node.string_value()?.is_empty() {
                 children.push(copy_node(node, &shut_out, budget, mode)?);
@@ -53,7 +53,9 @@ impl Content {
                 }
                 Item::Node(node) if let (NodeKind::Attribute, Some(name)) = (node.kind(), node.name()) => {
                     content.has_late_attribute |= !content.children.is_empty();
-                    content.attributes.push((name, join(run, budget)?));
+                    let value = join(run, budget)?;
+                    charge.add(value.len())?;
+                    content.attributes.push((name, value));
                 }
                 Item::Node(node) => add_child(&mut content.children, node)?,
             }

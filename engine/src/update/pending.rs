@@ -130,7 +130,8 @@ impl Pending {
                 values + OVERHEAD_BYTES * (content.attributes.len() + content.children.len())
             }
             Action::ReplaceValue(value) => value.len(),
-            Action::Delete | Action::Rename(_) => 0,
+            Action::Rename(name) => name.bytes(),
+            Action::Delete => 0,
         };
         self.charge.add(OVERHEAD_BYTES + bytes)?;
         self.actions.push((target.clone(), action));

@@ -165,7 +165,7 @@ impl Atomic {
         match self {
             Self::Text(text, _) => text.len(),
             Self::Binary(bytes, _) => bytes.len(),
-            Self::QName(name) => name.prefix().len() + name.local().len() + name.uri().len(),
+            Self::QName(name) => name.bytes(),
             _ => 0,
         }
     }

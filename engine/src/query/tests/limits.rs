@@ -97,6 +97,19 @@ fn an_operand_that_waits_for_a_recursive_call_counts_as_memory() {
 }
 
 #[test]
+fn long_names_and_copied_attributes_count_as_memory() {
+    let long = "declare variable $s := string-join((1 to 100000) ! 'abcdefghij'); \
+        declare variable $name := QName('', $s); declare variable $attribute := attribute a { $s };";
+    for body in [
+        "count(<a>{(1 to 600) ! element { $name } {}}</a>/*)",
+        "copy $a := <a/> modify (for $i in 1 to 600 return rename node $a as $name) return 1",
+        "copy $a := <a/> modify insert nodes ((1 to 600) ! $attribute, 1, $attribute) into $a return 1",
+    ] {
+        assert_eq!(run(&format!("{long} {body}")), "Limit", "{body}");
+    }
+}
+
+#[test]
 fn memory_counts_only_while_it_is_held() {
     let budget = Budget::new(false);
     let (mut first, mut second) = (budget.charge(), budget.charge());
