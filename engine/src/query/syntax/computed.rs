@@ -20,8 +20,7 @@ impl Parser<'_> {
         };
         let has_braces = self.look_ahead(|parser| {
             parser.advance(word.len());
-            parser.sees(&["{"])
-                || (is_named && !parser.word().is_empty() && parser.name().is_ok() && parser.sees(&["{"]))
+            parser.sees(&["{"]) || (is_named && parser.optional_name().is_some() && parser.sees(&["{"]))
         });
         if !has_braces {
             return Ok(None);

@@ -61,7 +61,8 @@ impl Parser<'_> {
 
     /// A name as it stands, or an expression that gives one.
     fn flwu_name(&mut self) -> Result<NameSource> {
-        let is_bare = self.look_ahead(|parser| parser.name().is_ok() && matches!(parser.peek(), Some(b',' | b'}')));
+        let is_bare =
+            self.look_ahead(|parser| parser.optional_name().is_some() && matches!(parser.peek(), Some(b',' | b'}')));
         let name = if is_bare {
             // Whether the default namespace applies depends on the kind of the target.
             let written = self.name()?;

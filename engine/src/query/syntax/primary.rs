@@ -60,7 +60,7 @@ impl Parser<'_> {
         }
         let start = self.at;
         // `Q{uri}*` is no name, and is left to the step.
-        let name = self.name().ok().filter(|_| self.sees(&["("]) || self.peek() == Some(b'#'));
+        let name = self.optional_name().filter(|_| self.sees(&["("]) || self.peek() == Some(b'#'));
         let is_bare = name.as_ref().is_some_and(|name| name.prefix.is_empty() && name.uri.is_none());
         match name {
             Some(_) if self.peek() == Some(b'#') => Err(self.unsupported("XPST0003", "function items")),

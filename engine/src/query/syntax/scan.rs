@@ -205,6 +205,12 @@ impl<'a> Parser<'a> {
         Ok(name)
     }
 
+    /// For looking ahead, where an error would be dropped: making one reads the whole statement.
+    pub fn optional_name(&mut self) -> Option<Written<'a>> {
+        let is_name = self.look_ahead(|parser| parser.braced_uri().is_ok() && !parser.word().is_empty());
+        is_name.then(|| self.name().ok())?
+    }
+
     /// `Q{uri}`, if it comes next.
     pub fn braced_uri(&mut self) -> Result<Option<String>> {
         if !self.eat_exactly("Q{") {

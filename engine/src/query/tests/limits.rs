@@ -50,6 +50,14 @@ fn a_chain_of_one_operator_may_be_of_any_length() {
     assert_eq!(run(&format!("{}{}1", chain("(:"), chain(":)"))), "1");
 }
 
+/// This takes minutes if each look ahead reads the whole text.
+#[test]
+fn names_that_are_computed_or_open_parse_in_linear_time() {
+    assert_eq!(run(&format!("count((0{}))", ", Q{u}*".repeat(100_000))), "1");
+    let update = format!("FOR $a IN () UPDATE $a {{ DELETE $a{} }}", ", RENAME $a TO 'b'".repeat(100_000));
+    assert_eq!(Statement::parse(&update).unwrap().updates(&library()).unwrap().count(), 0);
+}
+
 #[test]
 fn recursion_goes_deep_and_then_ends() {
     let sum = "declare function local:f($n) { if ($n = 0) then 0 else $n + local:f($n - 1) };";
