@@ -8,6 +8,7 @@ mod membership;
 mod referee;
 mod schedule;
 mod server;
+mod support;
 mod transport;
 mod workload;
 mod world;

@@ -1,7 +1,7 @@
 //! Joining, parting, moving, restoring and cloning, one behaviour to a test.
 
 use crate::disk;
-use crate::transport::{INCREMENT, error_about, has_x};
+use crate::support::{INCREMENT, error_about, has_x};
 use crate::workload::{Work, strict};
 use crate::world::{MILLISECOND, SECOND, Weather, World};
 use xrep_engine::Class;

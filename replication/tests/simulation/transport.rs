@@ -1,23 +1,14 @@
 //! What the protocol costs, and what it does with frames that it cannot trust.
 
 use crate::disk;
-use crate::workload::{LIST, Work, strict};
+use crate::support::{INCREMENT, error_about, has_x};
+use crate::workload::{Work, strict};
 use crate::world::{MILLISECOND, SECOND, World};
 use twox_hash::XxHash3_64;
 use xrep_engine::storage::{Storage, Table};
 use xrep_replication::codec;
 use xrep_replication::history::Isolation;
 use xrep_replication::protocol::{Limits, MAX_FRAME_BYTES, Until};
-
-pub const INCREMENT: &str = "replace value of node /r/x with /r/x + 1";
-
-pub fn has_x(world: &World, index: usize, value: usize) -> bool {
-    world.documents(index).get(LIST).is_some_and(|text| text.contains(&format!("<x>{value}</x>")))
-}
-
-pub fn error_about(world: &World, index: usize, name: &str) -> String {
-    world.mirrors(index).into_iter().find(|row| row.name == name).and_then(|row| row.last_error).unwrap_or_default()
-}
 
 #[test]
 fn an_update_is_visible_after_one_trip() {
