@@ -24,7 +24,8 @@ pub fn deliver(call: &Call) -> Result<Value> {
         if is_listening && !mailbox::post(index, frame) {
             return Ok(None);
         }
-        let slot = shared::attach(installation)?;
+        let mut slot = shared::attach(installation)?;
+        slot.worker.has_caller = true;
         let refusals: Vec<(u64, String)> = slot.worker.refusals.get().unwrap_or_default();
         let refusal = refusals.into_iter().find_map(|(token, why)| (token == sender).then_some(why));
         let receipt = Receipt { token: slot.token, refusal };

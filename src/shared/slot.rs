@@ -29,6 +29,8 @@ pub struct WorkerState {
     pub is_wanted: bool,
     /// There is news that the worker has not looked at.
     pub has_news: bool,
+    /// The news includes a call from another mirror, whose frame may have been dropped.
+    pub has_caller: bool,
     /// In no group nobody waits for a commit, so the worker looks now and then, and spares each
     /// commit a signal.
     pub is_polling: bool,

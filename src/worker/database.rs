@@ -1,7 +1,7 @@
 //! The worker of one database. Each turn it takes frames, runs a step, flushes, sends and sleeps.
 //!
-//! In a group it runs for good. In none it only folds, and leaves when it has been idle for a
-//! moment, so that the database can be dropped or copied.
+//! While there are other mirrors to talk to, it runs for good. Alone it only folds, and leaves when it
+//! has been idle for a moment, so that the database can be dropped or copied.
 
 use super::host::{self, Step};
 use super::links::Links;
@@ -15,7 +15,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 use xrep_engine::{Error, Place, Result};
 use xrep_replication::history::{self, Progress};
-use xrep_replication::protocol::{Config, Mirror};
+use xrep_replication::protocol::{Config, Mirror, SILENCE};
 
 /// How often it looks for commits in no group, and how long it stays without any.
 const POLL: Duration = Duration::from_millis(25);
@@ -29,6 +29,8 @@ struct Worker {
     installation: Installation,
     started: Instant,
     last_busy: Instant,
+    /// When a frame last came, on the protocol's clock.
+    called_at: Option<i64>,
     /// `None` while paused and after a fault; it is then opened afresh from the tables.
     mirror: Option<Mirror>,
     links: Links,
@@ -65,6 +67,7 @@ pub fn main() -> Result<()> {
         installation,
         started: now,
         last_busy: now,
+        called_at: None,
         mirror: None,
         links: Links::default(),
         sweeper: Sweeper::default(),
@@ -132,6 +135,9 @@ impl Worker {
         slot.worker.is_active = is_active;
         if std::mem::take(&mut slot.worker.has_news) {
             self.last_busy = Instant::now();
+        }
+        if std::mem::take(&mut slot.worker.has_caller) {
+            self.called_at = Some(self.now());
         }
         if let Some((base, _)) = self.next_base.take_if(|(_, due)| *due <= Instant::now()) {
             slot.pins.set_base(base);
@@ -255,18 +261,20 @@ impl Worker {
         let for_base = self.next_base.map(|(_, due)| due.saturating_duration_since(Instant::now()));
         let due = for_protocol.into_iter().chain(for_base).min();
         let is_recent = self.last_busy.elapsed() < LINGER || self.sweeper.is_running();
+        // A refusal reaches its sender with a later call, and an idle sender's calls are further apart than `LINGER`.
+        let expects_call = self.called_at.is_some_and(|at| now < at + SILENCE);
 
         let mut slot = self.slot()?;
         // A wait for a lock or a standby may have used up the latch that announced it.
         if slot.worker.has_news && !slot.worker.is_polling {
             return Some(Duration::ZERO);
         }
-        if due.is_none() && !is_recent && !slot.worker.has_news {
+        if due.is_none() && !is_recent && !expects_call && !slot.worker.has_news {
             slot.worker.leave();
             slot.worker.is_wanted = false;
             return None;
         }
-        // A lone member of a group stays, and need not poll while nothing is written.
+        // Whatever else keeps it here, it need not poll while nothing is written.
         slot.worker.is_polling &= is_recent || slot.worker.has_news;
         Some(due.unwrap_or(RETRY).min(if slot.worker.is_polling { POLL } else { RETRY }))
     }

@@ -30,5 +30,5 @@ pub use backend::{MirrorRow, Standing, Until, clock, file, is_joining, is_pendin
 pub use host::{Config, Host, Instant, Limits, Numbers, Token};
 pub use mirror::Mirror;
 pub use request::Request;
-pub use switchboard::Links;
+pub use switchboard::{Links, SILENCE};
 pub use wire::{MAX_FRAME_BYTES, PROTOCOL_VERSION, check_frame, sender};

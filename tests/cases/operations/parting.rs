@@ -1,6 +1,6 @@
 //! Taking mirrors out of a group, and moving them.
 
-use xrep_tests::{Server, Sql, literal, strict_call};
+use xrep_tests::{DATABASE, Server, Sql, literal, strict_call, wait_until};
 
 use super::{assert_working, begin_join, count, names, proxied_counter, wait_error, wait_shown};
 use crate::support::INCREMENT;
@@ -90,6 +90,25 @@ fn a_dead_mirror_is_removed_by_force_and_refused_when_it_returns() {
     removed.run("SELECT xrep_part('m3')");
     removed.wait_purged();
     assert_eq!((removed.get("d"), names(&removed)), ("<r><n>1</n><unsent/></r>".into(), vec![]));
+}
+
+#[test]
+fn an_idle_last_survivor_refuses_a_removed_mirror() {
+    let group = proxied_counter(2);
+    group[1].stop();
+    group[0].run("SELECT xrep_part('m2', force => true)");
+    group[0].wait_stable();
+    wait_until("the worker's exit", || group[0].workers(DATABASE).is_empty());
+    group[1].boot();
+    wait_shown(&group[1], "m2", "state", "removed");
+    wait_until("the worker's exit", || group[0].workers(DATABASE).is_empty());
+}
+
+#[test]
+fn an_idle_mirror_is_told_that_its_peer_is_in_no_group() {
+    let group = proxied_counter(2);
+    group[1].run("DROP EXTENSION xrep; CREATE EXTENSION xrep");
+    wait_error(&group[0], "m2", "the receiver is in no group");
 }
 
 #[test]
