@@ -155,7 +155,7 @@ fn rolled_back_to(savepoint: Savepoint) {
 
 fn ended(committed: bool) {
     if_unborrowed(|pending| *pending = None);
-    crate::worker::step_ended(committed);
+    shared::gate::open(committed);
     let holdings = HOLDINGS.take();
     let Some(mut slot) = holdings.installation.and_then(shared::find) else { return };
     let frees_history = holdings.pin.is_some_and(|pin| slot.pins.unpin(pin));

@@ -4,6 +4,7 @@
 //! anew from the tables. Lock order: the directory, then a slot. A mailbox is locked alone.
 
 mod buffer;
+pub mod gate;
 pub mod mailbox;
 mod pins;
 mod sequencer;

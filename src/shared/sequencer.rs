@@ -278,7 +278,7 @@ impl Sequencer {
 
     /// Gives the commits in flight that the worker has to wait for: all, or those that do not
     /// commute with `merged`.
-    pub fn close_gate(&mut self, worker: Xid, merged: Option<&Footprint>) -> Vec<Xid> {
+    pub(super) fn close_gate(&mut self, worker: Xid, merged: Option<&Footprint>) -> Vec<Xid> {
         self.gate = worker;
         let outline = merged.and_then(Footprint::outline);
         self.in_flight(outline.as_ref(), |other| {
@@ -288,7 +288,7 @@ impl Sequencer {
     }
 
     /// Called as the worker's transaction ends, with the new clock and its merges if it committed.
-    pub fn open_gate(&mut self, published: Option<(Option<&Stamp>, &Merged)>) {
+    pub(super) fn open_gate(&mut self, published: Option<(Option<&Stamp>, &Merged)>) {
         let xid = std::mem::take(&mut self.gate);
         let Some((clock, merged)) = published else { return };
         // A join replaces everything, without any merge.

@@ -3,8 +3,8 @@
 use crate::pg::catalog::Installation;
 use crate::pg::tables::Tables;
 use crate::pg::{transaction, wal};
-use crate::{settings, shared};
-use std::cell::RefCell;
+use crate::settings;
+use crate::shared::{self, gate};
 use std::rc::Rc;
 use xrep_engine::footprint::Footprint;
 use xrep_engine::storage::Storage;
@@ -12,16 +12,6 @@ use xrep_engine::{Place, Result};
 use xrep_replication::entry::{Stamp, Time};
 use xrep_replication::history::Merged;
 use xrep_replication::protocol::{Host, Numbers};
-
-/// A closed gate, and what takes effect as it opens if the step commits.
-struct Gate {
-    installation: Installation,
-    published: Option<(Option<Stamp>, Merged)>,
-}
-
-thread_local! {
-    static GATE: RefCell<Option<Gate>> = const { RefCell::new(None) };
-}
 
 pub struct Step {
     tables: Rc<Tables>,
@@ -59,9 +49,8 @@ impl Host for Step {
         let first = merged.and_then(|merged| self.slot().sequencer.yield_to(merged));
         first.into_iter().for_each(transaction::wait_for);
 
-        let (xid, installation) = (transaction::own_xid(), self.tables.installation());
-        GATE.with_borrow_mut(|gate| _ = gate.get_or_insert(Gate { installation, published: None }));
-        let in_the_way = self.slot().sequencer.close_gate(xid, merged);
+        let xid = transaction::own_xid();
+        let in_the_way = gate::close(&mut self.slot(), xid, merged);
         in_the_way.into_iter().for_each(transaction::wait_for);
         self.numbers().issued
     }
@@ -70,22 +59,11 @@ impl Host for Step {
         if settings::NOTIFY.get() {
             merged.documents.iter().for_each(|document| transaction::notify(document));
         }
-        GATE.with_borrow_mut(|gate| {
-            gate.as_mut().expect("the gate is closed first").published = Some((clock.cloned(), merged.clone()));
-        });
+        gate::publish(clock, merged);
     }
 
     fn oldest_snapshot(&mut self) -> Place {
         self.oldest_snapshot
-    }
-}
-
-/// Opens the gate, if this process closed it.
-pub fn step_ended(committed: bool) {
-    let Some(Gate { installation, published }) = GATE.try_with(RefCell::take).ok().flatten() else { return };
-    let published = published.as_ref().filter(|_| committed).map(|(clock, merged)| (clock.as_ref(), merged));
-    if let Some(mut slot) = shared::find(installation) {
-        slot.sequencer.open_gate(published);
     }
 }
 

@@ -8,7 +8,6 @@ mod links;
 mod supervisor;
 mod sweeper;
 
-pub use host::step_ended;
 pub use link::Receipt;
 
 use crate::pg::process;
