@@ -1,14 +1,17 @@
 //! Log entries. An entry holds a transaction's statements, not their effects, and never changes.
 //!
-//! The types are stored by position, so fields and variants may change only with [`ENTRY_VERSION`].
+//! The types are stored by position, so fields and variants may change only with `ENTRY_VERSION`.
 
 use crate::change::Change;
 use crate::codec;
 use crate::vector::StateVector;
 use serde::{Deserialize, Serialize};
-use xrep_engine::{MirrorId, Place, Result};
+use xrep_engine::{Class, Error, MirrorId, Place, Result};
 
-pub const ENTRY_VERSION: u8 = 1;
+const ENTRY_VERSION: u8 = 1;
+
+/// What the statements and variables of one transaction may come to. An entry is one value in a table.
+const MAX_ENTRY_BYTES: usize = 500 << 20;
 
 /// Microseconds since 1970, UTC.
 pub type Time = i64;
@@ -92,6 +95,14 @@ pub struct Strict {
     pub document: String,
     pub statements: Vec<String>,
     pub vars: String,
+}
+
+pub(crate) fn check_size(bytes: usize) -> Result<()> {
+    if bytes > MAX_ENTRY_BYTES {
+        let message = format!("the statements of a transaction are past {} MB", MAX_ENTRY_BYTES >> 20);
+        return Err(Error::new(Class::Limit, message));
+    }
+    Ok(())
 }
 
 impl Call {

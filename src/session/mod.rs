@@ -80,7 +80,7 @@ pub fn read<T>(body: impl FnOnce(&Workspace) -> Result<T>) -> Result<T> {
     let upto = if hides_unstable { history::progress(&*tables)?.settled } else { Place::END };
     let tracks_reads = transaction::isolation() == Isolation::Serializable && !transaction::is_read_only();
     if !is_stable_view && (tracks_reads || PENDING.with_borrow(Option::is_some)) {
-        return with_pending(tables, Purpose::Read, |pending| body(pending.workspace()?));
+        return with_pending(tables, Purpose::Read, |pending| body(pending.workspace()));
     }
     body(&Workspace::new(tables, upto, Options { index_plans: settings::INDEX_PLANS.get(), ..Options::default() }))
 }

@@ -33,7 +33,7 @@ pub(super) struct Pending {
 
 impl Pending {
     pub fn new(tables: Rc<Tables>) -> Self {
-        let transaction = Transaction::new(tables.clone(), transaction::isolation(), transaction::start_time(), true);
+        let transaction = Transaction::new(tables.clone(), transaction::isolation(), transaction::start_time());
         Self { transaction, tables, savepoints: Vec::new(), repeated_calls: 0 }
     }
 
@@ -67,13 +67,12 @@ impl Pending {
         Ok(())
     }
 
-    pub fn workspace(&mut self) -> Result<&Workspace> {
-        self.transaction.set_index_plans(settings::INDEX_PLANS.get());
-        Ok(self.transaction.workspace()?)
+    pub fn workspace(&mut self) -> &Workspace {
+        self.transaction.workspace(settings::INDEX_PLANS.get())
     }
 
     pub fn run(&mut self, make: impl FnOnce(&Workspace, &Tables) -> Result<Call>) -> Result<u64> {
-        let call = make(self.transaction.workspace()?, &self.tables)?;
+        let call = make(self.transaction.workspace(settings::INDEX_PLANS.get()), &self.tables)?;
         let count = self.transaction.run(call)?;
         self.savepoints.push(transaction::savepoint());
         Ok(count)

@@ -47,16 +47,6 @@ pub fn scan(
     storage.scan(Table::Log, &key(origin, first), end.as_deref(), &mut |key, bytes| visit(sequence_in(key), bytes))
 }
 
-/// The unpurged entry of `origin` with the highest sequence.
-pub fn last(storage: &dyn Storage, origin: MirrorId) -> Result<Option<Entry>> {
-    let (end, mut found) = (prefix_end(&origin.to_be_bytes()), None);
-    storage.scan_back(Table::Log, &key(origin, 0), end.as_deref(), &mut |_, bytes| {
-        found = Some(Entry::decode(bytes));
-        ControlFlow::Break(())
-    })?;
-    found.transpose()
-}
-
 /// The highest unpurged sequence of each origin.
 pub(super) fn last_sequences(storage: &dyn Storage) -> Result<StateVector> {
     let (mut vector, mut below) = (StateVector::default(), None::<[u8; 2]>);

@@ -46,7 +46,7 @@ impl Site {
     }
 
     fn begin(&self, isolation: Isolation) -> Transaction {
-        Transaction::new(Rc::new((*self.storage).clone()), isolation, 0, true)
+        Transaction::new(Rc::new((*self.storage).clone()), isolation, 0)
     }
 
     fn commit(&self, mut transaction: Transaction) -> Result<Entry> {
@@ -55,7 +55,7 @@ impl Site {
     }
 
     pub fn run(&self, call: Call) -> Entry {
-        let mut transaction = Transaction::new(self.storage(), Isolation::ReadCommitted, 0, true);
+        let mut transaction = Transaction::new(self.storage(), Isolation::ReadCommitted, 0);
         transaction.run(call).unwrap();
         transaction.commit(&*self.storage, self.stamp(), 0).unwrap()
     }

@@ -9,15 +9,12 @@ use super::effect::{Effect, Header, Verdict, Walk, last_place};
 use super::evaluate::{self, Evaluation, run_call};
 use super::progress::progress;
 use super::{depends, log};
-use crate::entry::{Body, Call, Entry, Optimistic, Stamp, Time};
+use crate::entry::{Body, Call, Entry, Optimistic, Stamp, Time, check_size};
 use std::rc::Rc;
 use xrep_engine::footprint::Footprint;
 use xrep_engine::storage::Storage;
 use xrep_engine::workspace::{Mark, Options, Workspace};
 use xrep_engine::{Class, Error, Place, Result};
-
-/// What the statements and variables of one transaction may come to. An entry is one value in a table.
-const MAX_ENTRY_BYTES: usize = 500 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Isolation {
@@ -39,7 +36,6 @@ impl Isolation {
 
 pub struct Transaction {
     isolation: Isolation,
-    options: Options,
     /// The snapshot that `workspace` reads.
     storage: Rc<dyn Storage>,
     workspace: Workspace,
@@ -65,12 +61,10 @@ fn validation_failed(detail: impl Into<String>) -> Error {
 }
 
 impl Transaction {
-    pub fn new(storage: Rc<dyn Storage>, isolation: Isolation, clock: Time, index_plans: bool) -> Self {
-        let options = Options { index_plans, track_reads: isolation == Isolation::Serializable, limit_steps: false };
+    pub fn new(storage: Rc<dyn Storage>, isolation: Isolation, clock: Time) -> Self {
         Self {
             isolation,
-            options,
-            workspace: Workspace::new(storage.clone(), Place::END, options),
+            workspace: Workspace::new(storage.clone(), Place::END, Options::WRITING),
             storage,
             body: Optimistic { snapshot: None, clock, calls: Vec::new(), told: Default::default() },
             marks: Vec::new(),
@@ -83,17 +77,10 @@ impl Transaction {
     }
 
     /// For queries, which see the transaction's own changes.
-    pub fn workspace(&mut self) -> Result<&mut Workspace> {
-        self.workspace.set_options(self.options);
-        Ok(&mut self.workspace)
-    }
-
-    pub fn set_index_plans(&mut self, index_plans: bool) {
-        self.options.index_plans = index_plans;
-    }
-
-    pub fn calls(&self) -> &[Call] {
-        &self.body.calls
+    pub fn workspace(&mut self, index_plans: bool) -> &Workspace {
+        let track_reads = self.isolation == Isolation::Serializable;
+        self.workspace.set_options(Options { index_plans, track_reads, limit_steps: false });
+        &self.workspace
     }
 
     pub fn footprint(&self) -> Footprint {
@@ -105,12 +92,7 @@ impl Transaction {
     /// Gives the call's number of actions.
     pub fn run(&mut self, call: Call) -> Result<u64> {
         let bytes = self.bytes + call.bytes();
-        if bytes > MAX_ENTRY_BYTES {
-            return Err(Error::new(
-                Class::Limit,
-                format!("the statements of a transaction are past {} MB", MAX_ENTRY_BYTES >> 20),
-            ));
-        }
+        check_size(bytes)?;
         self.workspace.set_options(Options::WRITING);
         self.prepared = None;
         // Noted first, so that `truncate` also undoes a call that a cancel cut short.

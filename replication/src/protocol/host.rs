@@ -49,6 +49,14 @@ pub trait Host {
     fn oldest_snapshot(&mut self) -> Place;
 }
 
+/// How a step ended.
+#[derive(PartialEq, Eq)]
+pub(super) enum Stepped {
+    InRole,
+    /// It stored another role, with the gate closed and no commit in flight.
+    IntoNewRole,
+}
+
 #[derive(Clone, Debug)]
 pub struct Config {
     pub token: Token,

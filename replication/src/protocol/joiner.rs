@@ -4,8 +4,7 @@
 //! How far it has come is stored with the rows, so a cut link or a restart resumes.
 
 use super::backend::has_documents;
-use super::host::{Host, Instant, MILLISECOND, Token};
-use super::mirror::Stepped;
+use super::host::{Host, Instant, MILLISECOND, Stepped, Token};
 use super::request::{self, Request};
 use super::state::{Copying, Joining, Offer, Parted, Row};
 use super::switchboard::{HEARTBEAT, LinkStatus, Links, Switchboard, shortened};

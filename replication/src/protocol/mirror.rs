@@ -2,7 +2,7 @@
 //! the replica of a group of one.
 
 use super::backend::clock;
-use super::host::{Config, Host, Instant, Token};
+use super::host::{Config, Host, Instant, Stepped, Token};
 use super::joiner::Joiner;
 use super::replica::Replica;
 use super::state::{Joining, Row};
@@ -15,14 +15,6 @@ use xrep_engine::storage::Storage;
 enum Role {
     Joiner(Box<Joiner>),
     Replica(Box<Replica>),
-}
-
-/// How a step ended.
-#[derive(PartialEq, Eq)]
-pub(super) enum Stepped {
-    InRole,
-    /// It stored another role, with the gate closed and no commit in flight.
-    IntoNewRole,
 }
 
 impl Role {

@@ -31,4 +31,4 @@ pub use host::{Config, Host, Instant, Limits, Numbers, Token};
 pub use mirror::Mirror;
 pub use request::Request;
 pub use switchboard::{Links, SILENCE};
-pub use wire::{MAX_FRAME_BYTES, PROTOCOL_VERSION, check_frame, sender};
+pub use wire::{MAX_FRAME_BYTES, check_frame};

@@ -13,6 +13,9 @@ use xrep_engine::{MirrorId, Place};
 /// Every frame carries a report of each mirror, which bounds their number.
 pub const MAX_MIRRORS: usize = 64;
 
+pub const MAX_NAME_BYTES: usize = 63;
+pub const MAX_ADDRESS_BYTES: usize = 1000;
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Presence {
     #[default]

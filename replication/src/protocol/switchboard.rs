@@ -5,11 +5,10 @@
 
 use super::host::{Config, Instant, SECOND, Token};
 use super::wire::{self, Message};
-use crate::codec;
 use serde::{Deserialize, Serialize};
 use std::collections::{BTreeMap, BTreeSet};
 use twox_hash::XxHash3_128;
-use xrep_engine::{MirrorId, Result};
+use xrep_engine::MirrorId;
 
 /// An idle link carries a frame this often.
 pub const HEARTBEAT: Instant = 2 * SECOND;
@@ -102,16 +101,4 @@ pub(super) struct LinkStatus {
     pub is_stopped: bool,
     pub percent_copied: Option<u8>,
     pub error: Option<String>,
-}
-
-impl Links {
-    const VERSION: u8 = 1;
-
-    pub fn encode(&self) -> Vec<u8> {
-        codec::encode(Self::VERSION, self)
-    }
-
-    pub fn decode(bytes: &[u8]) -> Result<Self> {
-        codec::decode(Self::VERSION, "the worker's status", bytes)
-    }
 }

@@ -1,6 +1,6 @@
 //! Frames: a fixed header that every release can read, then one message.
 //!
-//! Messages are encoded by position, so their types may change only with [`PROTOCOL_VERSION`].
+//! Messages are encoded by position, so their types may change only with `PROTOCOL_VERSION`.
 //! docs/formats/messages.md has the layout.
 
 use super::chain::{Chain, Hash, Holdings};
@@ -15,7 +15,7 @@ use std::fmt;
 use twox_hash::XxHash3_64;
 use xrep_engine::{Class, Error, LANGUAGE_VERSION, MirrorId, Place, Result};
 
-pub const PROTOCOL_VERSION: u16 = 1;
+const PROTOCOL_VERSION: u16 = 1;
 pub const MAX_FRAME_BYTES: usize = 2 << 20;
 
 const MAGIC: &[u8; 4] = b"xrep";

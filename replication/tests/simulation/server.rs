@@ -78,7 +78,7 @@ impl Server {
     pub fn begin(&mut self, work: &Work, now: Time) -> Option<Open> {
         self.clock.as_ref()?;
         let (snapshot, mut blocks) = (self.snapshot(), Vec::new());
-        let mut transaction = Transaction::new(snapshot.clone(), work.isolation, now, true);
+        let mut transaction = Transaction::new(snapshot.clone(), work.isolation, now);
         for call in &work.calls {
             if let Call::Create { document, id } = call {
                 load(snapshot.as_ref(), document, *id);

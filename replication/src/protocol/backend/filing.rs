@@ -1,9 +1,8 @@
 //! Checks a request against the membership, so that its caller gets the error, and files it.
 
 use super::{Standing, has_documents};
-use crate::protocol::replica::{MAX_ADDRESS_BYTES, MAX_NAME_BYTES};
 use crate::protocol::request::{self, Request};
-use crate::protocol::roster::Presence;
+use crate::protocol::roster::{MAX_ADDRESS_BYTES, MAX_NAME_BYTES, Presence};
 use std::rc::Rc;
 use xrep_engine::storage::Storage;
 use xrep_engine::{Class, Error, MirrorId, Result};
@@ -12,7 +11,7 @@ use xrep_engine::{Class, Error, MirrorId, Result};
 pub fn file(storage: &Rc<dyn Storage>, ticket: u128, request: Request) -> Result<()> {
     let standing = Standing::read(storage.as_ref())?;
     match &request {
-        Request::Strict(_) => standing.check_taking_part()?,
+        Request::Strict(strict) => standing.check_taking_part()?,
         Request::Join { name, address, via } => {
             if !standing.needs_join(name, address, via.as_deref())? {
                 return Ok(());
@@ -45,6 +44,10 @@ fn wrong_state(message: impl Into<String>) -> Error {
     Error::new(Class::WrongState, message)
 }
 
+fn leaving() -> Error {
+    wrong_state("this mirror is leaving its group").with_hint("Wait for it with xrep_wait().")
+}
+
 fn check_length(argument: &str, value: &str, most: usize) -> Result<()> {
     if value.trim().is_empty() || value.len() > most {
         return Err(Error::new(
@@ -62,7 +65,7 @@ impl Standing {
         if self.join().is_some_and(|(_, _, via)| via.is_some()) {
             Err(wrong_state("this mirror is still joining its group").with_hint("Wait for it with xrep_wait()."))
         } else if own.is_parting || own.presence == Presence::Gone {
-            Err(wrong_state("this mirror is leaving its group").with_hint("Wait for it with xrep_wait()."))
+            Err(leaving())
         } else {
             Ok(())
         }
@@ -97,9 +100,7 @@ impl Standing {
         };
         match self.own().filter(|_| is_member) {
             None => Ok(is_denied || self.join() != Some((name, address, via)) || is_parting(name)),
-            Some((own, _)) if is_parting(own) || self.state.own().is_parting => {
-                Err(wrong_state("this mirror is leaving its group").with_hint("Wait for it with xrep_wait()."))
-            }
+            Some((own, _)) if is_parting(own) || self.state.own().is_parting => Err(leaving()),
             Some(own) if own == (name, address) => self.check_going().map(|()| false),
             Some((own, _)) => Err(wrong_state(format!("this database is in a group already, as mirror \"{own}\""))
                 .with_hint("Change its address with xrep_set_dsn, or take it out with xrep_part.")),

@@ -19,15 +19,14 @@ mod seal;
 mod sponsor;
 mod stability;
 mod staging;
+mod status;
 
-use super::host::{Host, Instant, MILLISECOND, Token};
-use super::mirror::Stepped;
+use super::host::{Host, Instant, MILLISECOND, Stepped, Token};
 use super::report::{Report, Tally};
 use super::request;
 use super::roster::Presence;
 use super::state::{Row, State};
-use super::switchboard::{HEARTBEAT, LinkStatus, Links, Switchboard, shortened};
-use super::wire::Message;
+use super::switchboard::{HEARTBEAT, Switchboard};
 use crate::history::{self, Progress};
 use crate::vector::StateVector;
 use hear::Received;
@@ -38,8 +37,6 @@ use stability::Stability;
 use std::collections::{BTreeMap, BTreeSet};
 use xrep_engine::storage::Storage;
 use xrep_engine::{MirrorId, Place, Result};
-
-pub use sponsor::{MAX_ADDRESS_BYTES, MAX_NAME_BYTES};
 
 /// How often a step looks after what is overdue, while anything is awaited.
 const TICK: Instant = 50 * MILLISECOND;
@@ -227,63 +224,6 @@ impl Replica {
         let peers = self.peers.keys().map(|&id| self.address_of(id));
         let addresses: BTreeSet<&str> = peers.chain(self.applicants.values().map(Applicant::address)).collect();
         addresses.into_iter().map(str::to_owned).collect()
-    }
-
-    fn peer_to_write_to(&self, board: &Switchboard, address: &str, now: Instant) -> Option<MirrorId> {
-        self.peers.keys().copied().find(|&id| self.address_of(id) == address && self.has_post_for(board, id, now))
-    }
-
-    pub fn has_outgoing(&self, board: &Switchboard, address: &str, now: Instant) -> bool {
-        self.applicants.values().any(|applicant| applicant.has_reply_for(address))
-            || self.peer_to_write_to(board, address, now).is_some()
-    }
-
-    /// There must be one: see [`Self::has_outgoing`].
-    pub fn next_message(
-        &mut self,
-        storage: &dyn Storage,
-        board: &Switchboard,
-        address: &str,
-        now: Instant,
-    ) -> Result<Message> {
-        if let Some(id) = self.peer_to_write_to(board, address, now) {
-            return Ok(Message::Post(Box::new(self.next_post(storage, board, id, now)?)));
-        }
-        let applicant = self.applicants.values_mut().find(|applicant| applicant.has_reply_for(address));
-        applicant.expect("a message is due").next_message(storage, board)
-    }
-
-    pub fn links(&self, board: &Switchboard, now: Instant) -> Links {
-        let status = |(&id, peer): (&MirrorId, &Peer)| {
-            let (link, nonce) = (board.link(self.address_of(id)), self.state.roster.members[&id].nonce);
-            let is_connected = link.token.is_some() && peer.is_heard(now);
-            let is_silent = link.token.is_some() && !is_connected && !self.state.is_copying(id);
-            let stop = peer.stop_reason().map(|why| format!("it has stopped this link: {}", shortened(why)));
-            let silence =
-                || is_silent.then(|| "it sends nothing: it may be paused, or unable to connect here".to_owned());
-            let status = LinkStatus {
-                is_connected,
-                is_stopped: stop.is_some(),
-                percent_copied: self.applicants.values().find_map(|applicant| applicant.percent_copied(nonce)),
-                error: stop.or_else(|| link.trouble()).or_else(silence),
-            };
-            (id, status)
-        };
-        let refusal = self.peers.keys().find_map(|&id| board.link(self.address_of(id)).refusal.clone());
-        let unchecked = self.uncompared().map(|id| format!("\"{}\"", self.state.roster.name_of(id)));
-        let error = (!self.is_confirmed).then(|| {
-            let waiting = format!(
-                "this server was restored, copied or promoted, and sends nothing until it has compared its log with {}",
-                unchecked.collect::<Vec<_>>().join(", ")
-            );
-            refusal.unwrap_or(waiting)
-        });
-        Links {
-            own: LinkStatus { is_connected: true, error, ..LinkStatus::default() },
-            peers: self.peers.iter().map(status).collect(),
-            is_unconfirmed: !self.is_confirmed,
-            is_pinned: self.counted(self.state.me).is_some_and(|own| own.floor < self.progress.settled),
-        }
     }
 
     pub fn deadline(&self, board: &Switchboard) -> Option<Instant> {

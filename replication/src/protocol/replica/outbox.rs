@@ -8,13 +8,37 @@ use crate::protocol::chain::hash;
 use crate::protocol::host::Instant;
 use crate::protocol::switchboard::Switchboard;
 use crate::protocol::transfer::{Extent, Next, ROW_OVERHEAD};
-use crate::protocol::wire::{Batch, Bytes, Cargo, Parcel, Post, Stance};
+use crate::protocol::wire::{Batch, Bytes, Cargo, Message, Parcel, Post, Stance};
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
 use xrep_engine::storage::Storage;
 use xrep_engine::{Error, MirrorId, Result};
 
 impl Replica {
+    fn peer_to_write_to(&self, board: &Switchboard, address: &str, now: Instant) -> Option<MirrorId> {
+        self.peers.keys().copied().find(|&id| self.address_of(id) == address && self.has_post_for(board, id, now))
+    }
+
+    pub fn has_outgoing(&self, board: &Switchboard, address: &str, now: Instant) -> bool {
+        self.applicants.values().any(|applicant| applicant.has_reply_for(address))
+            || self.peer_to_write_to(board, address, now).is_some()
+    }
+
+    /// There must be one: see [`Self::has_outgoing`].
+    pub fn next_message(
+        &mut self,
+        storage: &dyn Storage,
+        board: &Switchboard,
+        address: &str,
+        now: Instant,
+    ) -> Result<Message> {
+        if let Some(id) = self.peer_to_write_to(board, address, now) {
+            return Ok(Message::Post(Box::new(self.next_post(storage, board, id, now)?)));
+        }
+        let applicant = self.applicants.values_mut().find(|applicant| applicant.has_reply_for(address));
+        applicant.expect("a message is due").next_message(storage, board)
+    }
+
     fn gives_to(&self, id: MirrorId) -> bool {
         self.peers[&id].stance == Stance::Open && matches!(self.stance_to(id), Stance::Open | Stance::Leaving)
     }
@@ -31,20 +55,14 @@ impl Replica {
         [self.state.me].iter().chain(&peer.relay).copied().find(has_more).filter(|_| self.gives_to(id))
     }
 
-    pub(super) fn has_post_for(&self, board: &Switchboard, id: MirrorId, now: Instant) -> bool {
+    fn has_post_for(&self, board: &Switchboard, id: MirrorId, now: Instant) -> bool {
         let peer = &self.peers[&id];
         now >= peer.write_at()
             || self.origin_to_send(board, id).is_some()
             || (!peer.uploads.is_empty() && self.gives_to(id))
     }
 
-    pub(super) fn next_post(
-        &mut self,
-        storage: &dyn Storage,
-        board: &Switchboard,
-        id: MirrorId,
-        now: Instant,
-    ) -> Result<Post> {
+    fn next_post(&mut self, storage: &dyn Storage, board: &Switchboard, id: MirrorId, now: Instant) -> Result<Post> {
         let cargo = self.next_cargo(storage, board, id)?;
         let (me, own) = (self.state.me, self.state.own());
         let mut reports = self.state.reports.clone();

@@ -10,7 +10,7 @@ use super::{Phase, Replica};
 use crate::change::{Change, Nonce};
 use crate::history;
 use crate::protocol::host::{Instant, Token};
-use crate::protocol::roster::{MAX_MIRRORS, Presence};
+use crate::protocol::roster::{MAX_ADDRESS_BYTES, MAX_MIRRORS, MAX_NAME_BYTES, Presence};
 use crate::protocol::state::{Offer, State};
 use crate::protocol::switchboard::{SILENCE, Switchboard};
 use crate::protocol::transfer::{COPIED_TABLES, CopyId, Extent, Next, Subject, Upload};
@@ -19,9 +19,6 @@ use crate::vector::MAX_MIRROR_ID;
 use std::ops::ControlFlow;
 use xrep_engine::storage::{Storage, key_after};
 use xrep_engine::{Error, MirrorId, Result};
-
-pub const MAX_NAME_BYTES: usize = 63;
-pub const MAX_ADDRESS_BYTES: usize = 1000;
 
 const MAX_APPLICANTS: usize = 8;
 /// How many chunks one step reads to find the size of a copy.
