@@ -105,6 +105,14 @@ pub(crate) fn check_size(bytes: usize) -> Result<()> {
     Ok(())
 }
 
+impl Strict {
+    /// About what it adds to an entry.
+    pub(crate) fn bytes(&self) -> usize {
+        let statements: usize = self.statements.iter().map(|text| size_of::<String>() + text.len()).sum();
+        self.document.len() + statements + self.vars.len()
+    }
+}
+
 impl Call {
     pub const NO_VARS: &str = "{}";
 

@@ -5,8 +5,10 @@ use crate::support::{INCREMENT, error_about, has_x};
 use crate::workload::{Work, strict};
 use crate::world::{MILLISECOND, SECOND, World};
 use twox_hash::XxHash3_64;
+use xrep_engine::Class;
 use xrep_engine::storage::{Storage, Table};
 use xrep_replication::codec;
+use xrep_replication::entry::Strict;
 use xrep_replication::history::Isolation;
 use xrep_replication::protocol::{Limits, MAX_FRAME_BYTES, Until};
 
@@ -125,6 +127,17 @@ fn a_large_entry_resumes_after_each_cut() {
         assert!(cuts < 100);
     }
     assert!(cuts > 3 && world.bytes - before < 1_500_000, "{cuts} cuts, {} bytes", world.bytes - before);
+}
+
+#[test]
+fn a_strict_transaction_past_the_size_of_an_entry_is_not_filed() {
+    let mut world = World::new(13).with_group(1);
+    let writes = world.nodes[0].server.disk.writes.get();
+    // Zeros that are never written take no memory.
+    let statements = (0..5).map(|_| String::from_utf8(vec![0; 100 << 20]).unwrap()).collect();
+    let error = world.call(0, Strict { statements, ..strict(1, &[]) }).unwrap_err();
+    assert_eq!((error.class, &*error.message), (Class::Limit, "the statements of a transaction are past 500 MB"));
+    assert_eq!(world.nodes[0].server.disk.writes.get(), writes);
 }
 
 #[test]

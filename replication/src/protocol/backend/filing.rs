@@ -1,6 +1,7 @@
 //! Checks a request against the membership, so that its caller gets the error, and files it.
 
 use super::{Standing, has_documents};
+use crate::entry::check_size;
 use crate::protocol::request::{self, Request};
 use crate::protocol::roster::{MAX_ADDRESS_BYTES, MAX_NAME_BYTES, Presence};
 use std::rc::Rc;
@@ -11,7 +12,10 @@ use xrep_engine::{Class, Error, MirrorId, Result};
 pub fn file(storage: &Rc<dyn Storage>, ticket: u128, request: Request) -> Result<()> {
     let standing = Standing::read(storage.as_ref())?;
     match &request {
-        Request::Strict(strict) => standing.check_taking_part()?,
+        Request::Strict(strict) => {
+            check_size(strict.bytes())?;
+            standing.check_taking_part()?;
+        }
         Request::Join { name, address, via } => {
             if !standing.needs_join(name, address, via.as_deref())? {
                 return Ok(());
