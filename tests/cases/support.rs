@@ -10,6 +10,8 @@ pub const BOOKS: &str = include_str!("../../examples/books.xml").trim_ascii_end(
 pub const COUNTER: &str = "<r><n>0</n></r>";
 pub const INCREMENT: &str = "replace value of node /r/n with /r/n + 1";
 
+pub const LEVELS: [&str; 3] = ["READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE"];
+
 /// A server in no group, with `xml` as the document `d`.
 pub fn server_with(xml: &str) -> Server {
     let server = Server::start();

@@ -25,7 +25,7 @@ pub use group::{Group, GroupOptions};
 pub use installation::{Installation, output_of};
 pub use network::Network;
 pub use postgres;
-pub use server::{DATABASE, Server, signal};
+pub use server::{DATABASE, Server};
 pub use sql::{Session, Sql, SqlError, literal, strict_call};
 pub use wait::{PATIENCE, wait_for, wait_until};
 

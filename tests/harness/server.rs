@@ -316,7 +316,7 @@ impl Drop for Server {
 }
 
 /// Sends a signal, named as `KILL` or `STOP`. False if the process is gone.
-pub fn signal(pid: i64, name: &str) -> bool {
+fn signal(pid: i64, name: &str) -> bool {
     let mut kill = Command::new("sh");
     kill.args(["-c", r#"kill -s "$0" "$1""#, name, &pid.to_string()]).stderr(Stdio::null());
     kill.status().is_ok_and(|status| status.success())

@@ -196,10 +196,6 @@ impl Session {
         self.0.borrow_mut()
     }
 
-    pub fn into_client(self) -> Client {
-        self.0.into_inner()
-    }
-
     /// The process id of the backend.
     pub fn pid(&self) -> i64 {
         self.number("SELECT pg_backend_pid()")

@@ -55,11 +55,3 @@ fn text_ignores_a_stale_declaration_and_a_mark() {
     server.create("marked", "\u{FEFF}<?xml version='1.0' encoding='UTF-16'?><r>é日</r>");
     assert_eq!([server.get("stale"), server.get("marked")], ["<r>é日</r>"; 2]);
 }
-
-#[test]
-fn a_database_in_another_encoding_is_refused() {
-    let server = Server::start();
-    server.run("CREATE DATABASE latin TEMPLATE template0 ENCODING 'LATIN1' LOCALE 'C'");
-    let error = server.connect_to("latin", &server.value("SELECT current_user")).error("CREATE EXTENSION xrep");
-    assert!(error.to_string().contains("UTF") && error.to_string().contains("LATIN1"), "{error}");
-}

@@ -4,20 +4,14 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use xrep_tests::{Group, Sql, shared, skipped};
+use xrep_tests::{Group, Sql, output_of, shared, skipped};
 
 use super::load;
 
 const DICTIONARY: &str = "/usr/share/edict/kanjidic2.xml.gz";
 
-fn output(command: &mut Command) -> Vec<u8> {
-    let output = command.output().unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
-    assert!(output.status.success(), "{command:?} failed: {}", String::from_utf8_lossy(&output.stderr));
-    output.stdout
-}
-
-fn canonical(file: &Path) -> Vec<u8> {
-    output(Command::new("xmllint").args(["--nonet", "--huge", "--c14n"]).arg(file))
+fn canonical(file: &Path) -> String {
+    output_of(Command::new("xmllint").args(["--nonet", "--huge", "--c14n"]).arg(file))
 }
 
 /// Loads `file` on the first mirror, and compares it with what the last one returns.
@@ -52,7 +46,7 @@ fn three_clients_edit_the_dictionary_on_three_mirrors() {
         return skipped("the dictionary", "Debian's kanjidic-xml is not installed");
     }
     let group = Group::start(3);
-    let file = group[0].write_file("kanjidic2.xml", output(Command::new("gzip").args(["-dc", DICTIONARY])));
+    let file = group[0].write_file("kanjidic2.xml", output_of(Command::new("gzip").args(["-dc", DICTIONARY])));
     assert_travels(&group, "kanji", &file, None);
 
     let literals = group[0].query("kanji", &format!("subsequence(//literal, 1, {EDITS})/string()"));

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use xrep_tests::postgres::fallible_iterator::FallibleIterator;
 use xrep_tests::{Group, GroupOptions, PATIENCE, Session, Sql};
 
-use crate::support::{COUNTER, INCREMENT, group_with, server_with};
+use crate::support::{COUNTER, INCREMENT, LEVELS, group_with, server_with};
 
 #[test]
 fn a_paused_mirror_neither_sends_nor_applies() {
@@ -55,7 +55,7 @@ fn a_wait_is_followed_by_fresh_reads_within_one_transaction() {
 #[test]
 fn a_wait_ends_at_every_isolation_level_and_after_a_write() {
     let server = server_with(COUNTER);
-    for level in ["READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE"] {
+    for level in LEVELS {
         server.update("d", INCREMENT);
         server.run(&format!("BEGIN ISOLATION LEVEL {level}"));
         server.update("d", INCREMENT);

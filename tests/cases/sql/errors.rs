@@ -108,13 +108,12 @@ fn a_write_with_a_null_or_senseless_argument_is_an_error() {
 }
 
 #[test]
-fn a_very_long_name_works_or_meets_a_stated_limit() {
+fn the_name_of_a_document_has_a_limit_and_those_in_it_have_none() {
     let server = Server::start();
     let name = server.value("SELECT string_agg(md5(n::text), '') FROM generate_series(1, 1000) n");
-    match server.try_rows(&format!("SELECT xrep_create('{name}', '<r/>')")) {
-        Ok(_) => assert_eq!(server.get(&name), "<r/>"),
-        Err(error) => _ = error.is("54000", "name"),
-    }
+    server.create(&name[..1000], "<r/>");
+    assert_eq!(server.get(&name[..1000]), "<r/>");
+    server.error(&format!("SELECT xrep_create('{}', '<r/>')", &name[..1001])).is("54000", "name");
     server.create("d", &format!("<x{name} x{name}='{name}'/>"));
     server.update("d", &format!("insert node <y{name}>{name}</y{name}> into /*"));
     server.wait_purged();

@@ -4,9 +4,8 @@ use std::time::Instant;
 
 use xrep_tests::{PATIENCE, Server, Session, Sql};
 
-use crate::support::{COUNTER, INCREMENT, group_with, server_with};
+use crate::support::{COUNTER, INCREMENT, LEVELS, group_with, server_with};
 
-const LEVELS: [&str; 3] = ["READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE"];
 const ON_CALL: &str = "<r><doctor name='a'>on</doctor><doctor name='b'>on</doctor></r>";
 
 fn begin(server: &Server, level: &str) -> Session {

@@ -7,12 +7,11 @@ use std::thread;
 
 use xrep_tests::{Server, Session, Sql, SqlError, strict_call};
 
-use crate::support::group_with;
+use crate::support::{LEVELS, group_with};
 
 const COUNTERS: usize = 5;
 const CLIENTS: usize = 9;
 const TURNS: usize = 60;
-const LEVELS: [&str; 3] = ["READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE"];
 
 fn add(counter: usize, amount: i64) -> String {
     format!("for $c in /r/c[@id = '{counter}'] return replace value of node $c with $c + {amount}")
