@@ -1,4 +1,4 @@
-//! A connection to another server that never blocks, and pipelines its calls.
+//! A connection to another server that pipelines its calls. It blocks only while libpq resolves a host name.
 
 use super::wait::Socket;
 use super::{c_string, owned_string};

@@ -2,8 +2,8 @@
 //!
 //! A purged row stays in its index until a vacuum, and every read steps over those in its range.
 //! Autovacuum comes once a minute, by when there can be a million, and a gigabyte of replaced
-//! blocks. The work is done in a process
-//! of its own, so that no entry waits for it. If none can be started, autovacuum still comes.
+//! blocks. The work is done in a process of its own, so that no entry waits for it. If none can be
+//! started, autovacuum still comes.
 
 use crate::pg::catalog::{self, Relations};
 use crate::pg::process::{self, Child};
