@@ -176,6 +176,37 @@ fn a_crash_of_the_last_other_member_at_any_moment_of_a_part_loses_nothing() {
 }
 
 #[test]
+fn a_part_at_any_moment_of_a_join_loses_no_write_of_the_joiner() {
+    let mut formed = World::new(17);
+    formed.limits.chunk_bytes = 100;
+    let formed = formed.with_group(2);
+    for moment in 0..40 {
+        let mut world = formed.restarted(moment);
+        world.limits = formed.limits;
+        let joiner = world.add("new");
+        world.join(joiner, Some(0)).unwrap();
+        while !names(&world, 1).contains(&"new".to_owned()) {
+            world.run_for(MILLISECOND);
+        }
+        // The caller hears no more, so it takes the joiner to be copying.
+        world.silent.extend([(0, 1), (joiner, 1)]);
+        world.run_for(moment as i64 * 20 * MILLISECOND);
+        let has_written = world.own_row(joiner).state == "active";
+        assert!(has_written || moment < 30, "the copy is too slow to show anything");
+        if has_written {
+            world.isolate(joiner);
+            world.update(joiner, INCREMENT);
+        }
+        world.part(1, "new", false).unwrap();
+        world.run_for(SECOND);
+        world.heal();
+        world.run_until("the part", |world| world.mirrors(joiner).is_empty() && names(world, 0) == ["m0", "m1"]);
+        world.rest();
+        assert!((0..2).all(|index| has_x(&world, index, has_written.into())), "at moment {moment}");
+    }
+}
+
+#[test]
 fn a_joiner_forgets_the_entries_that_it_had_before() {
     let mut world = World::new(16).with_group(2);
     let joiner = world.add("new");

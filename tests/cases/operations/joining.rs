@@ -112,7 +112,7 @@ fn a_joiner_changes_its_sponsor_or_gives_up() {
     quitter.wait_stable();
     assert_eq!(quitter.value("SELECT count(*) FROM xrep.blocks"), "0");
     quitter.create("own", "<r/>");
-    group[0].run("SELECT xrep_part('m4')");
+    group[0].run("SELECT xrep_part('m4', force => true)");
 
     let joiner = join_halfway(&group, "m3", 2 << 20);
     begin_join(&group, &joiner, "m3", 1);

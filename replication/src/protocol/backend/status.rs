@@ -72,8 +72,8 @@ impl Standing {
                 state: match member.presence {
                     Presence::Fenced => "removing",
                     _ if link.is_stopped || quarrel.is_some() => "diverged",
-                    _ if member.is_parting => "leaving",
                     _ if state.is_copying(id) => "joining",
+                    _ if member.is_parting => "leaving",
                     _ => "active",
                 },
                 connected: link.is_connected || link.percent_copied.is_some(),

@@ -58,12 +58,8 @@ impl Replica {
                 Request::Join { name, address, .. } if !is_in_group => self.found(board, name, address),
                 Request::Part { name, .. } if is_own(&name) => self.state.own_mut().is_parting = true,
                 Request::Part { name, force } => attachments.changes.extend(id_of(&name).map(|mirror| {
-                    // A mirror without its copy would never read the request.
-                    if force || self.state.is_copying(mirror) {
-                        Change::Evict { mirror }
-                    } else {
-                        Change::Part { mirror }
-                    }
+                    // One that seems to be copying may have finished, and taken writes.
+                    if force { Change::Evict { mirror } } else { Change::Part { mirror } }
                 })),
                 Request::SetAddress { name, address } => {
                     attachments.changes.extend(id_of(&name).map(|mirror| Change::SetAddress { mirror, address }));
