@@ -50,6 +50,14 @@ pub trait Storage {
     /// Removes the rows with `from <= key < to`, without reading their values.
     fn delete_range(&self, table: Table, from: &[u8], to: Option<&[u8]>) -> Result<()>;
 
+    /// Visits the lowest row with `from <= key < to`.
+    fn first(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: &mut dyn FnMut(&[u8], &[u8])) -> Result<()> {
+        self.scan(table, from, to, &mut |key, value| {
+            visit(key, value);
+            ControlFlow::Break(())
+        })
+    }
+
     fn get(&self, table: Table, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let mut found = None;
         self.scan(table, key, Some(&key_after(key)), &mut |_, value| {

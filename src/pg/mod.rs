@@ -17,6 +17,7 @@ pub mod error;
 pub mod libpq;
 pub mod memory;
 pub mod process;
+mod ration;
 pub mod rows;
 pub mod shared;
 pub mod snapshot;

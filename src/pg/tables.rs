@@ -8,6 +8,7 @@ use super::access::Open;
 use super::call::varlena;
 use super::catalog::{Installation, Relations};
 use super::error::check_for_interrupts;
+use super::ration::Ration;
 use super::snapshot::{Horizon, Snapshot};
 use super::transaction;
 use pgrx::pg_sys::{self, Datum, HeapTuple, ScanDirection};
@@ -53,6 +54,7 @@ impl Tables {
         open: Open,
         (from, to): (&[u8], Option<&[u8]>),
         direction: ScanDirection::Type,
+        ration: Option<&Ration>,
         mut visit: impl FnMut(HeapTuple) -> ControlFlow<()>,
     ) -> Result<()> {
         let held = self.snapshot.borrow();
@@ -60,10 +62,13 @@ impl Tables {
         let lower = scan_key(pg_sys::BTGreaterEqualStrategyNumber, pg_sys::F_BYTEAGE, from)?;
         let upper = to.map(|to| scan_key(pg_sys::BTLessStrategyNumber, pg_sys::F_BYTEALT, to)).transpose()?;
         let mut keys = [lower, upper.unwrap_or(lower)];
+        if let (Some(ration), Some(_)) = (ration, upper) {
+            ration.limit(&mut keys[1]);
+        }
         // Under SERIALIZABLE a scan with an MVCC snapshot takes predicate locks, which would fail
         // transactions that touch different nodes. There we fetch every row and test it ourselves.
         let tests_visibility = transaction::is_serializable();
-        // SAFETY: the keys and the snapshot outlive the scan.
+        // SAFETY: the keys, the ration and the snapshot outlive the scan.
         unsafe {
             let scanning = if tests_visibility { &raw mut pg_sys::SnapshotAnyData } else { snapshot };
             let scan = open.scan(scanning, &mut keys);
@@ -87,11 +92,12 @@ impl Tables {
         table: Table,
         range: (&[u8], Option<&[u8]>),
         direction: ScanDirection::Type,
+        ration: Option<&Ration>,
         visit: Visit<'_>,
     ) -> Result<()> {
         let open = Open::table(&self.relations, table, false);
         // SAFETY: the row is of this table and stays pinned during the visit.
-        self.rows(open, range, direction, |row| unsafe {
+        self.rows(open, range, direction, ration, |row| unsafe {
             with_column(open, row, 1, |key| with_column(open, row, 2, |value| visit(key, value)))
         })
     }
@@ -99,11 +105,26 @@ impl Tables {
 
 impl Storage for Tables {
     fn scan(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: Visit<'_>) -> Result<()> {
-        self.read(table, (from, to), ScanDirection::ForwardScanDirection, visit)
+        self.read(table, (from, to), ScanDirection::ForwardScanDirection, None, visit)
     }
 
     fn scan_back(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: Visit<'_>) -> Result<()> {
-        self.read(table, (from, to), ScanDirection::BackwardScanDirection, visit)
+        self.read(table, (from, to), ScanDirection::BackwardScanDirection, None, visit)
+    }
+
+    fn first(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: &mut dyn FnMut(&[u8], &[u8])) -> Result<()> {
+        let (ration, mut is_found) = (Ration::default(), false);
+        for limit in [Some(&ration), None] {
+            self.read(table, (from, to), ScanDirection::ForwardScanDirection, limit, &mut |key, value| {
+                is_found = true;
+                visit(key, value);
+                ControlFlow::Break(())
+            })?;
+            if is_found || !ration.is_spent() {
+                break;
+            }
+        }
+        Ok(())
     }
 
     fn insert(&self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
@@ -120,7 +141,7 @@ impl Storage for Tables {
     fn delete_range(&self, table: Table, from: &[u8], to: Option<&[u8]>) -> Result<()> {
         let open = Open::table(&self.relations, table, true);
         // SAFETY: the row is of this table, and visible.
-        self.rows(open, (from, to), ScanDirection::ForwardScanDirection, |row| unsafe {
+        self.rows(open, (from, to), ScanDirection::ForwardScanDirection, None, |row| unsafe {
             pg_sys::simple_heap_delete(open.heap, &mut changeable(row));
             ControlFlow::Continue(())
         })
@@ -130,7 +151,7 @@ impl Storage for Tables {
     fn put(&self, table: Table, key: &[u8], value: &[u8]) -> Result<()> {
         let (open, mut old) = (Open::table(&self.relations, table, true), None);
         // SAFETY: as in `delete_range`.
-        self.rows(open, (key, Some(&key_after(key))), ScanDirection::ForwardScanDirection, |row| unsafe {
+        self.rows(open, (key, Some(&key_after(key))), ScanDirection::ForwardScanDirection, None, |row| unsafe {
             old = Some(changeable(row));
             ControlFlow::Break(())
         })?;

@@ -101,9 +101,8 @@ impl Folder<'_> {
     fn block_from(&self, from: &[u8]) -> Result<Option<(Vec<u8>, Block)>> {
         interrupt::poll();
         let mut found = None;
-        self.storage.scan(Table::Blocks, from, self.document.block_range().1.as_deref(), &mut |key, value| {
+        self.storage.first(Table::Blocks, from, self.document.block_range().1.as_deref(), &mut |key, value| {
             found = Some(Block::decode_row(key, value).map(|block| (key.to_vec(), block)));
-            ControlFlow::Break(())
         })?;
         found.transpose()
     }

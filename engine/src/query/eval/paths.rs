@@ -96,9 +96,13 @@ impl Scope {
 
     /// One step from one node, nearest first.
     fn step(&self, node: &Node, step: &Step) -> Result<Items> {
-        let wants_last = step.predicates.first().is_some_and(|predicate| predicate.as_call("last").is_some());
-        if let (Node::Stored(stored), Axis::Child, true) = (node, step.axis, wants_last) {
-            return self.filter_all(stored.last_child(&step.test)?.map(Node::Stored).into(), step);
+        if let (Node::Stored(stored), Axis::Child) = (node, step.axis) {
+            if stored.kind() == NodeKind::Document && step.test.kind == Some(NodeKind::Element) {
+                return self.filter_all(stored.root_element(&step.test)?.map(Node::Stored).into(), step);
+            }
+            if step.predicates.first().is_some_and(|predicate| predicate.as_call("last").is_some()) {
+                return self.filter_all(stored.last_child(&step.test)?.map(Node::Stored).into(), step);
+            }
         }
         let mut axis = node.axis(step.axis, &step.test);
         let nodes = if step.has_one_node() {

@@ -7,10 +7,8 @@ use super::{
 use crate::label::Label;
 use crate::store::key::{DocumentId, NODE_LIST, is_value_list, section_length};
 use crate::store::record::{DEEPEST, Kind, read_name};
-
 use crate::{Error, Result};
-use std::cell::{OnceCell, RefCell};
-use std::collections::VecDeque;
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 /// LZ4 cannot expand its input by more.
@@ -227,27 +225,6 @@ fn decode_body(row: &[u8], mut input: Input<'_>) -> Option<Block> {
 }
 
 impl Block {
-    /// Decodes a row, unless the same bytes were decoded lately. Nearly every statement reads the block
-    /// of its document's root. The bytes are compared, so this is right under any snapshot.
-    pub fn shared(key: &[u8], value: &[u8]) -> Result<Rc<Self>> {
-        const MOST_KEPT: usize = 32;
-        const LARGEST_KEPT: usize = 8192;
-        type Kept = VecDeque<(Vec<u8>, Rc<Block>)>;
-        thread_local!(static KEPT: RefCell<Kept> = RefCell::default());
-        KEPT.with_borrow_mut(|kept| {
-            let index = kept.iter().position(|(known, block)| known == key && block.row() == value);
-            let (key, block) = match index.and_then(|index| kept.remove(index)) {
-                Some(known) => known,
-                None => (key.to_vec(), Rc::new(Self::decode_row(key, value)?)),
-            };
-            if value.len() <= LARGEST_KEPT {
-                kept.truncate(MOST_KEPT - 1);
-                kept.push_front((key, block.clone()));
-            }
-            Ok(block)
-        })
-    }
-
     /// The block has at least one entry. Its values are checked when they are read.
     pub fn decode_row(key: &[u8], value: &[u8]) -> Result<Self> {
         let document = DocumentId::split(key)?.0;

@@ -6,6 +6,7 @@
 mod decode;
 mod encode;
 mod gauge;
+mod hot;
 mod packer;
 
 pub(super) use decode::node_count;

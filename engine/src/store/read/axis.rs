@@ -146,6 +146,12 @@ impl StoredNode {
         StoredAxis { itself: (axis == Axis::DescendantOrSelf && self.passes(test)).then(|| self.clone()), source }
     }
 
+    /// A document has just one element, so a step to it need not look beyond.
+    pub fn root_element(&self, test: &NodeTest) -> Result<Option<Self>> {
+        let elements = NodeTest { kind: Some(NodeKind::Element), ..NodeTest::default() };
+        Ok(self.axis(Axis::Child, &elements).next().transpose()?.filter(|root| root.passes(test)))
+    }
+
     /// `child::test[last()]`, found from the end. It reads only what follows that child.
     pub fn last_child(&self, test: &NodeTest) -> Result<Option<Self>> {
         if !self.slot().kind.is_container() {

@@ -19,6 +19,11 @@ use std::rc::Rc;
 const VERSIONS_AFTER_SEEK: usize = 24;
 const VERSIONS_IN_SEQUENCE: usize = 96;
 
+/// A seek in the node list is after one node and its surroundings. It takes the versions of so many
+/// labels before and after that, not those of the whole block.
+const LABELS_BEHIND: u32 = 40;
+const LABELS_AHEAD: u32 = 56;
+
 /// All entries of a list from one label up to another.
 pub struct Page {
     pub block: Rc<Block>,
@@ -54,10 +59,15 @@ impl Page {
         let mut page = Self { block, slots, from, to, is_of_nodes: list.key == NODE_LIST };
 
         let (most, end) = (if follows { VERSIONS_IN_SEQUENCE } else { VERSIONS_AFTER_SEEK }, page.to.clone());
-        let mut versions = page.take_versions(reader, list, most)?;
+        let mut reach = Label::LAST;
+        if page.is_of_nodes && !follows && !list.is_much_read() {
+            page.from = page.from.max(Label::loaded(label.base().saturating_sub(LABELS_BEHIND)));
+            reach = reach.min(Label::loaded(label.base() + LABELS_AHEAD));
+        }
+        let mut versions = page.take_versions(reader, list, most, &reach)?;
         if !page.covers(label) {
             (page.from, page.to) = (label.clone(), end);
-            versions = page.take_versions(reader, list, most)?;
+            versions = page.take_versions(reader, list, most, &reach)?;
         }
         page.merged(reader, versions)
     }
@@ -92,12 +102,12 @@ impl Page {
             return Err(malformed());
         }
         let mut page = Self { block, slots, from, to: Some(label.clone()), is_of_nodes: list.key == NODE_LIST };
-        let versions = page.take_versions(reader, list, usize::MAX)?;
+        let versions = page.take_versions(reader, list, usize::MAX, &Label::LAST)?;
         page.merged(reader, versions)
     }
 
-    /// Reads the page's versions. It ends the page early if a tier has more than `most`.
-    fn take_versions(&mut self, reader: &Reader, list: &List, most: usize) -> Result<Newest> {
+    /// Reads the page's versions. It ends the page early if a tier has more than `most`, or any from `reach` on.
+    fn take_versions(&mut self, reader: &Reader, list: &List, most: usize, reach: &Label) -> Result<Newest> {
         let mut versions = Newest::new();
         if list.is_quiet(&self.from, self.to.as_ref()) {
             return Ok(versions);
@@ -116,7 +126,7 @@ impl Page {
                 if !self.covers(&label) {
                     return Ok(Next::Stop);
                 }
-                if taken == most {
+                if taken == most || label >= *reach {
                     self.to = Some(label);
                     return Ok(Next::Stop);
                 }

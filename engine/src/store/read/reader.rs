@@ -7,7 +7,7 @@ use crate::model::NodeKind;
 use crate::storage::{MemoryStorage, Storage, Table};
 use crate::store::block::Block;
 use crate::store::deleted::DeletedRanges;
-use crate::store::key::{DocumentId, ID_BYTES, NODE_LIST, name_list, tag};
+use crate::store::key::{DocumentId, NODE_LIST, name_list, tag};
 use crate::store::version::{Next, Version, Versions, malformed};
 use crate::{Error, Place, Result};
 use foldhash::HashMap;
@@ -44,14 +44,6 @@ impl Snapshot {
         let own = self.own.as_ref().map(|(storage, upto)| Versions { storage: &**storage, upto: *upto });
         [self.committed()].into_iter().chain(own)
     }
-}
-
-/// For a key well into a node list, one that most likely lies beyond the end of its block.
-fn near_bound(document: DocumentId, key: &[u8]) -> Option<Vec<u8>> {
-    const MOST_LABELS_IN_BLOCK: u32 = 3000;
-    let base = u32::from_be_bytes(*key.get(ID_BYTES..)?.strip_prefix(NODE_LIST)?.first_chunk()?);
-    (base > MOST_LABELS_IN_BLOCK)
-        .then(|| document.key(NODE_LIST, &Label::loaded(base.saturating_add(MOST_LABELS_IN_BLOCK))))
 }
 
 /// The block that a seek finds for any key from `lowest` up to its own.
@@ -96,7 +88,6 @@ impl Reader {
             id,
             name: name.into(),
             deleted: DeletedRanges::new(ranges),
-
             nodes: List::new(NODE_LIST.to_vec()),
             small_lookups: Cell::new(0),
             name_lists: RefCell::default(),
@@ -138,17 +129,10 @@ impl Reader {
         if let Some(recent) = self.recent_blocks.borrow().iter().find(holds) {
             return Ok(Some(recent.block.clone()));
         }
-        // An index tests all keys of a page that are within the bounds, so a near one is tried first.
-        let mut found = None;
-        for to in near_bound(self.id, key).map(Some).into_iter().chain([self.id.block_range().1]) {
-            self.snapshot.storage.scan(Table::Blocks, key, to.as_deref(), &mut |row, value| {
-                found = Some(self.remember(key, row, value));
-                ControlFlow::Break(())
-            })?;
-            if found.is_some() {
-                break;
-            }
-        }
+        let (mut found, to) = (None, self.id.block_range().1);
+        self.snapshot.storage.first(Table::Blocks, key, to.as_deref(), &mut |row, value| {
+            found = Some(self.remember(key, row, value));
+        })?;
         found.transpose()
     }
 
@@ -164,7 +148,6 @@ impl Reader {
 
     fn remember(&self, asked: &[u8], key: &[u8], value: &[u8]) -> Result<Rc<Block>> {
         let mut recent = self.recent_blocks.borrow_mut();
-
         recent.truncate(RECENT_BLOCKS - 1);
         let block = Block::shared(key, value)?;
         let lowest = block.key(self.id, 0).min(asked.to_vec());
