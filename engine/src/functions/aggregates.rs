@@ -6,7 +6,7 @@ use crate::{Error, Result};
 use std::cmp::Ordering;
 
 library! {
-    "count" 1 => |call| call.items(0)?.length(),
+    "count" 1 => |call| call.items(0)?.length(call.budget()),
     "sum" 1 | 2 => sum,
     "avg" 1 => average,
     "min" 1 | 2 => |call| extreme(call, Ordering::Less),

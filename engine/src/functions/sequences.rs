@@ -16,8 +16,8 @@ library! {
     "empty" 1 => |call| Ok(first(call)?.is_none()),
     "exists" 1 => |call| Ok(first(call)?.is_some()),
     "head" 1 => first,
-    "tail" 1 => |call| Ok(call.items(0)?.slice(1, usize::MAX)),
-    "subsequence" 2 | 3 => |call| window(call).and_then(|(skip, take)| Ok(call.items(0)?.slice(skip, take))),
+    "tail" 1 => |call| Ok(call.items(0)?.slice(1, usize::MAX, call.budget())),
+    "subsequence" 2 | 3 => subsequence,
     "data" 0 | 1 => |call| Ok(Items::lazy(call.atomics(0)?.map(|value| value.map(Item::from)))),
     "unordered" 1 => |call| call.items(0),
     "distinct-values" 1 | 2 => distinct_values,
@@ -41,6 +41,11 @@ pub(super) fn window(call: &mut Call) -> Result<(usize, usize)> {
     let end = if call.arity() > 2 { start + Rounding::HalfUp.whole(call.double(2)?) } else { f64::INFINITY };
     let first = start.max(1.0);
     Ok(if start < end { ((first - 1.0) as usize, (end - first) as usize) } else { (0, 0) })
+}
+
+fn subsequence(call: &mut Call) -> Result<Items> {
+    let (skip, take) = window(call)?;
+    Ok(call.items(0)?.slice(skip, take, call.budget()))
 }
 
 fn distinct_values(call: &mut Call) -> Result<Items> {

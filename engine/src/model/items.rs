@@ -92,23 +92,34 @@ impl Items {
         }
     }
 
-    /// How many items are left, in constant space.
-    pub fn length(mut self) -> Result<usize> {
+    /// How many items are left, in constant space. Here and below, each item that is computed only to be
+    /// passed over is a step.
+    pub fn length(mut self, budget: &Budget) -> Result<usize> {
         match self.as_held() {
             Some(sequence) => Ok(sequence.len()),
-            None => self.try_fold(0, |count, item| item.map(|_| count + 1)),
+            None => self.try_fold(0, |count, item| item.and_then(|_| budget.step()).map(|()| count + 1)),
+        }
+    }
+
+    pub fn final_item(mut self, budget: &Budget) -> Result<Option<Item>> {
+        match self.as_held() {
+            Some(held) => Ok(held.get(held.len().saturating_sub(1))),
+            None => self.try_fold(None, |_, item| budget.step().and(item).map(Some)),
         }
     }
 
     /// At most `take` items, after the first `skip`. Those beyond are never computed.
-    pub fn slice(self, mut skip: usize, take: usize) -> Self {
+    pub fn slice(self, mut skip: usize, take: usize, budget: &Budget) -> Self {
         match self.0 {
             Source::Held(sequence) | Source::LongRange(sequence, _) => sequence.slice(skip, take).into(),
             Source::Lazy(items) => {
-                let wanted = items.filter(move |item| {
-                    let is_skipped = skip > 0 && item.is_ok();
-                    skip -= usize::from(is_skipped);
-                    !is_skipped
+                let budget = budget.clone();
+                let wanted = items.filter_map(move |item| {
+                    if skip == 0 || item.is_err() {
+                        return Some(item);
+                    }
+                    skip -= 1;
+                    budget.step().err().map(Err)
                 });
                 Self::lazy(wanted.take(take))
             }

@@ -31,7 +31,7 @@ pub fn table(
         .map(|column| Ok((column.clone(), column.start_query(inputs, &budget)?)))
         .collect::<Result<_>>()?;
     let needs_size = columns.iter().any(|(column, _)| column.program.main.expr.facts().uses_size);
-    let size = if needs_size { rows.query(inputs)?.length()? } else { 0 };
+    let size = if needs_size { rows.query(inputs)?.length(&budget)? } else { 0 };
     Ok(rows.query(inputs)?.zip(1..).map(move |(item, position)| {
         let focus = Focus { item: item?, position, size };
         let cells = columns.iter().zip(1..);

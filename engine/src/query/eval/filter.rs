@@ -43,7 +43,7 @@ impl Scope {
 
     pub fn filter(&self, items: Items, predicate: &Expr) -> Result<Items> {
         if predicate.as_call("last").is_some() {
-            return last(items);
+            return items.final_item(self.budget()).map(Items::from);
         }
         let facts = predicate.facts();
         let mut input = Focusing::new(items, predicate, self)?;
@@ -51,7 +51,7 @@ impl Scope {
             // The predicate asks for nothing but the size, so any item will do as the focus.
             let focus = Focus { item: Atomic::Boolean(false).into(), position: 0, size: input.size };
             match self.positions(predicate, &focus) {
-                Ok(Some(kept)) => return Ok(input.items.slice(kept.start - 1, kept.len())),
+                Ok(Some(kept)) => return Ok(input.items.slice(kept.start - 1, kept.len(), self.budget())),
                 Ok(None) => {}
                 Err(error) => return input.next(self)?.map_or(Ok(Items::empty()), |_| Err(error)),
             }
@@ -133,12 +133,5 @@ impl Scope {
             }
             _ => Ok(None),
         }
-    }
-}
-
-fn last(mut items: Items) -> Result<Items> {
-    match items.as_held() {
-        Some(held) => Ok(held.get(held.len().saturating_sub(1)).into()),
-        None => items.try_fold(None, |_, item| item.map(Some)).map(Items::from),
     }
 }

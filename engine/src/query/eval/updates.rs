@@ -41,7 +41,7 @@ impl Scope {
                 self.descend(&function.body, || callee.update(&function.body.expr, None, pending))
             }
             // What is left has no action, but may fail.
-            _ => self.evaluate(expr, focus)?.length().map(drop),
+            _ => self.evaluate(expr, focus)?.length(self.budget()).map(drop),
         }
     }
 

@@ -1,5 +1,5 @@
 use super::{answer, check, library};
-use crate::model::{Budget, MAX_HELD_BYTES, MAX_REPLICATED_STEPS};
+use crate::model::{Budget, Items, MAX_HELD_BYTES, MAX_REPLICATED_STEPS, Sequence};
 use crate::query::Statement;
 use crate::query::stack::MAX_NESTING;
 
@@ -125,6 +125,21 @@ fn memory_counts_only_while_it_is_held() {
     assert!(second.add(1).is_err());
     drop(first);
     assert!(second.add(MAX_HELD_BYTES).is_ok());
+}
+
+#[test]
+fn passing_over_the_items_of_a_stream_takes_steps() {
+    let walks: [fn(Items, &Budget) -> bool; 3] = [
+        |items, budget| items.length(budget).is_ok(),
+        |items, budget| items.final_item(budget).is_ok(),
+        |items, budget| items.slice(99, 1, budget).optional().is_ok(),
+    ];
+    for (walk, steps_left) in walks.into_iter().flat_map(|walk| [(walk, 50), (walk, 100)]) {
+        let budget = Budget::new(true);
+        budget.steps(MAX_REPLICATED_STEPS - steps_left).unwrap();
+        assert!(walk(Sequence::range(1, 100).items(), &budget), "what is held need not be walked");
+        assert_eq!(walk(Items::lazy(Sequence::range(1, 100).items()), &budget), steps_left == 100);
+    }
 }
 
 #[test]
