@@ -4,6 +4,10 @@ use super::c_string;
 use super::error::enter;
 use pgrx::bgworkers::{BackgroundWorkerBuilder, BackgroundWorkerStatus, BgWorkerStartTime, DynamicBackgroundWorker};
 use pgrx::pg_sys;
+#[cfg(feature = "pg15")]
+use pgrx::pg_sys::pqsignal as handle;
+#[cfg(not(feature = "pg15"))]
+use pgrx::pg_sys::pqsignal_be as handle;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 use xrep_engine::{Class, Error, Result};
@@ -77,6 +81,13 @@ impl Child {
     }
 }
 
+/// Makes `pg_cancel_backend` do nothing to this process.
+pub fn ignore_cancels() {
+    extern "C-unwind" fn ignore(_: i32) {}
+    // SAFETY: the handler does nothing.
+    unsafe { handle(pg_sys::SIGINT as i32, Some(ignore)) };
+}
+
 /// Starts a worker's life: signals, a connection to `database` (0 for none), then `main`.
 pub fn run_worker(database: u32, main: fn() -> Result<()>) {
     // The handlers must be the C functions themselves, and pgrx exports only guarded wrappers.
@@ -84,10 +95,6 @@ pub fn run_worker(database: u32, main: fn() -> Result<()>) {
         fn die(signal: i32);
         fn SignalHandlerForConfigReload(signal: i32);
     }
-    #[cfg(feature = "pg15")]
-    use pg_sys::pqsignal as handle;
-    #[cfg(not(feature = "pg15"))]
-    use pg_sys::pqsignal_be as handle;
     enter(|| {
         unsafe {
             handle(pg_sys::SIGTERM as i32, Some(die));

@@ -49,6 +49,8 @@ pub fn main() -> Result<()> {
     process::set("default_transaction_isolation", "read committed");
     process::set("default_transaction_read_only", "off");
     process::set("lock_timeout", "0");
+    // A cancel would end the wait for a synchronous standby, and frames would outrun that.
+    process::ignore_cancels();
     shared::with_slot_of(catalog::current_database(), |slot| slot.worker.has_news = false);
     let Some(installation) = transaction::run(|| Ok(locked_installation()))? else {
         // The extension may have been created since the look.

@@ -69,7 +69,10 @@ fn a_promoted_synchronous_standby_carries_on_as_the_mirror() {
     // What the standby lacks, its primary must not report as applied: the others would purge it.
     standby.stop();
     group[1].update("d", INCREMENT);
+    let waiting = "FROM pg_stat_activity WHERE wait_event = 'SyncRep'";
+    group[0].wait_value(&format!("SELECT bool_or(pg_cancel_backend(pid)) {waiting}"), "t");
     assert!(group[1].error("SELECT xrep_wait(timeout => '1 s')").to_string().contains("m1"));
+    assert!(!group[0].log().contains("canceling wait"));
     group[0].crash();
 
     standby.boot();
