@@ -10,6 +10,10 @@ use xrep_engine::{Class, Error, Result};
 use xrep_replication::protocol::{Request, Standing, Until};
 
 pub fn join(call: &Call) -> Result<Value> {
+    // Before any other fault, whose error would put the statement into the server's log.
+    for (index, name) in [(1, "mirror_dsn"), (2, "join_dsn")] {
+        call.optional_text(index, name)?.map(|address| pairing::check_address(address, name)).transpose()?;
+    }
     pairing::join(call.text(0, "mirror_name")?, call.text(1, "mirror_dsn")?, call.optional_text(2, "join_dsn")?)?;
     Ok(Value::void())
 }

@@ -20,6 +20,8 @@ pub struct Connection {
 /// Whether an address holds a password. `None` if it is no connection string; libpq's reason is
 /// withheld, as it quotes the text.
 pub fn has_password(address: &str) -> Option<bool> {
+    /// These stand in for a password, though libpq does not mark them as one.
+    const KEYS: [&CStr; 2] = [c"scram_client_key", c"scram_server_key"];
     let address = c_string(address);
     // SAFETY: the options end at a null keyword, and are freed here.
     unsafe {
@@ -27,7 +29,8 @@ pub fn has_password(address: &str) -> Option<bool> {
         let found = (0..)
             .map(|index| &*options.add(index))
             .take_while(|option| !option.keyword.is_null())
-            .any(|option| !option.val.is_null() && CStr::from_ptr(option.dispchar) == c"*");
+            .filter(|option| !option.val.is_null())
+            .any(|option| CStr::from_ptr(option.dispchar) == c"*" || KEYS.contains(&CStr::from_ptr(option.keyword)));
         pq_sys::PQconninfoFree(options);
         Some(found)
     }

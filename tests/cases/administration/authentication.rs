@@ -117,6 +117,8 @@ fn an_address_with_a_password_is_refused() {
     };
     assert_refused("SELECT xrep_join('m1', $address)");
     assert_refused(&format!("SELECT xrep_join('m1', '{dsn}', $address)"));
+    assert_refused("SELECT xrep_join(NULL, NULL, $address)");
+    server.error(&format!("SELECT xrep_join('m1', '{dsn} scram_client_key={PASSWORD}')")).is("22023", "mirror_dsn");
     join(&server, "m1", &dsn, None);
     assert_refused("SELECT xrep_set_dsn('m1', $address)");
     assert_nowhere(&server, PASSWORD);
