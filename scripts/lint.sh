@@ -11,3 +11,4 @@ cargo fmt --manifest-path fuzz/Cargo.toml --check
 # The release profile shares pgrx's costly build script with the extension's build.
 cargo clippy --locked --release -p xrep --no-default-features --features "pg$PG_MAJOR" -- -D warnings
 cargo clippy --locked --workspace --exclude xrep --all-targets -- -D warnings
+cargo clippy --locked --manifest-path fuzz/Cargo.toml --target-dir "$TARGET" -- -D warnings
