@@ -32,16 +32,17 @@ pub fn time_until(pause: Duration, mut holds: impl FnMut() -> bool) -> Duration 
 }
 
 /// The median of what each of two sides reports, after `warm_up` calls that do not count.
-/// The sides take turns in a few batches, so that a slow spell of the machine hits both.
+/// The sides take turns in batches, so that a slow spell of the machine hits both.
 pub fn in_turns(warm_up: usize, calls: usize, mut call: impl FnMut(usize) -> Duration) -> [Duration; 2] {
-    const BATCHES: usize = 5;
+    const MOST_BATCHES: usize = 20;
+    let batches = calls.min(MOST_BATCHES);
     let mut batch = |side, count| (0..count).map(|_| call(side)).collect::<Vec<_>>();
     let mut times = [0, 1].map(|side| {
         batch(side, warm_up);
         Vec::new()
     });
-    for side in [0, 1].repeat(BATCHES) {
-        times[side].extend(batch(side, calls.div_ceil(BATCHES)));
+    for side in [0, 1].repeat(batches) {
+        times[side].extend(batch(side, calls.div_ceil(batches)));
     }
     times.map(median)
 }

@@ -44,7 +44,9 @@ impl Client {
 fn compare(section: &mut Section, scale: Scale, [base, grown]: [&str; 2], clients: [&mut Client; 2]) {
     section.table(&["Work", base, grown, "Ratio", "Target", ""]);
     for work in Work::ALL {
-        let (warm_up, calls) = scale.pick((100, 500), (5, 25));
+        // Many more updates would age the server that stands for a new one.
+        let is_lookup = matches!(work, Work::ByKey | Work::ByAuthor);
+        let (warm_up, calls) = scale.pick((100, if is_lookup { 4000 } else { 500 }), (5, 20));
         let [before, after] = in_turns(warm_up, calls, |side| {
             let statement = clients[side].workload.next(work);
             timed(|| clients[side].session.execute(&statement)).0
