@@ -80,6 +80,16 @@ impl Error {
         Self::new(Class::Corrupt, format!("stored data is damaged: {what}"))
     }
 
+    #[cold]
+    pub(crate) fn no_such_document(name: &str) -> Self {
+        Self::new(Class::Undefined, format!("document \"{name}\" does not exist"))
+    }
+
+    #[cold]
+    pub(crate) fn document_exists(name: &str) -> Self {
+        Self::new(Class::Duplicate, format!("document \"{name}\" already exists"))
+    }
+
     pub fn with_detail(mut self, detail: impl Into<String>) -> Self {
         self.0.detail = Some(detail.into());
         self

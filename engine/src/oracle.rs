@@ -6,7 +6,7 @@
 use crate::model::{Budget, Node, TreeBuilder};
 use crate::query::{Inputs, Statement, Variables, row_text};
 use crate::xml::{self, Sink, Writer};
-use crate::{Class, Error, Result};
+use crate::{Error, Result};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -19,14 +19,14 @@ pub struct Oracle {
 impl Oracle {
     pub fn create(&mut self, name: &str, text: &str) -> Result<()> {
         if self.exists(name) {
-            return Err(Error::new(Class::Duplicate, format!("document \"{name}\" already exists")));
+            return Err(Error::document_exists(name));
         }
         self.documents.insert(name.to_owned(), build(|sink| xml::parse(text, None, sink))?);
         Ok(())
     }
 
     pub fn drop_document(&mut self, name: &str) -> Result<()> {
-        self.documents.remove(name).map(drop).ok_or_else(|| missing(name))
+        self.documents.remove(name).map(drop).ok_or_else(|| Error::no_such_document(name))
     }
 
     pub fn exists(&self, name: &str) -> bool {
@@ -70,7 +70,7 @@ impl Oracle {
     }
 
     fn root(&self, name: &str) -> Result<Node> {
-        self.documents.get(name).cloned().ok_or_else(|| missing(name))
+        self.documents.get(name).cloned().ok_or_else(|| Error::no_such_document(name))
     }
 
     fn inputs(&self, name: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<Inputs> {
@@ -90,8 +90,4 @@ fn build(produce: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<Node> {
     let mut builder = TreeBuilder::document();
     produce(&mut builder)?;
     Ok(builder.finish())
-}
-
-fn missing(name: &str) -> Error {
-    Error::new(Class::Undefined, format!("document \"{name}\" does not exist"))
 }

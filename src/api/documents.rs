@@ -5,13 +5,10 @@ use crate::pg::{process, transaction};
 use crate::{session, settings};
 use std::fmt::Write;
 use xrep_engine::query::{Statement, Variables};
-use xrep_engine::store::{DocumentId, Loader};
+use xrep_engine::store::{self, DocumentId, Loader};
 use xrep_engine::xml::{self, Digest, Writer};
 use xrep_engine::{Class, Error, Result};
 use xrep_replication::entry;
-
-/// A name is part of a B-tree key, and the payload of a notification.
-const MAX_NAME_BYTES: usize = 1000;
 
 fn name(call: &Call) -> Result<&str> {
     call.text(0, "doc")
@@ -30,9 +27,7 @@ fn create(call: &Call, content: &str) -> Result<Value> {
     if document.is_empty() {
         return Err(Error::new(Class::InvalidArgument, "a document's name must not be empty"));
     }
-    if document.len() > MAX_NAME_BYTES {
-        return Err(Error::new(Class::Limit, format!("a document's name is longer than {MAX_NAME_BYTES} bytes")));
-    }
+    store::check_name(document)?;
     session::write(|workspace, tables| {
         let id = process::random().max(1);
         // If the name is taken the call fails, and need not wait for the whole load to do so.

@@ -2,7 +2,7 @@
 
 use crate::model::{Documents, Node, QName};
 use crate::value::{Atomic, parse_vars};
-use crate::{Class, Error, Result};
+use crate::{Error, Result};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -39,7 +39,7 @@ impl Default for Inputs {
     fn default() -> Self {
         Self {
             context: None,
-            documents: Rc::new(|name| Err(Error::new(Class::Undefined, format!("document \"{name}\" does not exist")))),
+            documents: Rc::new(|name| Err(Error::no_such_document(name))),
             vars: Variables::default(),
             now: 0,
             index_plans: true,

@@ -14,6 +14,7 @@ use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use twox_hash::XxHash3_64;
 
+/// A name is part of a B-tree key, and the payload of a notification.
 const MAX_NAME_BYTES: usize = 1000;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -27,7 +28,7 @@ pub struct DocumentInfo {
     pub versions: u64,
 }
 
-fn check_name(name: &str) -> Result<()> {
+pub fn check_name(name: &str) -> Result<()> {
     if name.len() > MAX_NAME_BYTES {
         return Err(Error::new(Class::Limit, format!("a document's name is longer than {MAX_NAME_BYTES} bytes")));
     }
@@ -64,10 +65,6 @@ pub(super) fn check_row(key: &[u8], value: &[u8]) -> Result<()> {
     name_in(key).and(decode(value)).map(drop)
 }
 
-fn undefined(name: &str) -> Error {
-    Error::new(Class::Undefined, format!("document \"{name}\" does not exist"))
-}
-
 impl Snapshot {
     /// A name's document, and the place of its creation unless that is folded.
     fn entry(&self, name: &str) -> Result<Option<(DocumentId, Option<Place>)>> {
@@ -100,7 +97,7 @@ impl Snapshot {
 
     /// A document's node.
     pub fn root(&self, name: &str) -> Result<StoredNode> {
-        let id = self.document_id(name)?.ok_or_else(|| undefined(name))?;
+        let id = self.document_id(name)?.ok_or_else(|| Error::no_such_document(name))?;
         Reader::open(self.clone(), id, name)?.node(&Label::FIRST)
     }
 
@@ -158,14 +155,14 @@ impl Step<'_> {
     pub fn create(&mut self, snapshot: &Snapshot, name: &str, id: DocumentId) -> Result<()> {
         check_name(name)?;
         if snapshot.entry(name)?.is_some() {
-            return Err(Error::new(Class::Duplicate, format!("document \"{name}\" already exists")));
+            return Err(Error::document_exists(name));
         }
         self.set_name(name, &Version::Document(id));
         Ok(())
     }
 
     pub fn drop_document(&mut self, snapshot: &Snapshot, name: &str) -> Result<()> {
-        let (id, created) = snapshot.entry(name)?.ok_or_else(|| undefined(name))?;
+        let (id, created) = snapshot.entry(name)?.ok_or_else(|| Error::no_such_document(name))?;
         let (reader, whole) = (Reader::open(snapshot.clone(), id, name)?, [&Label::FIRST, &Label::LAST]);
         if let Some(writer) = created.filter(|&place| place <= snapshot.upto && !Self::is_own(place)) {
             self.lose(writer, name, format!("document \"{name}\""));

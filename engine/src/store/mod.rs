@@ -29,7 +29,7 @@ pub(crate) mod tests;
 mod version;
 mod write;
 
-pub use catalogue::DocumentInfo;
+pub use catalogue::{DocumentInfo, check_name};
 pub use fold::{discard, erase, fold};
 pub use inspect::{Posting, check_block, version_place};
 pub use key::DocumentId;
