@@ -29,7 +29,7 @@ bench:
 	@ANY_SERVER=1 PACKAGES=basex scripts/with-build.sh cargo run --locked -p xrep-bench -- $(if $(QUICK),--quick) $(ONLY)
 
 lint:
-	@ANY_SERVER=1 PACKAGES=shellcheck scripts/lint.sh
+	@ANY_SERVER=1 PACKAGES="shellcheck g++" scripts/lint.sh
 
 install:
 	@scripts/with-build.sh scripts/install.sh
