@@ -11,7 +11,7 @@ use crate::peers::basex::BaseX;
 use crate::peers::connection::Connection;
 use crate::peers::{Peer, assert_agree, postgres};
 use crate::report::Target::{AtLeast, AtMost};
-use crate::report::{Section, megabytes, plot, time};
+use crate::report::{Section, megabytes, plot, rounded, time};
 
 /// Each starts with its title in a comment, and ends at a blank line.
 const QUERIES: &str = include_str!("../data/auction.xq");
@@ -75,6 +75,9 @@ pub fn run(scale: Scale) -> Section {
     let mean = (speedups.iter().map(|(_, speedup)| speedup.ln()).sum::<f64>() / speedups.len() as f64).exp();
     section.table(&["All twenty", "Speed-up", "Target", ""]);
     section.judge(&["Geometric mean"], mean, "×", AtLeast(1.0));
+    // A few slow joins of the other side can carry the mean.
+    speedups.sort_by(|one, other| one.1.total_cmp(&other.1));
+    section.row(&["Median", &(rounded(speedups[(speedups.len() - 1) / 2].1) + "×"), "", ""]);
 
     section.say(
         "On ten times the data, a join by nested loops takes 100 times as long, and one by index or hash about 10 \
