@@ -207,6 +207,24 @@ fn a_part_at_any_moment_of_a_join_loses_no_write_of_the_joiner() {
 }
 
 #[test]
+fn a_lost_joiner_can_start_over_after_it_was_asked_to_part() {
+    let mut world = World::new(18).with_group(2);
+    let lost = world.add("new");
+    world.join(lost, Some(0)).unwrap();
+    while names(&world, 0).len() < 3 {
+        world.run_for(MILLISECOND / 10);
+    }
+    world.stop(lost);
+    world.part(0, "new", false).unwrap();
+    world.run_for(SECOND);
+    let joiner = world.add("new");
+    world.join(joiner, Some(1)).unwrap();
+    world.run_until("the join", |world| world.has_reached(joiner, Until::Stable));
+    assert_strict_works(&mut world, joiner);
+    assert_eq!(names(&world, 0), ["m0", "m1", "new"]);
+}
+
+#[test]
 fn a_joiner_forgets_the_entries_that_it_had_before() {
     let mut world = World::new(16).with_group(2);
     let joiner = world.add("new");

@@ -200,13 +200,14 @@ impl Replica {
         let rival =
             roster.with(|member| !member.is_name_free && (member.name == *name || member.address == *address)).next();
         match rival {
-            Some((_, member)) if member.presence != Presence::Live || member.is_parting => Verdict::NotYet,
+            Some((_, member)) if member.presence != Presence::Live => Verdict::NotYet,
             // The same database has started over.
             Some((mirror, member))
                 if member.name == *name && member.address == *address && state.is_copying(mirror) =>
             {
                 Verdict::Issue(Change::Evict { mirror })
             }
+            Some((_, member)) if member.is_parting => Verdict::NotYet,
             Some((_, member)) if member.name == *name => {
                 denied(format!("the group has a mirror named \"{name}\" already"))
             }
