@@ -3,8 +3,9 @@
 //! The engine's limits count logical things and come first. But Rust answers a failed allocation
 //! with an abort, and the kernel an overdrawn one with SIGKILL, and either restarts the whole server.
 
+use super::recycler::Recycler;
 use pgrx::pg_sys;
-use std::alloc::{GlobalAlloc, Layout, System};
+use std::alloc::{GlobalAlloc, Layout};
 use std::ffi::{c_char, c_int};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use xrep_engine::{Class, Error};
@@ -27,22 +28,22 @@ fn count(allocated: *mut u8, added: usize, removed: usize) -> *mut u8 {
     allocated
 }
 
-// SAFETY: each call goes to the system's allocator as it came, and none unwinds.
+// SAFETY: each call goes to the recycler as it came, and none unwinds.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        count(unsafe { System.alloc(layout) }, layout.size(), 0)
+        count(unsafe { Recycler.alloc(layout) }, layout.size(), 0)
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        count(unsafe { System.alloc_zeroed(layout) }, layout.size(), 0)
+        count(unsafe { Recycler.alloc_zeroed(layout) }, layout.size(), 0)
     }
 
     unsafe fn realloc(&self, old: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        count(unsafe { System.realloc(old, layout, size) }, size, layout.size())
+        count(unsafe { Recycler.realloc(old, layout, size) }, size, layout.size())
     }
 
     unsafe fn dealloc(&self, old: *mut u8, layout: Layout) {
-        unsafe { System.dealloc(count(old, 0, layout.size()), layout) }
+        unsafe { Recycler.dealloc(count(old, 0, layout.size()), layout) }
     }
 }
 

@@ -18,6 +18,7 @@ pub mod libpq;
 pub mod memory;
 pub mod process;
 mod ration;
+mod recycler;
 pub mod rows;
 pub mod shared;
 pub mod snapshot;
