@@ -46,10 +46,15 @@ impl Footprint {
 impl Outline {
     /// If so, neither footprint touches the other or conflicts with it, by any test.
     pub fn is_apart_from(&self, other: &Self) -> bool {
-        let writes_into = |writer: &Self, other: &Self| {
-            let mut writes = writer.stretches.iter().skip(writer.reads);
-            writes.any(|write| other.stretches.iter().any(|stretch| stretch.meets(write)))
-        };
-        !writes_into(self, other) && !writes_into(other, self)
+        !self.writes_into(other) && !other.writes_into(self)
+    }
+
+    fn writes_into(&self, other: &Self) -> bool {
+        let writes = || self.stretches.iter().skip(self.reads);
+        // Writes mostly lie close together, and few stretches of the other come near them.
+        let [low, high] =
+            writes().fold([u32::MAX, 0], |[low, high], write| [low.min(write.bases[0]), high.max(write.bases[1])]);
+        let mut near = other.stretches.iter().filter(|stretch| stretch.bases[0] <= high && low <= stretch.bases[1]);
+        near.any(|stretch| writes().any(|write| stretch.meets(write)))
     }
 }
