@@ -72,7 +72,7 @@ impl Conflict {
 pub(super) fn find(
     storage: &Rc<dyn Storage>,
     place: Place,
-    effect: &Effect,
+    effect: &Effect<()>,
     name_of: &dyn Fn(MirrorId) -> String,
 ) -> Result<Vec<Conflict>> {
     let mut conflicts = Vec::new();

@@ -4,6 +4,7 @@ use super::progress::progress;
 use crate::codec;
 use crate::entry::{Body, Entry, Summary, Time};
 use crate::vector::StateVector;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
@@ -23,12 +24,12 @@ pub struct Header {
     pub time: Time,
 }
 
+/// `Effect<()>` decodes all but the footprint, which costs more than the rest.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Effect {
+pub(super) struct Effect<F = Footprint> {
     /// First, so that it can be decoded alone.
     pub header: Header,
     pub verdict: Verdict,
-    pub footprint: Footprint,
     pub written: Written,
     /// A hash of the rows in `written`.
     pub rows_hash: u128,
@@ -36,6 +37,7 @@ pub(super) struct Effect {
     pub overwritten: Vec<Overwritten>,
     /// The documents whose blocks came with it, if it failed.
     pub orphans: Vec<u64>,
+    pub footprint: F,
 }
 
 /// How an entry's result compares with what its caller was told.
@@ -94,7 +96,7 @@ pub(super) fn remove(storage: &dyn Storage, after: Place, last: Place) -> Result
     storage.delete_range(Table::Effects, &key_after(&key(after)), Some(&key_after(&key(last))))
 }
 
-fn scan<T: serde::de::DeserializeOwned>(
+fn scan<T: DeserializeOwned>(
     storage: &dyn Storage,
     (after, last): (Place, Place),
     mut visit: impl FnMut(Place, T) -> ControlFlow<()>,
@@ -122,15 +124,15 @@ pub fn headers(
 }
 
 /// Reads effects in order, a page at a time, so that the storage can be used between them.
-pub(super) struct Walk<'a> {
+pub(super) struct Walk<'a, F = Footprint> {
     storage: &'a dyn Storage,
-    page: VecDeque<(Place, Effect)>,
+    page: VecDeque<(Place, Effect<F>)>,
     /// Where the next page starts, unless the last has been read.
     after: Option<Place>,
     last: Place,
 }
 
-impl<'a> Walk<'a> {
+impl<'a, F: DeserializeOwned> Walk<'a, F> {
     const PAGE: usize = 256;
 
     /// The effects after `after`, up to and including `last`.
@@ -138,7 +140,7 @@ impl<'a> Walk<'a> {
         Self { storage, page: VecDeque::new(), after: (after < last).then_some(after), last }
     }
 
-    pub fn next(&mut self) -> Result<Option<(Place, Effect)>> {
+    pub fn next(&mut self) -> Result<Option<(Place, Effect<F>)>> {
         if let Some(after) = self.after.filter(|_| self.page.is_empty()) {
             scan(self.storage, (after, self.last), |place, effect| {
                 self.page.push_back((place, effect));

@@ -14,7 +14,7 @@ pub fn purge(storage: &Rc<dyn Storage>, upto: Place, most_entries: usize) -> Res
     let mut progress = progress(storage)?;
     let before = progress.clone();
     let (mut folded, mut orphans) = (Vec::new(), Vec::new());
-    let mut settled = Walk::new(storage, before.purged, upto.min(before.settled));
+    let mut settled = Walk::<()>::new(storage, before.purged, upto.min(before.settled));
     while folded.len() < most_entries
         && let Some((place, effect)) = settled.next()?
     {

@@ -12,7 +12,7 @@ use xrep_engine::{MirrorId, Place, Result};
 pub fn settle(storage: &Rc<dyn Storage>, upto: Place, name_of: &dyn Fn(MirrorId) -> String) -> Result<Progress> {
     let mut progress = progress(storage.as_ref())?;
     let before = progress.settled;
-    let mut stable = Walk::new(storage.as_ref(), before, upto);
+    let mut stable = Walk::<()>::new(storage.as_ref(), before, upto);
     while let Some((place, effect)) = stable.next()? {
         if effect.header.time / HOUR > progress.latest_time / HOUR {
             conflict::expire(storage.as_ref(), effect.header.time)?;

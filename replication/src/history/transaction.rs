@@ -200,7 +200,7 @@ impl Transaction {
             Isolation::Serializable => (Footprint::optix_conflict, "Another transaction changed what this one read."),
             _ => (Footprint::snax_conflict, "Another transaction changed the same nodes."),
         };
-        let mut recent = Walk::new(latest, settled.max(since.just_before()), Place::END);
+        let mut recent: Walk<'_> = Walk::new(latest, settled.max(since.just_before()), Place::END);
         while let Some((place, now)) = recent.next()? {
             let before = Effect::read(self.storage.as_ref(), place)?;
             let is_news = before.as_ref().is_none_or(|before| before.rows_hash != now.rows_hash);
