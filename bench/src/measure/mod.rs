@@ -34,15 +34,14 @@ pub fn time_until(pause: Duration, mut holds: impl FnMut() -> bool) -> Duration 
 /// The median of what each of two sides reports, after `warm_up` calls that do not count.
 /// The sides take turns in batches, so that a slow spell of the machine hits both.
 pub fn in_turns(warm_up: usize, calls: usize, mut call: impl FnMut(usize) -> Duration) -> [Duration; 2] {
-    const MOST_BATCHES: usize = 20;
-    let batches = calls.min(MOST_BATCHES);
+    const BATCHES: usize = 20;
     let mut batch = |side, count| (0..count).map(|_| call(side)).collect::<Vec<_>>();
     let mut times = [0, 1].map(|side| {
         batch(side, warm_up);
         Vec::new()
     });
-    for side in [0, 1].repeat(batches) {
-        times[side].extend(batch(side, calls.div_ceil(batches)));
+    for (turn, side) in (0..BATCHES).flat_map(|turn| [(turn, 0), (turn, 1)]) {
+        times[side].extend(batch(side, (calls + turn) / BATCHES));
     }
     times.map(median)
 }
@@ -53,4 +52,21 @@ pub fn in_parallel<I: Send, T: Send>(inputs: impl IntoIterator<Item = I>, work: 
         let threads: Vec<_> = inputs.into_iter().map(|input| scope.spawn(|| work(input))).collect();
         threads.into_iter().map(|thread| thread.join().expect("a client failed")).collect()
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_side_gets_just_its_calls() {
+        for calls in [1, 10, 30, 500] {
+            let mut counts = [0, 0];
+            in_turns(3, calls, |side| {
+                counts[side] += 1;
+                Duration::ZERO
+            });
+            assert_eq!(counts, [3 + calls; 2]);
+        }
+    }
 }
