@@ -135,7 +135,8 @@ impl Worker {
         let mut slot = self.slot()?;
         let is_active = !slot.worker.is_paused;
         slot.worker.is_active = is_active;
-        if std::mem::take(&mut slot.worker.has_news) {
+        let has_news = std::mem::take(&mut slot.worker.has_news);
+        if has_news {
             self.last_busy = Instant::now();
         }
         if std::mem::take(&mut slot.worker.has_caller) {
@@ -148,7 +149,11 @@ impl Worker {
         drop(slot);
 
         let frames = mailbox::take_all(index);
-        let result = if is_active { self.work(token, frames) } else { self.in_transaction(|_, _| Ok(())) };
+        let result = match is_active {
+            true if !has_news && frames.is_empty() && self.takes_only_receipts() => Ok(true),
+            true => self.work(token, frames),
+            false => self.in_transaction(|_, _| Ok(())),
+        };
         if !is_active || result.is_err() {
             (self.mirror, self.links) = (None, Links::default());
         }
@@ -173,6 +178,15 @@ impl Worker {
             return Some(Duration::ZERO);
         }
         self.next_sleep()
+    }
+
+    /// Reads what the links have brought, and tells whether that calls for no step. Every frame is answered,
+    /// and a step for each answer would delay the next entry.
+    fn takes_only_receipts(&mut self) -> bool {
+        let now = self.now();
+        let Some(mirror) = self.mirror.as_mut().filter(|_| self.links.has_ready()) else { return false };
+        self.links.attend(mirror);
+        mirror.deadline().is_some_and(|deadline| deadline > now) && self.links.with_traffic(mirror, now).is_empty()
     }
 
     /// Runs `body` in a transaction. `false` if the extension has been dropped.

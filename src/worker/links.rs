@@ -23,6 +23,10 @@ impl Links {
         self.by_address.is_empty()
     }
 
+    pub fn has_ready(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
     /// Dials, hangs up and takes answers, and tells the protocol.
     pub fn attend(&mut self, mirror: &mut Mirror) {
         let (addresses, knocks) = (mirror.addresses(), mirror.knocks());
