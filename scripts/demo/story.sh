@@ -113,5 +113,5 @@ SELECT xrep_create(:'name', lo_get(:LASTOID), nullif(:'dtd', '')), lo_unlink(:LA
 SQL
         { echo "  It was not loaded. If it needs a DTD, add DTD=its.dtd to the command."; return 1; }
     settle
-    show "$name" 'concat(count(//*), " elements, the root is <", name(/*), ">")'
+    show "$name" 'concat("root: <", name(/*), ">, elements: ", count(//*))'
 }

@@ -40,7 +40,7 @@ fn the_demo_plays_its_story_loads_a_file_and_stops() {
         ("committed", 1),
         ("alice has too little", 1),
         ("alice 20 | bob 80", 3),
-        ("2 elements, the root is <café>", 3),
+        ("root: <café>, elements: 2", 3),
     ];
     for (words, times) in expected {
         assert_eq!(printed.matches(words).count(), times, "{words:?} in:\n{printed}");
