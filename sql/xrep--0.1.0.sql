@@ -1,5 +1,8 @@
 \echo Use "CREATE EXTENSION xrep" to load this file. \quit
 
+-- Others may own functions and operators in the target schema, so no name is looked up there.
+SET LOCAL search_path = pg_catalog, pg_temp;
+
 CREATE SCHEMA xrep;
 COMMENT ON SCHEMA xrep IS 'The views and the storage of the xrep extension';
 
@@ -42,54 +45,58 @@ $$;
 
 -- Documents
 
-CREATE FUNCTION xrep_create(doc text, content text, dtd text DEFAULT NULL) RETURNS void
+CREATE FUNCTION @extschema@.xrep_create(doc text, content text, dtd text DEFAULT NULL) RETURNS void
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_create_from_text';
-COMMENT ON FUNCTION xrep_create(text, text, text) IS 'Stores a document; dtd is its external subset';
+COMMENT ON FUNCTION @extschema@.xrep_create(text, text, text) IS 'Stores a document; dtd is its external subset';
 
-CREATE FUNCTION xrep_create(doc text, content xml, dtd text DEFAULT NULL) RETURNS void
+CREATE FUNCTION @extschema@.xrep_create(doc text, content xml, dtd text DEFAULT NULL) RETURNS void
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_create_from_text';
-COMMENT ON FUNCTION xrep_create(text, xml, text) IS 'Stores a document; dtd is its external subset';
+COMMENT ON FUNCTION @extschema@.xrep_create(text, xml, text) IS 'Stores a document; dtd is its external subset';
 
-CREATE FUNCTION xrep_create(doc text, content bytea, dtd text DEFAULT NULL) RETURNS void
+CREATE FUNCTION @extschema@.xrep_create(doc text, content bytea, dtd text DEFAULT NULL) RETURNS void
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_create_from_bytes';
-COMMENT ON FUNCTION xrep_create(text, bytea, text)
+COMMENT ON FUNCTION @extschema@.xrep_create(text, bytea, text)
     IS 'Stores a document, decoded by its byte-order mark or declaration; dtd is its external subset';
 
-CREATE FUNCTION xrep_drop(doc text, missing_ok boolean DEFAULT false) RETURNS void
+CREATE FUNCTION @extschema@.xrep_drop(doc text, missing_ok boolean DEFAULT false) RETURNS void
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_drop';
-COMMENT ON FUNCTION xrep_drop IS 'Removes a document';
+COMMENT ON FUNCTION @extschema@.xrep_drop(text, boolean) IS 'Removes a document';
 
-CREATE FUNCTION xrep_get(doc text) RETURNS text
+CREATE FUNCTION @extschema@.xrep_get(doc text) RETURNS text
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_get';
-COMMENT ON FUNCTION xrep_get IS 'A document as XML';
+COMMENT ON FUNCTION @extschema@.xrep_get(text) IS 'A document as XML';
 
-CREATE FUNCTION xrep_digest(doc text) RETURNS text
+CREATE FUNCTION @extschema@.xrep_digest(doc text) RETURNS text
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_digest';
-COMMENT ON FUNCTION xrep_digest IS 'A hash of a document''s content, equal on mirrors that agree';
+COMMENT ON FUNCTION @extschema@.xrep_digest(text) IS 'A hash of a document''s content, equal on mirrors that agree';
 
-CREATE FUNCTION xrep_query(doc text, query text, vars jsonb DEFAULT '{}') RETURNS SETOF text
+CREATE FUNCTION @extschema@.xrep_query(doc text, query text, vars jsonb DEFAULT '{}') RETURNS SETOF text
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_query';
-COMMENT ON FUNCTION xrep_query IS 'Runs an XQuery on a document, and returns a row for each item';
+COMMENT ON FUNCTION @extschema@.xrep_query(text, text, jsonb)
+    IS 'Runs an XQuery on a document, and returns a row for each item';
 
-CREATE FUNCTION xrep_table(doc text, row_query text, column_queries text[], vars jsonb DEFAULT '{}')
+CREATE FUNCTION @extschema@.xrep_table(doc text, row_query text, column_queries text[], vars jsonb DEFAULT '{}')
     RETURNS SETOF record
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_table';
-COMMENT ON FUNCTION xrep_table IS 'A row for each item of row_query, with a typed column for each of column_queries';
+COMMENT ON FUNCTION @extschema@.xrep_table(text, text, text[], jsonb)
+    IS 'A row for each item of row_query, with a typed column for each of column_queries';
 
-CREATE FUNCTION xrep_update(doc text, statement text, vars jsonb DEFAULT '{}') RETURNS bigint
+CREATE FUNCTION @extschema@.xrep_update(doc text, statement text, vars jsonb DEFAULT '{}') RETURNS bigint
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_update';
-COMMENT ON FUNCTION xrep_update IS 'Runs a FLWU or XQuery Update statement, and returns the number of actions';
+COMMENT ON FUNCTION @extschema@.xrep_update(text, text, jsonb)
+    IS 'Runs a FLWU or XQuery Update statement, and returns the number of actions';
 
-CREATE FUNCTION xrep_explain(doc text, statement text, vars jsonb DEFAULT '{}') RETURNS SETOF text
+CREATE FUNCTION @extschema@.xrep_explain(doc text, statement text, vars jsonb DEFAULT '{}') RETURNS SETOF text
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_explain';
-COMMENT ON FUNCTION xrep_explain IS 'The plan of a query or update: lists, joins and estimated sizes';
+COMMENT ON FUNCTION @extschema@.xrep_explain(text, text, jsonb)
+    IS 'The plan of a query or update: lists, joins and estimated sizes';
 
-CREATE FUNCTION xrep_postings(doc text, term text,
+CREATE FUNCTION @extschema@.xrep_postings(doc text, term text,
     OUT list text, OUT start_label text, OUT end_label text, OUT depth integer, OUT created text, OUT deleted text
 )
     RETURNS SETOF record
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_postings';
-COMMENT ON FUNCTION xrep_postings
+COMMENT ON FUNCTION @extschema@.xrep_postings(text, text)
     IS 'The inverted list of a name, @name or value, with the places that created and deleted each posting';
 
 
@@ -104,8 +111,8 @@ CREATE FUNCTION xrep.await(id uuid, timeout interval) RETURNS text
 COMMENT ON FUNCTION xrep.await IS 'Internal: waits for the results of a strict transaction';
 
 -- A procedure that commits cannot set search_path, so every name in it is qualified.
-CREATE PROCEDURE xrep_transaction(doc text, statements text[], vars jsonb DEFAULT '{}', timeout interval DEFAULT '30 s',
-    id uuid DEFAULT gen_random_uuid(), INOUT results jsonb DEFAULT NULL)
+CREATE PROCEDURE @extschema@.xrep_transaction(doc text, statements text[], vars jsonb DEFAULT '{}',
+    timeout interval DEFAULT '30 s', id uuid DEFAULT gen_random_uuid(), INOUT results jsonb DEFAULT NULL)
 LANGUAGE plpgsql AS $$
 BEGIN
     PERFORM xrep.submit(doc, statements, vars, timeout, id);
@@ -113,44 +120,49 @@ BEGIN
     results := xrep.await(id, timeout)::pg_catalog.jsonb;
 END
 $$;
-COMMENT ON PROCEDURE xrep_transaction IS 'Runs updates and queries as one transaction, with the same result on every mirror';
+COMMENT ON PROCEDURE @extschema@.xrep_transaction(text, text[], jsonb, interval, uuid, jsonb)
+    IS 'Runs updates and queries as one transaction, with the same result on every mirror';
 
-CREATE FUNCTION xrep_outcome(id uuid) RETURNS text
+CREATE FUNCTION @extschema@.xrep_outcome(id uuid) RETURNS text
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_outcome';
-COMMENT ON FUNCTION xrep_outcome
+COMMENT ON FUNCTION @extschema@.xrep_outcome(uuid)
     IS 'What became of a strict transaction: pending, committed, failed, or NULL if unknown';
 
 
 -- Mirrors
 
-CREATE FUNCTION xrep_join(mirror_name text, mirror_dsn text, join_dsn text DEFAULT NULL) RETURNS void
+CREATE FUNCTION @extschema@.xrep_join(mirror_name text, mirror_dsn text, join_dsn text DEFAULT NULL) RETURNS void
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_join';
-COMMENT ON FUNCTION xrep_join IS 'Founds a group with this database''s documents, or joins the group at join_dsn';
+COMMENT ON FUNCTION @extschema@.xrep_join(text, text, text)
+    IS 'Founds a group with this database''s documents, or joins the group at join_dsn';
 
-CREATE FUNCTION xrep_part(mirror_name text, force boolean DEFAULT false) RETURNS void
+CREATE FUNCTION @extschema@.xrep_part(mirror_name text, force boolean DEFAULT false) RETURNS void
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_part';
-COMMENT ON FUNCTION xrep_part IS 'Removes a mirror from the group; with force, one that is dead';
+COMMENT ON FUNCTION @extschema@.xrep_part(text, boolean)
+    IS 'Removes a mirror from the group; with force, one that is dead';
 
-CREATE FUNCTION xrep_set_dsn(mirror_name text, mirror_dsn text) RETURNS void
+CREATE FUNCTION @extschema@.xrep_set_dsn(mirror_name text, mirror_dsn text) RETURNS void
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_set_dsn';
-COMMENT ON FUNCTION xrep_set_dsn IS 'Changes a mirror''s address for the whole group';
+COMMENT ON FUNCTION @extschema@.xrep_set_dsn(text, text) IS 'Changes a mirror''s address for the whole group';
 
-CREATE FUNCTION xrep_pause() RETURNS void
+CREATE FUNCTION @extschema@.xrep_pause() RETURNS void
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_pause';
-COMMENT ON FUNCTION xrep_pause IS 'Stops this mirror''s sending and applying, until xrep_resume or a restart';
+COMMENT ON FUNCTION @extschema@.xrep_pause()
+    IS 'Stops this mirror''s sending and applying, until xrep_resume or a restart';
 
-CREATE FUNCTION xrep_resume() RETURNS void
+CREATE FUNCTION @extschema@.xrep_resume() RETURNS void
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_resume';
-COMMENT ON FUNCTION xrep_resume IS 'Restarts this mirror''s sending and applying';
+COMMENT ON FUNCTION @extschema@.xrep_resume() IS 'Restarts this mirror''s sending and applying';
 
-CREATE FUNCTION xrep_position() RETURNS text
+CREATE FUNCTION @extschema@.xrep_position() RETURNS text
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_position';
-COMMENT ON FUNCTION xrep_position IS 'A token for all that this mirror has applied';
+COMMENT ON FUNCTION @extschema@.xrep_position() IS 'A token for all that this mirror has applied';
 
-CREATE FUNCTION xrep_wait(token text DEFAULT NULL, until text DEFAULT 'stable', timeout interval DEFAULT '1 min')
-    RETURNS void
+CREATE FUNCTION @extschema@.xrep_wait(token text DEFAULT NULL, until text DEFAULT 'stable',
+    timeout interval DEFAULT '1 min') RETURNS void
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_wait';
-COMMENT ON FUNCTION xrep_wait IS 'Waits for a join under way, then until a position is applied here or stable';
+COMMENT ON FUNCTION @extschema@.xrep_wait(text, text, interval)
+    IS 'Waits for a join under way, then until a position is applied here or stable';
 
 CREATE FUNCTION xrep.deliver(frame bytea) RETURNS bytea
     LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_deliver';
@@ -264,15 +276,17 @@ BEGIN
     END LOOP;
 END
 $$;
-COMMENT ON FUNCTION xrep.set_privilege IS 'Internal: grants or revokes, and keeps what other privileges of the role need';
+COMMENT ON FUNCTION xrep.set_privilege
+    IS 'Internal: grants or revokes, and keeps what other privileges of the role need';
 
-CREATE FUNCTION xrep_grant(grantee regrole, privilege text) RETURNS void
+CREATE FUNCTION @extschema@.xrep_grant(grantee regrole, privilege text) RETURNS void
     LANGUAGE sql RETURN xrep.set_privilege(grantee, privilege, true);
-COMMENT ON FUNCTION xrep_grant IS 'Gives a role the privilege read, write, admin or mirror';
+COMMENT ON FUNCTION @extschema@.xrep_grant(regrole, text) IS 'Gives a role the privilege read, write, admin or mirror';
 
-CREATE FUNCTION xrep_revoke(grantee regrole, privilege text) RETURNS void
+CREATE FUNCTION @extschema@.xrep_revoke(grantee regrole, privilege text) RETURNS void
     LANGUAGE sql RETURN xrep.set_privilege(grantee, privilege, false);
-COMMENT ON FUNCTION xrep_revoke IS 'Takes the privilege read, write, admin or mirror from a role';
+COMMENT ON FUNCTION @extschema@.xrep_revoke(regrole, text)
+    IS 'Takes the privilege read, write, admin or mirror from a role';
 
 DO $$
 BEGIN

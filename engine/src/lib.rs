@@ -14,6 +14,8 @@ pub mod interrupt;
 
 pub mod label;
 
+mod language;
+
 pub mod model;
 
 pub mod oracle;
@@ -37,8 +39,5 @@ pub mod workspace;
 pub mod xml;
 
 pub use error::{Class, Error, Result};
+pub use language::Language;
 pub use place::{MirrorId, Place};
-
-/// Mirrors ship statements, so they must agree on what each means. Raise this whenever a statement
-/// could get another result, error or label.
-pub const LANGUAGE_VERSION: u16 = 1;

@@ -1,14 +1,12 @@
 //! Log entries. An entry holds a transaction's statements, not their effects, and never changes.
 //!
-//! The types are stored by position, so fields and variants may change only with `ENTRY_VERSION`.
+//! The types are stored by position, so fields and variants may change only with the format version.
 
 use crate::change::Change;
 use crate::codec;
 use crate::vector::StateVector;
 use serde::{Deserialize, Serialize};
-use xrep_engine::{Class, Error, MirrorId, Place, Result};
-
-const ENTRY_VERSION: u8 = 1;
+use xrep_engine::{Class, Error, Language, MirrorId, Place, Result};
 
 /// What the statements and variables of one transaction may come to. An entry is one value in a table.
 const MAX_ENTRY_BYTES: usize = 500 << 20;
@@ -34,6 +32,9 @@ pub struct Entry {
     /// When it committed at its origin.
     pub time: Time,
     pub body: Body,
+    /// Stored as the format version.
+    #[serde(skip)]
+    pub language: Language,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -153,6 +154,10 @@ impl Call {
 }
 
 impl Entry {
+    pub fn new(stamp: Stamp, time: Time, body: Body) -> Self {
+        Self { stamp, time, body, language: Language::CURRENT }
+    }
+
     pub fn sequence(&self) -> u64 {
         self.stamp.vector.get(self.stamp.origin)
     }
@@ -203,10 +208,14 @@ impl Entry {
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        codec::encode(ENTRY_VERSION, self)
+        match self.language {
+            Language::V1 => codec::encode_v1(self),
+            Language::V2 => codec::encode(self),
+        }
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self> {
-        codec::decode(ENTRY_VERSION, "a log entry", bytes)
+        let language = if codec::is_v1(bytes) { Language::V1 } else { Language::V2 };
+        Ok(Self { language, ..codec::decode("a log entry", bytes)? })
     }
 }

@@ -17,8 +17,8 @@ impl Page {
 
     /// For a stored value of format version 1.
     pub fn assert_row<T: Serialize + DeserializeOwned + PartialEq + Debug>(&self, name: &str, value: T) {
-        let row = codec::encode(1, &value);
+        let row = codec::encode(&value);
         self.assert_shows(name, &row);
-        assert_eq!(codec::decode(1, name, &row), Ok(value));
+        assert_eq!(codec::decode(name, &row), Ok(value));
     }
 }

@@ -22,6 +22,12 @@ pub fn check_install(_: &Call) -> Result<Value> {
     Ok(Value::void())
 }
 
+/// For the grants that an upgrade script makes on behalf of the DBA.
+pub fn run_as_user(call: &Call) -> Result<Value> {
+    catalog::run_as_user_command(call.text(0, "command")?);
+    Ok(Value::void())
+}
+
 /// A trigger. A dump's history cannot be mixed with another.
 pub fn check_restore(_: &Call) -> Result<Value> {
     let tables = Tables::latest()?;

@@ -1,5 +1,6 @@
 //! The functions that `sql/` declares, by the symbols that it names.
 
+mod check;
 mod documents;
 mod extension;
 mod mirrors;
@@ -19,6 +20,7 @@ crate::pg::call::export! {
     "xrep_update" => documents::update,
     "xrep_explain" => documents::explain,
     "xrep_postings" => documents::postings,
+    "xrep_check" => check::check,
     "xrep_submit" => strict::submit,
     "xrep_await" => strict::await_results,
     "xrep_outcome" => strict::outcome,
@@ -35,5 +37,6 @@ crate::pg::call::export! {
     "xrep_list_conflicts" => views::conflicts,
     "xrep_deliver" => transport::deliver,
     "xrep_check_install" => extension::check_install,
+    "xrep_run_as_user" => extension::run_as_user,
     "xrep_check_restore" => extension::check_restore,
 }

@@ -1,6 +1,6 @@
 //! What xrep looks up in PostgreSQL's catalogues.
 
-use super::owned_string;
+use super::{c_string, owned_string};
 use pgrx::pg_sys::{self, Oid};
 use std::cell::Cell;
 use std::ffi::CStr;
@@ -54,16 +54,18 @@ impl Relations {
         })
     }
 
-    /// The library's functions must be those that the script declared, with the tables that it made.
+    /// The library serves the SQL objects of its own release and of each earlier one, so that nothing
+    /// stops between the restart and `ALTER EXTENSION xrep UPDATE`.
     pub(super) fn check_version(&self) -> Result<()> {
         const LIBRARY: &str = env!("CARGO_PKG_VERSION");
+        const SERVED: [&str; 2] = ["0.1.0", LIBRARY];
         // A new installation passes through the older versions' scripts.
         // SAFETY: a plain global.
         if CHECKED.get() == Some(self.installation()) || unsafe { pg_sys::creating_extension } {
             return Ok(());
         }
         let installed = installed_version().unwrap_or_default();
-        if installed != LIBRARY {
+        if !SERVED.contains(&installed.as_str()) {
             let message =
                 format!("extension \"xrep\" has version {installed} in this database, and its library has {LIBRARY}");
             return Err(Error::new(Class::WrongState, message)
@@ -133,6 +135,21 @@ pub fn lock_extension() {
     unsafe {
         let extension = pg_sys::get_extension_oid(c"xrep".as_ptr(), true);
         pg_sys::LockDatabaseObject(pg_sys::ExtensionRelationId, extension, 0, pg_sys::AccessShareLock as i32);
+    }
+}
+
+/// Runs SQL from an extension script as if a user had. PostgreSQL takes a script's own grants for part
+/// of the extension, and `pg_dump` would leave them out.
+pub fn run_as_user_command(command: &str) {
+    let command = c_string(command);
+    // SAFETY: one SPI session. After an error the script's own handler clears the flag.
+    unsafe {
+        let was_creating = pg_sys::creating_extension;
+        pg_sys::creating_extension = false;
+        pg_sys::SPI_connect();
+        pg_sys::SPI_execute(command.as_ptr(), false, 0);
+        pg_sys::SPI_finish();
+        pg_sys::creating_extension = was_creating;
     }
 }
 

@@ -18,7 +18,7 @@ use crate::store::{
 };
 use crate::update::{Edit, UpdateList};
 use crate::xml::Sink;
-use crate::{Place, Result};
+use crate::{Language, Place, Result};
 use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,16 +29,18 @@ pub struct Options {
     pub track_reads: bool,
     /// Queries have the limit on steps that updates always have.
     pub limit_steps: bool,
+    pub language: Language,
 }
 
 impl Options {
     /// For an entry of the log, all of whose statements every mirror evaluates.
-    pub const WRITING: Self = Self { index_plans: true, track_reads: true, limit_steps: true };
+    pub const WRITING: Self =
+        Self { index_plans: true, track_reads: true, limit_steps: true, language: Language::CURRENT };
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { index_plans: true, track_reads: false, limit_steps: false }
+        Self { index_plans: true, track_reads: false, limit_steps: false, language: Language::CURRENT }
     }
 }
 
@@ -63,6 +65,10 @@ impl Workspace {
     /// Moves to a newer snapshot. The own changes stay right only if nothing in between touched the footprint.
     pub fn set_storage(&mut self, storage: Rc<dyn Storage>) {
         self.storage = storage;
+    }
+
+    pub fn options(&self) -> Options {
+        self.options
     }
 
     pub fn set_options(&mut self, options: Options) {

@@ -148,7 +148,7 @@ pub(super) fn record(storage: &dyn Storage, time: Time, place: Place, conflicts:
         let mut key = key_at(time);
         place.encode(&mut key);
         key.extend(index.to_be_bytes());
-        storage.insert(Table::Records, &key, &codec::encode(Record::VERSION, conflict))?;
+        storage.insert(Table::Records, &key, &codec::encode(conflict))?;
     }
     Ok(())
 }
@@ -161,7 +161,7 @@ pub(super) fn expire(storage: &dyn Storage, time: Time) -> Result<()> {
 pub fn conflicts(storage: &dyn Storage) -> Result<Vec<Conflict>> {
     let mut conflicts = Vec::new();
     storage.scan(Table::Records, &key_at(0), Some(&Record::Conflict.end()), &mut |_, value| {
-        conflicts.push(codec::decode(Record::VERSION, "a conflict", value));
+        conflicts.push(codec::decode("a conflict", value));
         ControlFlow::Continue(())
     })?;
     conflicts.into_iter().collect()

@@ -13,7 +13,6 @@ use xrep_engine::storage::{Storage, Table, key_after};
 use xrep_engine::store::{self, Overwritten, Written};
 use xrep_engine::{Error, Place, Result};
 
-const VERSION: u8 = 1;
 const WHAT: &str = "an entry's effect";
 
 /// What the protocol needs to know of an entry without reading it.
@@ -69,15 +68,15 @@ impl Header {
 
 impl Effect {
     pub fn insert(&self, storage: &dyn Storage, place: Place) -> Result<()> {
-        storage.insert(Table::Effects, &key(place), &codec::encode(VERSION, self))
+        storage.insert(Table::Effects, &key(place), &codec::encode(self))
     }
 
     pub fn replace(&self, storage: &dyn Storage, place: Place) -> Result<()> {
-        storage.put(Table::Effects, &key(place), &codec::encode(VERSION, self))
+        storage.put(Table::Effects, &key(place), &codec::encode(self))
     }
 
     pub fn read(storage: &dyn Storage, place: Place) -> Result<Option<Self>> {
-        storage.get(Table::Effects, &key(place))?.map(|bytes| codec::decode(VERSION, WHAT, &bytes)).transpose()
+        storage.get(Table::Effects, &key(place))?.map(|bytes| codec::decode(WHAT, &bytes)).transpose()
     }
 }
 
@@ -103,7 +102,7 @@ fn scan<T: DeserializeOwned>(
 ) -> Result<()> {
     let mut result = Ok(());
     storage.scan(Table::Effects, &key_after(&key(after)), Some(&key_after(&key(last))), &mut |key, value| {
-        match place_in(key).and_then(|place| Ok((place, codec::decode(VERSION, WHAT, value)?))) {
+        match place_in(key).and_then(|place| Ok((place, codec::decode(WHAT, value)?))) {
             Ok((place, value)) => visit(place, value),
             Err(error) => {
                 result = Err(error);

@@ -10,7 +10,7 @@ use xrep_engine::storage::Storage;
 use xrep_engine::store::{Changes, DocumentId, Written};
 use xrep_engine::update::UpdateList;
 use xrep_engine::workspace::{Options, Replay, Workspace};
-use xrep_engine::{Class, Error, Place, Result};
+use xrep_engine::{Class, Error, Language, Place, Result};
 
 /// What the queries of one strict transaction may return in all. Every mirror stores it.
 const MAX_ANSWER_BYTES: usize = 64 << 20;
@@ -94,7 +94,7 @@ fn result_of<T>(attempt: Result<T>) -> Result<Result<T>> {
 /// What the call would do, if it is an update.
 fn pending_updates(workspace: &mut Workspace, call: &Call, clock: Time) -> Result<Option<UpdateList>> {
     let Call::Update { document, statement, vars, index_plans } = call else { return Ok(None) };
-    workspace.set_options(Options { index_plans: *index_plans, ..Options::WRITING });
+    workspace.set_options(Options { index_plans: *index_plans, ..workspace.options() });
     workspace.evaluate(document, &Statement::parse(statement)?, &Variables::from_json(vars)?, clock).map(Some)
 }
 
@@ -110,11 +110,22 @@ pub(super) fn run_call(workspace: &mut Workspace, call: &Call, clock: Time) -> R
     }
 }
 
+fn workspace(storage: &Rc<dyn Storage>, upto: Place, language: Language) -> Workspace {
+    Workspace::new(storage.clone(), upto, Options { language, ..Options::WRITING })
+}
+
 /// Evaluates a transaction that sees the entries up to `upto`.
-pub(super) fn optimistic(storage: &Rc<dyn Storage>, transaction: &Optimistic, upto: Place) -> Result<Evaluation> {
-    let Some(snapshot) = transaction.snapshot else { return in_place(storage, transaction, upto, false) };
-    let mut at_snapshot = Workspace::new(storage.clone(), snapshot.min(upto), Options::WRITING);
-    let mut at_place = Workspace::new(storage.clone(), upto, Options::WRITING);
+pub(super) fn optimistic(
+    storage: &Rc<dyn Storage>,
+    transaction: &Optimistic,
+    upto: Place,
+    language: Language,
+) -> Result<Evaluation> {
+    let Some(snapshot) = transaction.snapshot else {
+        return in_place(workspace(storage, upto, language), transaction, false);
+    };
+    let mut at_snapshot = workspace(storage, snapshot.min(upto), language);
+    let mut at_place = workspace(storage, upto, language);
     let counts = result_of(replay(transaction, &mut at_snapshot, &mut at_place))?.ok().flatten();
 
     let attempt = at_snapshot.footprint();
@@ -123,7 +134,7 @@ pub(super) fn optimistic(storage: &Rc<dyn Storage>, transaction: &Optimistic, up
             Evaluation::of(&at_place).judged(counts, &transaction.told, false)
         }
         _ => {
-            let mut evaluation = in_place(storage, transaction, upto, true)?;
+            let mut evaluation = in_place(workspace(storage, upto, language), transaction, true)?;
             evaluation.footprint.merge_reads(&at_place.footprint());
             evaluation
         }
@@ -132,9 +143,8 @@ pub(super) fn optimistic(storage: &Rc<dyn Storage>, transaction: &Optimistic, up
     Ok(evaluation)
 }
 
-fn in_place(storage: &Rc<dyn Storage>, transaction: &Optimistic, upto: Place, displaced: bool) -> Result<Evaluation> {
+fn in_place(mut workspace: Workspace, transaction: &Optimistic, displaced: bool) -> Result<Evaluation> {
     let Optimistic { calls, clock, told, .. } = transaction;
-    let mut workspace = Workspace::new(storage.clone(), upto, Options::WRITING);
     let mut counts = Vec::with_capacity(calls.len());
     for (index, call) in calls.iter().enumerate() {
         match result_of(run_call(&mut workspace, call, *clock))? {
@@ -180,8 +190,9 @@ pub(super) fn strict(
     transaction: &Strict,
     upto: Place,
     clock: Time,
+    language: Language,
 ) -> Result<(Evaluation, Result<Vec<Answer>>)> {
-    let mut workspace = Workspace::new(storage.clone(), upto, Options::WRITING);
+    let mut workspace = workspace(storage, upto, language);
     let answers = result_of(answer(&mut workspace, transaction, clock))?;
     let evaluation = match answers {
         Ok(_) => Evaluation::of(&workspace),

@@ -13,7 +13,7 @@ const PAGE: Page = Page(include_str!("../../../docs/formats/log.md"));
 const PLACE: Place = Place { round: 2, sum: 4, origin: 1, sequence: 3 };
 
 fn entry(body: Body) -> Entry {
-    Entry { stamp: Stamp { origin: 1, round: 2, vector: StateVector::from_counts(&[3, 1]) }, time: 1_000_000, body }
+    Entry::new(Stamp { origin: 1, round: 2, vector: StateVector::from_counts(&[3, 1]) }, 1_000_000, body)
 }
 
 #[test]
@@ -71,9 +71,9 @@ fn records_keep_their_bytes() {
 fn a_later_version_or_a_cut_entry_is_an_error() {
     let mut bytes = entry(Body::Void).encode();
     assert!((0..bytes.len()).all(|length| Entry::decode(&bytes[..length]).unwrap_err().class == Class::Corrupt));
-    bytes[0] = 2;
+    bytes[0] = 3;
     assert_eq!(
         Entry::decode(&bytes).unwrap_err().message,
-        "a log entry has format version 2, and this library reads 1"
+        "a log entry has format version 3, and this library reads up to 2"
     );
 }

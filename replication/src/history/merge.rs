@@ -164,7 +164,7 @@ impl Pass {
                     // Only a mirror that merges twice in one step gets here again, and to the same result.
                     recorded => {
                         let (evaluation, result) =
-                            evaluate::strict(&self.storage, strict, place.just_before(), entry.time)?;
+                            evaluate::strict(&self.storage, strict, place.just_before(), entry.time, entry.language)?;
                         if recorded.is_none() {
                             outcome::record(self.storage.as_ref(), &strict.id, &Outcome { place, result })?;
                         }
@@ -174,7 +174,7 @@ impl Pass {
             }
             Body::Optimistic(transaction) => {
                 self.rewind_if_worthwhile(place)?;
-                evaluate::optimistic(&self.storage, transaction, place.just_before())?
+                evaluate::optimistic(&self.storage, transaction, place.just_before(), entry.language)?
             }
         };
         self.merged.footprint.merge_reads(&evaluation.footprint);

@@ -53,9 +53,6 @@ enum Record {
 }
 
 impl Record {
-    /// Of the values of all kinds.
-    const VERSION: u8 = 1;
-
     fn key(self, rest: &[u8]) -> Vec<u8> {
         [&[self as u8], rest].concat()
     }

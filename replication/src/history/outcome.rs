@@ -27,7 +27,7 @@ pub struct Outcome {
 
 pub fn outcome(storage: &dyn Storage, id: &TransactionId) -> Result<Option<Outcome>> {
     let bytes = storage.get(Table::Records, &Record::Outcome.key(id))?;
-    bytes.map(|bytes| codec::decode(Record::VERSION, "a strict transaction's outcome", &bytes)).transpose()
+    bytes.map(|bytes| codec::decode("a strict transaction's outcome", &bytes)).transpose()
 }
 
 /// Stores a new outcome, and forgets the oldest past [`KEPT`].
@@ -39,7 +39,7 @@ pub(super) fn record(storage: &dyn Storage, id: &TransactionId, outcome: &Outcom
         ControlFlow::Break(())
     })?;
     storage.insert(Table::Records, &numbered(number), id)?;
-    storage.insert(Table::Records, &Record::Outcome.key(id), &codec::encode(Record::VERSION, outcome))?;
+    storage.insert(Table::Records, &Record::Outcome.key(id), &codec::encode(outcome))?;
 
     let Some(oldest) = number.checked_sub(KEPT).map(numbered) else { return Ok(()) };
     if let Some(id) = storage.get(Table::Records, &oldest)? {

@@ -26,11 +26,11 @@ pub struct Progress {
 
 pub fn progress(storage: &dyn Storage) -> Result<Progress> {
     let bytes = storage.get(Table::Records, &Record::Progress.key(&[]))?;
-    bytes.map_or(Ok(Progress::default()), |bytes| codec::decode(Record::VERSION, "the history's progress", &bytes))
+    bytes.map_or(Ok(Progress::default()), |bytes| codec::decode("the history's progress", &bytes))
 }
 
 impl Progress {
     pub(super) fn save(&self, storage: &dyn Storage) -> Result<()> {
-        storage.put(Table::Records, &Record::Progress.key(&[]), &codec::encode(Record::VERSION, self))
+        storage.put(Table::Records, &Record::Progress.key(&[]), &codec::encode(self))
     }
 }

@@ -203,6 +203,7 @@ fn a_strict_id_runs_once_and_only_in_a_complete_round() {
     let statements = vec!["insert node <a/> into /r".to_owned(), "count(//a)".to_owned()];
     let strict = Strict { id: [1; 16], document: "d".into(), statements, vars: Call::NO_VARS.into() };
     let noops = sites.each_ref().map(|site| Entry {
+        language: Default::default(),
         stamp: Stamp { round: 1, ..site.stamp() },
         time: 0,
         body: Body::Noop { transaction: Some(strict.clone()), change: None },
@@ -222,7 +223,7 @@ fn conflicts_expire_after_thirty_days_of_the_log() {
     assert_eq!(converge(&sites, sites.each_ref().map(set)).1.len(), 1);
     for (days, left) in [(29, 1), (31, 0)] {
         let stamp = sites[0].stamp();
-        sites[0].merge(vec![Entry { stamp, time: days * 24 * conflict::HOUR, body: Body::Void }], 0);
+        sites[0].merge(vec![Entry::new(stamp, days * 24 * conflict::HOUR, Body::Void)], 0);
         sites[0].settle();
         assert_eq!(conflicts(&*sites[0].storage).unwrap().len(), left);
     }

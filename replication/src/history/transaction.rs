@@ -14,7 +14,7 @@ use std::rc::Rc;
 use xrep_engine::footprint::Footprint;
 use xrep_engine::storage::Storage;
 use xrep_engine::workspace::{Mark, Options, Workspace};
-use xrep_engine::{Class, Error, Place, Result};
+use xrep_engine::{Class, Error, Language, Place, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Isolation {
@@ -79,7 +79,7 @@ impl Transaction {
     /// For queries, which see the transaction's own changes.
     pub fn workspace(&mut self, index_plans: bool) -> &Workspace {
         let track_reads = self.isolation == Isolation::Serializable;
-        self.workspace.set_options(Options { index_plans, track_reads, limit_steps: false });
+        self.workspace.set_options(Options { index_plans, track_reads, ..Options::default() });
         &self.workspace
     }
 
@@ -177,7 +177,7 @@ impl Transaction {
         self.prepare()?;
         self.check_unseen(latest.as_ref(), since)?;
         // The way that every other mirror will take.
-        let evaluation = evaluate::optimistic(&latest, &self.body, Place::END)?;
+        let evaluation = evaluate::optimistic(&latest, &self.body, Place::END, Language::CURRENT)?;
         match evaluation.verdict {
             Verdict::AsTold => {}
             Verdict::Failed { error, .. } => return Err(now_fails(error)),
@@ -215,7 +215,7 @@ impl Transaction {
     pub fn commit(mut self, storage: &dyn Storage, stamp: Stamp, time: Time) -> Result<Entry> {
         self.prepare()?;
         let evaluation = self.prepared.expect("the transaction has just been prepared");
-        let entry = Entry { stamp, time, body: Body::Optimistic(self.body) };
+        let entry = Entry::new(stamp, time, Body::Optimistic(self.body));
         let place = entry.place();
         log::append(storage, &entry)?;
         let written = evaluation.write_rows(storage, place)?;

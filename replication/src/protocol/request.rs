@@ -1,7 +1,6 @@
 //! What clients ask of the worker. A request is a row, so it commits or aborts with its caller, and
 //! the step that acts on it removes it.
 
-use super::state::VERSION;
 use crate::codec;
 use crate::entry::{Strict, TransactionId};
 use serde::{Deserialize, Serialize};
@@ -55,13 +54,13 @@ pub fn insert(storage: &dyn Storage, ticket: u128, request: &Request) -> Result<
         }
     };
     key.extend(ticket.to_be_bytes());
-    storage.insert(Table::Membership, &key, &codec::encode(VERSION, request))
+    storage.insert(Table::Membership, &key, &codec::encode(request))
 }
 
 fn between(storage: &dyn Storage, first_prefix: &[u8], last_prefix: &[u8]) -> Result<Vec<Filed>> {
     let mut filed = Vec::new();
     storage.scan(Table::Membership, first_prefix, prefix_end(last_prefix).as_deref(), &mut |key, value| {
-        filed.push(codec::decode(VERSION, "a request", value).map(|request| Filed { key: key.to_vec(), request }));
+        filed.push(codec::decode("a request", value).map(|request| Filed { key: key.to_vec(), request }));
         ControlFlow::Continue(())
     })?;
     filed.into_iter().collect()

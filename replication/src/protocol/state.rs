@@ -16,9 +16,6 @@ use std::collections::BTreeMap;
 use xrep_engine::storage::{Storage, Table};
 use xrep_engine::{MirrorId, Result};
 
-/// Of all rows of `Table::Membership`.
-pub const VERSION: u8 = 1;
-
 /// Random, chosen by the founder.
 pub type GroupId = u128;
 
@@ -28,11 +25,11 @@ pub trait Row: Serialize + DeserializeOwned {
 
     fn read(storage: &dyn Storage) -> Result<Option<Self>> {
         let bytes = storage.get(Table::Membership, Self::KEY)?;
-        bytes.map(|bytes| codec::decode(VERSION, "this mirror's membership", &bytes)).transpose()
+        bytes.map(|bytes| codec::decode("this mirror's membership", &bytes)).transpose()
     }
 
     fn write(&self, storage: &dyn Storage) -> Result<()> {
-        storage.put(Table::Membership, Self::KEY, &codec::encode(VERSION, self))
+        storage.put(Table::Membership, Self::KEY, &codec::encode(self))
     }
 
     fn delete(storage: &dyn Storage) -> Result<()> {

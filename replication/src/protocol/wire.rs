@@ -13,9 +13,10 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use twox_hash::XxHash3_64;
-use xrep_engine::{Class, Error, LANGUAGE_VERSION, MirrorId, Place, Result};
+use xrep_engine::{Class, Error, Language, MirrorId, Place, Result};
 
-const PROTOCOL_VERSION: u16 = 1;
+const PROTOCOL_VERSION: u16 = 2;
+const LANGUAGE_VERSION: u16 = Language::CURRENT as u16;
 pub const MAX_FRAME_BYTES: usize = 2 << 20;
 
 const MAGIC: &[u8; 4] = b"xrep";

@@ -172,7 +172,7 @@ fn mirrors_whose_digests_differ_stop_their_link() {
     world.stop(1);
     let mut progress = world.progress(1);
     progress.digest ^= 1;
-    world.nodes[1].server.disk.put(Table::Records, b"p", &codec::encode(1, &progress)).unwrap();
+    world.nodes[1].server.disk.put(Table::Records, b"p", &codec::encode(&progress)).unwrap();
     world.flush(1);
     world.start(1);
     world.run_for(SECOND);

@@ -195,7 +195,7 @@ impl Replica {
                 self.state.last_change = sequence;
             }
             let stamp = Stamp { round, ..self.state.clock(sequence) };
-            let noop = Entry { stamp, time: host.time(), body: Body::Noop { transaction, change: change.clone() } };
+            let noop = Entry::new(stamp, host.time(), Body::Noop { transaction, change: change.clone() });
             self.state.held.push(me, hash(&noop.encode()));
             self.state.roster.note(noop.place(), change.as_ref());
             noops.push(noop);

@@ -47,7 +47,7 @@ impl Replica {
     fn fill(&mut self, last: u64, stamp: &Stamp, time: Time, voids: &mut Vec<Entry>) {
         let me = self.state.me;
         for sequence in self.state.held.count(me) + 1..=last {
-            let mut void = Entry { stamp: stamp.clone(), time, body: Body::Void };
+            let mut void = Entry::new(stamp.clone(), time, Body::Void);
             void.stamp.vector.set(me, sequence);
             self.state.held.push(me, hash(&void.encode()));
             voids.push(void);

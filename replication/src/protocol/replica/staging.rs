@@ -3,7 +3,7 @@
 
 use crate::codec;
 use crate::entry::Entry;
-use crate::protocol::state::{State, VERSION};
+use crate::protocol::state::State;
 use crate::protocol::transfer::{Download, Extent, Subject};
 use xrep_engine::storage::{Storage, Table};
 use xrep_engine::store::{self, DocumentId};
@@ -25,7 +25,7 @@ pub fn begin_or_resume(storage: &dyn Storage, state: &mut State, entry: &Entry) 
         // A joiner's copy may have brought some of them.
         discard_blocks(storage, entry.created_documents())?;
         let documents: Vec<u64> = entry.created_documents().collect();
-        storage.put(Table::Membership, &key(origin), &codec::encode(VERSION, &documents))?;
+        storage.put(Table::Membership, &key(origin), &codec::encode(&documents))?;
         Vec::new()
     };
     Ok(Download::new(Subject::Blocks { origin, sequence }, extent, resume_at))
@@ -39,7 +39,7 @@ pub fn conclude(storage: &dyn Storage, state: &mut State, is_lost: impl Fn(&Stat
                 continue;
             }
             if let Some(row) = storage.get(Table::Membership, &key(origin))? {
-                discard_blocks(storage, codec::decode::<Vec<u64>>(VERSION, "a list of documents", &row)?)?;
+                discard_blocks(storage, codec::decode::<Vec<u64>>("a list of documents", &row)?)?;
             }
         }
         state.staged.remove(&origin);
