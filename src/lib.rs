@@ -27,7 +27,14 @@ fn load() -> Result<()> {
         session::install();
         worker::install();
         pg::catalog::watch_for_changes();
-        xrep_engine::interrupt::set_hook(pg::memory::poll);
+        xrep_engine::interrupt::set_hook(poll);
     }
     Ok(())
+}
+
+/// What the engine's long loops call.
+fn poll() {
+    pg::error::check_for_interrupts();
+    pg::memory::check();
+    worker::keep_links_alive();
 }

@@ -20,12 +20,6 @@ pub fn check_address(address: &str, name: &str) -> Result<String> {
     Err(error)
 }
 
-pub fn join(name: &str, address: &str, via: Option<&str>) -> Result<()> {
-    let address = check_address(address, "mirror_dsn")?;
-    let via = via.map(|via| check_address(via, "join_dsn")).transpose()?;
-    session::file(Request::Join { name: name.to_owned(), address, via })
-}
-
 /// Whether the settings ask this database to pair, and it has not begun to. One that has left a
 /// group does not pair again by itself.
 pub fn is_due(tables: &Tables) -> Result<bool> {
@@ -41,5 +35,6 @@ pub fn join_by_settings() -> Result<()> {
     let name = settings::text(&settings::MIRROR_NAME).unwrap_or_default();
     let address = settings::text(&settings::MIRROR_DSN)
         .ok_or_else(|| Error::new(Class::InvalidArgument, "xrep.mirror_name is set, but xrep.mirror_dsn is not"))?;
-    join(&name, &address, settings::text(&settings::JOIN_DSN).as_deref())
+    let via = settings::text(&settings::JOIN_DSN).map(|via| check_address(&via, "join_dsn")).transpose()?;
+    session::file(Request::Join { name, address: check_address(&address, "mirror_dsn")?, via })
 }

@@ -44,6 +44,8 @@ pub enum Class {
     Timeout,
     /// The server's settings leave no room.
     Exhausted,
+    /// A wait is for work that waits for the caller.
+    Deadlock,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -40,6 +40,6 @@ pub fn check_restore(_: &Call) -> Result<Value> {
         .with_hint("Restore into a new database that xrep.database does not name, and pair it afterwards."));
     }
     // Sends away any worker, which must not fold half a dump, and has the clock read afresh.
-    shared::with_slot_of(catalog::current_database(), |slot| slot.release());
+    shared::find(tables.installation()).into_iter().for_each(|mut slot| slot.release());
     Ok(Value::void())
 }

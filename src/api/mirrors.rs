@@ -2,7 +2,9 @@
 
 use super::status;
 use crate::pg::call::{Call, Value};
+use crate::pg::catalog::Relations;
 use crate::pg::tables::Tables;
+use crate::pg::wait::Event;
 use crate::pg::wal;
 use crate::{pairing, session, shared};
 use std::time::Duration;
@@ -11,10 +13,9 @@ use xrep_replication::protocol::{Request, Standing, Until};
 
 pub fn join(call: &Call) -> Result<Value> {
     // Before any other fault, whose error would put the statement into the server's log.
-    for (index, name) in [(1, "mirror_dsn"), (2, "join_dsn")] {
-        call.optional_text(index, name)?.map(|address| pairing::check_address(address, name)).transpose()?;
-    }
-    pairing::join(call.text(0, "mirror_name")?, call.text(1, "mirror_dsn")?, call.optional_text(2, "join_dsn")?)?;
+    let via = call.optional_text(2, "join_dsn")?.map(|via| pairing::check_address(via, "join_dsn")).transpose()?;
+    let address = pairing::check_address(call.text(1, "mirror_dsn")?, "mirror_dsn")?;
+    session::file(Request::Join { name: call.text(0, "mirror_name")?.to_owned(), address, via })?;
     Ok(Value::void())
 }
 
@@ -30,10 +31,10 @@ pub fn set_dsn(call: &Call) -> Result<Value> {
 }
 
 pub fn pause(_: &Call) -> Result<Value> {
-    let installation = set_paused(true)?.installation();
+    let relations = set_paused(true)?;
     // A step that has begun is let finish.
-    shared::wait_for(installation, Duration::MAX, || {
-        Ok((!shared::attach(installation)?.worker.is_active).then_some(()))
+    shared::wait_for(Event::Pause, &relations, Duration::MAX, || {
+        Ok((!shared::attach(relations.installation())?.worker.is_active).then_some(()))
     })?;
     Ok(Value::void())
 }
@@ -42,13 +43,13 @@ pub fn resume(_: &Call) -> Result<Value> {
     set_paused(false).map(|_| Value::void())
 }
 
-fn set_paused(is_paused: bool) -> Result<std::rc::Rc<Tables>> {
+fn set_paused(is_paused: bool) -> Result<Relations> {
     session::require_writable()?;
     let tables = Tables::latest()?;
     let mut slot = shared::attach(tables.installation())?;
     slot.worker.is_paused = is_paused;
     shared::wake_worker(slot);
-    Ok(tables)
+    Ok(*tables.relations())
 }
 
 pub fn position(_: &Call) -> Result<Value> {
@@ -59,6 +60,7 @@ pub fn position(_: &Call) -> Result<Value> {
 pub fn wait(call: &Call) -> Result<Value> {
     let (mut token, timeout) = (call.optional_text(0, "token")?.map(str::to_owned), call.duration(2, "timeout")?);
     let (goal, until) = match call.text(1, "until")? {
+        "applied" if wal::is_standby() => ("applied", Until::Replayed),
         "applied" => ("applied", Until::Applied),
         "stable" => ("stable", Until::Stable),
         other => {
@@ -68,16 +70,20 @@ pub fn wait(call: &Call) -> Result<Value> {
             ));
         }
     };
-    let (tables, mut lagging) = (Tables::latest()?, Vec::new());
+    let (relations, mut lagging) = (*Tables::latest()?.relations(), Vec::new());
     if !wal::is_standby() {
-        shared::wake_worker(shared::attach(tables.installation())?);
+        shared::wake_worker(shared::attach(relations.installation())?);
     }
-    let reached = shared::wait_for(tables.installation(), timeout, || {
-        tables.refresh();
+    let reached = shared::wait_for(Event::Position, &relations, timeout, || {
+        let tables = Tables::latest()?;
         if !wal::is_standby() && pairing::is_due(&tables)? {
             return status::fault(&tables).map_or(Ok(None), |fault| Err(Error::new(Class::WrongState, fault)));
         }
         let standing = Standing::read(&*tables)?;
+        if session::has_filed() && standing.has_requests() {
+            return Err(Error::new(Class::InTransaction, "cannot wait for a change of mirrors that is not committed")
+                .with_hint("Commit first, and call xrep_wait() afterwards."));
+        }
         let wanted = token.clone().map_or_else(|| standing.position(&*tables), Ok)?;
         // A position taken during a join would not be one in the group.
         if !standing.is_joining() {
@@ -89,8 +95,11 @@ pub fn wait(call: &Call) -> Result<Value> {
     if reached.is_none() {
         let message = format!("timed out before the position was {goal}: waiting for {}", status::names(&lagging));
         let mut error = Error::new(Class::Timeout, message).with_hint("See xrep.mirrors.");
-        error.detail = status::troubles(&tables)?;
+        error.detail = status::troubles(&*Tables::latest()?)?;
         return Err(error);
+    }
+    if until == Until::Stable {
+        wal::flush_all();
     }
     Ok(Value::void())
 }

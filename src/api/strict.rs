@@ -3,6 +3,7 @@
 use super::status;
 use crate::pg::call::{Call, Value};
 use crate::pg::tables::Tables;
+use crate::pg::wait::Event;
 use crate::pg::{transaction, wal};
 use crate::{session, shared};
 use serde_json::json;
@@ -10,7 +11,7 @@ use xrep_engine::query::{Statement, Variables};
 use xrep_engine::{Class, Error, Result};
 use xrep_replication::entry::{Strict, TransactionId};
 use xrep_replication::history::{self, Answer};
-use xrep_replication::protocol::{self, Request, Standing};
+use xrep_replication::protocol::{self, Request, Standing, StrictStatus};
 
 pub fn submit(call: &Call) -> Result<Value> {
     if transaction::is_in_block() {
@@ -34,17 +35,17 @@ pub fn submit(call: &Call) -> Result<Value> {
 /// Gives the results as the text of a JSON array.
 pub fn await_results(call: &Call) -> Result<Value> {
     let (id, timeout) = (call.uuid(0, "id")?, call.duration(1, "timeout")?);
-    let (tables, mut silent) = (Tables::latest()?, Vec::new());
-    shared::wake_worker(shared::attach(tables.installation())?);
-    let outcome = shared::wait_for(tables.installation(), timeout, || {
-        tables.refresh();
+    let (relations, mut silent) = (*Tables::latest()?.relations(), Vec::new());
+    shared::wake_worker(shared::attach(relations.installation())?);
+    let outcome = shared::wait_for(Event::StrictTransaction, &relations, timeout, || {
+        let tables = Tables::latest()?;
         match Standing::read(&*tables)?.strict_awaited(&*tables, &id)? {
             Some(mirrors) => silent = mirrors,
             None => return history::outcome(&*tables, &id),
         }
         Ok(None)
     })?;
-    let Some(outcome) = outcome else { return Err(unresolved(&id, &silent, status::troubles(&tables)?)) };
+    let Some(outcome) = outcome else { return Err(unresolved(&id, &silent, status::troubles(&*Tables::latest()?)?)) };
     // The worker's commit is visible before it is flushed.
     wal::make_durable(wal::written());
     let answers = outcome.result?.into_iter().map(|answer| match answer {
@@ -65,9 +66,12 @@ fn unresolved(id: &TransactionId, silent: &[String], troubles: Option<String>) -
 
 pub fn outcome(call: &Call) -> Result<Value> {
     let (id, tables) = (call.uuid(0, "id")?, Tables::latest()?);
-    match history::outcome(&*tables, &id)? {
-        Some(outcome) => Value::text(if outcome.result.is_ok() { "committed" } else { "failed" }),
-        None if protocol::is_pending(&*tables, &id)? => Value::text("pending"),
-        None => Ok(Value::NULL),
-    }
+    let word = match Standing::read(&*tables)?.strict_status(&*tables, &id)? {
+        None => return Ok(Value::NULL),
+        Some(StrictStatus::Pending) => return Value::text("pending"),
+        Some(StrictStatus::Committed) => "committed",
+        Some(StrictStatus::Failed) => "failed",
+    };
+    wal::flush_all();
+    Value::text(word)
 }

@@ -2,10 +2,11 @@
 
 use crate::pg::call::{Call, Value};
 use crate::pg::tables::Tables;
+use crate::pg::wait::Event;
 use crate::pg::wal;
+use crate::settings;
 use crate::shared::{self, mailbox};
 use crate::worker::Receipt;
-use std::time::Duration;
 use xrep_engine::{Class, Error, Result};
 use xrep_replication::protocol;
 
@@ -15,13 +16,14 @@ pub fn deliver(call: &Call) -> Result<Value> {
     }
     let frame = call.bytes(0, "frame")?;
     let sender = protocol::check_frame(frame)?;
-    let installation = Tables::latest()?.installation();
+    let relations = *Tables::latest()?.relations();
+    let installation = relations.installation();
     // A paused mirror, or one whose worker is down, asks again for what it lacks when it carries on.
-    let post = || -> Result<Option<Receipt>> {
+    let post = |may_drop: bool| -> Result<Option<Receipt>> {
         let slot = shared::attach(installation)?;
         let (index, is_listening) = (slot.index, slot.worker.is_running() && !slot.worker.is_paused);
         drop(slot);
-        if is_listening && !mailbox::post(index, frame) {
+        if is_listening && !mailbox::post(index, frame) && !may_drop {
             return Ok(None);
         }
         let mut slot = shared::attach(installation)?;
@@ -32,9 +34,12 @@ pub fn deliver(call: &Call) -> Result<Value> {
         shared::wake_worker(slot);
         Ok(Some(receipt))
     };
-    let receipt = match post()? {
-        None => shared::wait_for(installation, Duration::MAX, post)?,
+    // So does one whose mailbox stays full. The sender gets an answer before it gives the link up.
+    let patience = settings::link_timeout() / 2;
+    let receipt = match post(false)? {
+        None => shared::wait_for(Event::Mailbox, &relations, patience, || post(false))?,
         receipt => receipt,
     };
+    let receipt = receipt.map_or_else(|| post(true), |receipt| Ok(Some(receipt)))?;
     Value::bytes(&receipt.map(|receipt| receipt.encode()).unwrap_or_default())
 }

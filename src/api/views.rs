@@ -7,6 +7,7 @@ use crate::pg::snapshot::Snapshot;
 use crate::pg::tables::Tables;
 use crate::session;
 use std::ops::ControlFlow;
+use xrep_engine::store::DocumentInfo;
 use xrep_engine::{Place, Result};
 use xrep_replication::history::{self, log};
 use xrep_replication::protocol::{self, Standing};
@@ -18,10 +19,17 @@ fn cell(value: impl ToString) -> Option<String> {
 pub fn documents(call: &Call) -> Result<Value> {
     call.set_of_records(|_| {
         let is_joining = protocol::is_joining(&*Tables::open(Snapshot::of_statement())?)?;
-        let documents = if is_joining { Vec::new() } else { session::read(|workspace| workspace.documents())? };
-        Ok(documents
-            .into_iter()
-            .map(|row| Ok(vec![Some(row.name), cell(row.nodes), cell(row.bytes), cell(row.versions)])))
+        let sized = |row: DocumentInfo| vec![Some(row.name), cell(row.nodes), cell(row.bytes), cell(row.versions)];
+        let records: Vec<Record> = if is_joining {
+            Vec::new()
+        } else if call.uses_only_first_column(c"documents") {
+            // A size is a read of the whole document, which at SERIALIZABLE would conflict with every write.
+            let names = session::read(|workspace| workspace.names())?;
+            names.into_iter().map(|name| vec![Some(name), None, None, None]).collect()
+        } else {
+            session::read(|workspace| workspace.documents())?.into_iter().map(sized).collect()
+        };
+        Ok(records.into_iter().map(Ok))
     })
 }
 
@@ -50,6 +58,10 @@ pub fn operations(call: &Call) -> Result<Value> {
         let (standing, progress) = (Standing::read(&*tables)?, history::progress(&*tables)?);
         let mut places = Vec::new();
         if !standing.is_joining() {
+            session::read(|workspace| {
+                workspace.observe_everything();
+                Ok(())
+            })?;
             history::headers(&*tables, progress.purged, &mut |place, _| {
                 places.push(place);
                 ControlFlow::Continue(())

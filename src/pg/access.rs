@@ -2,96 +2,206 @@
 //!
 //! A lookup makes a dozen short scans, and opening each would cost as much as running it. Within
 //! one call the resource owner and the memory context stay the same, so they can be closed at its end.
+//!
+//! A reader's locks go then too, as they do for a catalogue. Between calls a table may be rewritten or
+//! get another index: its rows stay for as long as a snapshot sees them, and each call finds them by key.
 
 use super::catalog::Relations;
-use pgrx::pg_sys::{self, Oid, Relation, ScanKeyData, Snapshot, SysScanDesc};
+use super::locks::{self, READ, WRITE};
+use super::snapshot::Snapshot;
+use pgrx::pg_sys::{self, IndexScanDesc, Oid, Relation, TupleTableSlot};
 use std::cell::RefCell;
+use std::ptr::null_mut;
+use std::rc::Rc;
 use xrep_engine::storage::Table;
+use xrep_engine::{Class, Error, Result};
 
-/// A table and its index, locked until the transaction ends.
+/// A scan of a table's primary key, with two keys. It is valid until the next lock is taken.
 #[derive(Clone, Copy)]
-pub(super) struct Open {
+pub(super) struct Reader {
     pub heap: Relation,
-    pub index: Relation,
-    id: Oid,
-    table: Table,
-    is_writable: bool,
-    /// Null until the first.
-    scan: SysScanDesc,
+    index: Relation,
+    pub scan: IndexScanDesc,
+    pub slot: *mut TupleTableSlot,
 }
 
-type Kept = [Option<Open>; Table::ALL.len()];
+/// A table with all its indexes, as the executor needs them. It is valid until the call ends or waits.
+#[derive(Clone, Copy)]
+pub(super) struct Writer {
+    pub heap: Relation,
+    pub target: *mut pg_sys::ResultRelInfo,
+    pub executor: *mut pg_sys::EState,
+    pub slot: *mut TupleTableSlot,
+}
+
+#[derive(Default)]
+struct Open {
+    /// Each with its table's id and the snapshot of its scan, which is `None` for one that fetches every row.
+    readers: [Option<(Oid, Option<Rc<Snapshot>>, Reader)>; Table::ALL.len()],
+    writers: [Option<(Oid, Writer)>; Table::ALL.len()],
+}
 
 thread_local! {
     /// `None` outside [`scope`].
-    static KEPT: RefCell<Option<Kept>> = const { RefCell::new(None) };
+    static OPEN: RefCell<Option<Open>> = const { RefCell::new(None) };
 }
 
 /// Runs `body`, which may use the tables, and closes what it opened.
 pub(super) fn scope<T>(body: impl FnOnce() -> T) -> T {
     /// While an error unwinds, this only forgets. The resource owner does the closing.
-    struct Outer(Option<Kept>);
+    struct Outer(Option<Open>);
     impl Drop for Outer {
         fn drop(&mut self) {
-            KEPT.set(self.0);
+            OPEN.set(self.0.take());
         }
     }
-    let _outer = Outer(KEPT.replace(Some(Kept::default())));
+    let _outer = Outer(OPEN.replace(Some(Open::default())));
     let result = body();
-    KEPT.take().into_iter().flatten().flatten().for_each(Open::close);
+    close_all();
     result
 }
 
-fn with_kept<T>(table: Table, body: impl FnOnce(&mut Option<Open>) -> T) -> T {
-    KEPT.with_borrow_mut(|kept| {
-        body(&mut kept.as_mut().expect("the tables are used only within a scope")[table as usize])
-    })
+fn with_open<T>(body: impl FnOnce(&mut Open) -> T) -> T {
+    OPEN.with_borrow_mut(|open| body(open.as_mut().expect("the tables are used only within a scope")))
 }
 
-impl Open {
-    pub fn table(relations: &Relations, table: Table, to_write: bool) -> Self {
-        let (id, index) = relations.of(table);
-        match with_kept(table, Option::take) {
-            Some(open) if open.id == id && (open.is_writable || !to_write) => return open.kept(),
-            Some(open) => open.close(),
-            None => {}
+pub(super) fn close_readers() {
+    for table in Table::ALL {
+        with_open(|open| open.readers[table as usize].take()).inspect(|(_, _, reader)| reader.close());
+    }
+}
+
+/// Called before a wait, too, so that no command queues behind a lock that is not needed meanwhile.
+pub(super) fn close_all() {
+    close_readers();
+    for table in Table::ALL {
+        with_open(|open| open.writers[table as usize].take()).inspect(|(_, writer)| writer.close());
+    }
+}
+
+fn altered(table: Table, how: &str) -> Error {
+    Error::new(Class::WrongState, format!("table xrep.{} {how}", Relations::name(table).to_string_lossy()))
+}
+
+/// Opens a table that is locked, and gives its primary key. The lock has brought the caches up to date.
+fn open_table(id: Oid, table: Table) -> Result<(Relation, Oid)> {
+    // SAFETY: an open relation has a descriptor. After an error the resource owner closes it.
+    unsafe {
+        let heap = pg_sys::try_table_open(id, pg_sys::NoLock as i32);
+        if heap.is_null() {
+            return Err(altered(table, "has been dropped, with its extension"));
         }
-        let lock = if to_write { pg_sys::RowExclusiveLock } else { pg_sys::AccessShareLock } as i32;
-        // SAFETY: these are closed as the scope ends.
-        let (heap, index) = unsafe { (pg_sys::table_open(id, lock), pg_sys::index_open(index, lock)) };
-        Self { heap, index, id, table, is_writable: to_write, scan: std::ptr::null_mut() }.kept()
+        let key = pg_sys::RelationGetPrimaryKeyIndex(
+            heap,
+            #[cfg(not(feature = "pg15"))]
+            false,
+        );
+        let is_bytea = |column| pg_sys::SPI_gettypeid((*heap).rd_att, column) == pg_sys::BYTEAOID;
+        let is_as_made = (*(*heap).rd_att).natts == 2 && is_bytea(1) && is_bytea(2) && key != Oid::INVALID;
+        if !is_as_made || (*heap).rd_tableam != pg_sys::GetHeapamTableAmRoutine() {
+            return Err(altered(table, "has been altered")
+                .with_hint("It must be a heap with the columns (key bytea PRIMARY KEY, value bytea)."));
+        }
+        Ok((heap, key))
     }
+}
 
-    fn kept(self) -> Self {
-        with_kept(self.table, |kept| *kept = Some(self));
-        self
-    }
-
-    /// Starts the table's one scan anew.
-    ///
-    /// # Safety
-    /// `snapshot` and what the keys point to stay valid for as long as rows are fetched.
-    pub unsafe fn scan(mut self, snapshot: Snapshot, keys: &mut [ScanKeyData; 2]) -> SysScanDesc {
-        unsafe {
-            if self.scan.is_null() {
-                self.scan = pg_sys::systable_beginscan_ordered(self.heap, self.index, snapshot, 2, keys.as_mut_ptr());
-                return self.kept().scan;
+impl Reader {
+    /// Without a snapshot, the scan fetches every row.
+    pub fn open(relations: &Relations, table: Table, snapshot: Option<&Rc<Snapshot>>) -> Result<Self> {
+        let id = relations.of(table);
+        let visibility = snapshot.map_or(Ok(&raw mut pg_sys::SnapshotAnyData), |snapshot| snapshot.as_ptr())?;
+        let kept = with_open(|open| open.readers[table as usize].take());
+        // SAFETY: the snapshot is kept with the scan, and both are closed as the scope ends.
+        let reader = unsafe {
+            match &kept {
+                Some((own, held, reader))
+                    if *own == id && held.as_ref().map(Rc::as_ptr) == snapshot.map(Rc::as_ptr) =>
+                {
+                    *reader
+                }
+                Some((own, _, reader)) if *own == id => {
+                    pg_sys::index_endscan(reader.scan);
+                    Self { scan: begin_scan(reader.heap, reader.index, visibility), ..*reader }
+                }
+                _ => {
+                    kept.as_ref().inspect(|(_, _, reader)| reader.close());
+                    locks::lock(id, READ);
+                    let (heap, key) = open_table(id, table)?;
+                    locks::lock(key, READ);
+                    let index = pg_sys::index_open(key, pg_sys::NoLock as i32);
+                    let slot = pg_sys::table_slot_create(heap, null_mut());
+                    Self { heap, index, scan: begin_scan(heap, index, visibility), slot }
+                }
             }
-            (*(*self.scan).iscan).xs_snapshot = snapshot;
-            pg_sys::index_rescan((*self.scan).iscan, keys.as_mut_ptr(), 2, std::ptr::null_mut(), 0);
-            self.scan
-        }
+        };
+        with_open(|open| open.readers[table as usize] = Some((id, snapshot.cloned(), reader)));
+        Ok(reader)
     }
 
-    fn close(self) {
+    fn close(&self) {
         // SAFETY: opened in this scope, and taken out of it.
         unsafe {
-            if !self.scan.is_null() {
-                // Ending an index scan asks what kind of snapshot it had, and ours may be gone.
-                (*(*self.scan).iscan).xs_snapshot = &raw mut pg_sys::SnapshotAnyData;
-                pg_sys::systable_endscan_ordered(self.scan);
+            pg_sys::ExecDropSingleTupleTableSlot(self.slot);
+            pg_sys::index_endscan(self.scan);
+            pg_sys::index_close(self.index, READ);
+            pg_sys::table_close(self.heap, READ);
+        }
+    }
+}
+
+/// # Safety
+/// The relations are open, and `snapshot` outlives the scan.
+unsafe fn begin_scan(heap: Relation, index: Relation, snapshot: pg_sys::Snapshot) -> IndexScanDesc {
+    unsafe {
+        pg_sys::index_beginscan(
+            heap,
+            index,
+            snapshot,
+            #[cfg(not(feature = "pg15"))]
+            null_mut(),
+            2,
+            0,
+        )
+    }
+}
+
+impl Writer {
+    /// The table stays locked until the transaction ends.
+    pub fn open(relations: &Relations, table: Table) -> Result<Self> {
+        let id = relations.of(table);
+        match with_open(|open| open.writers[table as usize]) {
+            Some((own, writer)) if own == id => return Ok(writer),
+            Some(_) => close_all(),
+            None => {}
+        }
+        locks::lock(id, WRITE);
+        let (heap, _) = open_table(id, table)?;
+        // SAFETY: the set-up of a target without a plan, as COPY and logical replication make it.
+        let writer = unsafe {
+            if (*(*heap).rd_rel).relpersistence as u8 != pg_sys::RELPERSISTENCE_PERMANENT {
+                return Err(altered(table, "is unlogged, so a crash would lose what is written to it")
+                    .with_hint("Use ALTER TABLE … SET LOGGED."));
             }
-            pg_sys::index_close(self.index, pg_sys::NoLock as i32);
+            let executor = pg_sys::CreateExecutorState();
+            let outer = pg_sys::MemoryContextSwitchTo((*executor).es_query_cxt);
+            let target = pg_sys::palloc0(size_of::<pg_sys::ResultRelInfo>()).cast();
+            pg_sys::InitResultRelInfo(target, heap, 0, null_mut(), 0);
+            pg_sys::ExecOpenIndices(target, false);
+            let slot = pg_sys::table_slot_create(heap, null_mut());
+            pg_sys::MemoryContextSwitchTo(outer);
+            Self { heap, target, executor, slot }
+        };
+        with_open(|open| open.writers[table as usize] = Some((id, writer)));
+        Ok(writer)
+    }
+
+    fn close(&self) {
+        // SAFETY: opened in this scope, and taken out of it.
+        unsafe {
+            pg_sys::ExecDropSingleTupleTableSlot(self.slot);
+            pg_sys::ExecCloseIndices(self.target);
+            pg_sys::FreeExecutorState(self.executor);
             pg_sys::table_close(self.heap, pg_sys::NoLock as i32);
         }
     }

@@ -7,9 +7,9 @@ use std::ffi::CStr;
 use xrep_engine::storage::Table;
 use xrep_engine::{Class, Error, Result};
 
-/// The tables of the extension in this database, each with its primary key.
+/// The tables of the extension in this database. Their indexes are not kept here, as REINDEX replaces them.
 #[derive(Clone, Copy)]
-pub struct Relations([(Oid, Oid); Table::ALL.len()]);
+pub struct Relations([Oid; Table::ALL.len()]);
 
 /// One `CREATE EXTENSION` in one database. Dropping it and creating it again makes another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, bytemuck::Zeroable)]
@@ -24,31 +24,18 @@ thread_local! {
     static CHECKED: Cell<Option<Installation>> = const { Cell::new(None) };
 }
 
-fn names(table: Table) -> (&'static CStr, &'static CStr) {
-    match table {
-        Table::Blocks => (c"blocks", c"blocks_pkey"),
-        Table::Versions => (c"versions", c"versions_pkey"),
-        Table::Log => (c"log", c"log_pkey"),
-        Table::Effects => (c"effects", c"effects_pkey"),
-        Table::Records => (c"records", c"records_pkey"),
-        Table::Membership => (c"membership", c"membership_pkey"),
-    }
-}
-
 impl Relations {
     /// `None` when the extension is not installed here.
     pub fn find() -> Option<Self> {
         KNOWN.get().or_else(|| {
             // SAFETY: plain catalogue look-ups inside a transaction.
             let schema = unsafe { pg_sys::get_namespace_oid(c"xrep".as_ptr(), true) };
-            let find = |name: &CStr| unsafe { pg_sys::get_relname_relid(name.as_ptr(), schema) };
-            let found = Self(Table::ALL.map(names).map(|(table, index)| (find(table), find(index))));
+            let found =
+                Self(Table::ALL.map(|table| unsafe { pg_sys::get_relname_relid(Self::name(table).as_ptr(), schema) }));
             // Anyone who may create a schema could make tables of these names.
             let extension = unsafe { pg_sys::get_extension_oid(c"xrep".as_ptr(), true) };
-            let is_ours = |&(table, index): &(Oid, Oid)| {
-                index != Oid::INVALID
-                    && unsafe { pg_sys::getExtensionOfObject(pg_sys::RelationRelationId, table) } == extension
-            };
+            let is_ours =
+                |&table: &Oid| unsafe { pg_sys::getExtensionOfObject(pg_sys::RelationRelationId, table) } == extension;
             KNOWN.set((extension != Oid::INVALID && found.0.iter().all(is_ours)).then_some(found));
             KNOWN.get()
         })
@@ -75,16 +62,23 @@ impl Relations {
         Ok(())
     }
 
-    pub(super) fn name(table: Table) -> &'static CStr {
-        names(table).0
+    pub fn name(table: Table) -> &'static CStr {
+        match table {
+            Table::Blocks => c"blocks",
+            Table::Versions => c"versions",
+            Table::Log => c"log",
+            Table::Effects => c"effects",
+            Table::Records => c"records",
+            Table::Membership => c"membership",
+        }
     }
 
-    pub(super) fn of(&self, table: Table) -> (Oid, Oid) {
+    pub(super) fn of(&self, table: Table) -> Oid {
         self.0[table as usize]
     }
 
     pub fn installation(&self) -> Installation {
-        Installation { database: current_database(), log_table: self.of(Table::Log).0.to_u32() }
+        Installation { database: current_database(), log_table: self.of(Table::Log).to_u32() }
     }
 }
 
@@ -119,23 +113,12 @@ fn installed_version() -> Option<String> {
 /// Forgets the tables' ids whenever one of them is altered or dropped.
 pub fn watch_for_changes() {
     extern "C-unwind" fn invalidate(_: pg_sys::Datum, changed: Oid) {
-        let is_affected = |known: Relations| known.0.iter().any(|&(table, index)| table == changed || index == changed);
-        if changed == Oid::INVALID || KNOWN.get().is_some_and(is_affected) {
+        if changed == Oid::INVALID || KNOWN.get().is_some_and(|known| known.0.contains(&changed)) {
             KNOWN.set(None);
         }
     }
     // SAFETY: the callback has the right type and cannot fail.
     unsafe { pg_sys::CacheRegisterRelcacheCallback(Some(invalidate), pg_sys::Datum::from(0)) };
-}
-
-/// Keeps `DROP EXTENSION` out until this transaction ends. That takes the same lock first, so the
-/// two cannot deadlock over the tables.
-pub fn lock_extension() {
-    // SAFETY: a catalogue look-up and a lock, inside a transaction.
-    unsafe {
-        let extension = pg_sys::get_extension_oid(c"xrep".as_ptr(), true);
-        pg_sys::LockDatabaseObject(pg_sys::ExtensionRelationId, extension, 0, pg_sys::AccessShareLock as i32);
-    }
 }
 
 /// Runs SQL from an extension script as if a user had. PostgreSQL takes a script's own grants for part
@@ -172,12 +155,46 @@ pub struct Database {
     pub id: u32,
     pub name: String,
     pub is_template: bool,
+    allows_connections: bool,
 }
 
-/// The databases that take connections.
+impl Database {
+    /// The current one.
+    pub fn current() -> Option<Self> {
+        // SAFETY: the row is read before it is released.
+        unsafe {
+            let cache = pg_sys::SysCacheIdentifier::DATABASEOID as i32;
+            let tuple = pg_sys::SearchSysCache1(cache, pg_sys::MyDatabaseId.into()).as_mut()?;
+            let database = Self::from_row(tuple);
+            pg_sys::ReleaseSysCache(tuple);
+            database
+        }
+    }
+
+    /// # Safety
+    /// `tuple` is a row of `pg_database`.
+    unsafe fn from_row(tuple: pg_sys::HeapTuple) -> Option<Self> {
+        /// The connection limit that marks a database whose drop was interrupted.
+        const INVALID: i32 = -2;
+        let row = unsafe { &*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_database>(tuple) };
+        (row.datconnlimit != INVALID).then(|| Self {
+            id: row.oid.to_u32(),
+            name: unsafe { owned_string(row.datname.data.as_ptr()) }.unwrap_or_default(),
+            is_template: row.datistemplate,
+            allows_connections: row.datallowconn,
+        })
+    }
+
+    /// Whether workers may run in it. After `ALLOW_CONNECTIONS false` they serve the sessions that are
+    /// left, and then go, so that the database can be copied, moved or renamed.
+    pub fn is_open(&self) -> bool {
+        // SAFETY: counts the client backends.
+        self.allows_connections || unsafe { pg_sys::CountDBConnections(self.id.into()) } > 0
+    }
+}
+
+/// All databases.
 pub fn databases() -> Vec<Database> {
-    /// The connection limit that marks a database whose drop was interrupted.
-    const INVALID: i32 = -2;
     let lock = pg_sys::AccessShareLock as i32;
     let mut found = Vec::new();
     // SAFETY: the scan of a shared catalogue that the autovacuum launcher also makes. Each row is
@@ -186,11 +203,7 @@ pub fn databases() -> Vec<Database> {
         let table = pg_sys::table_open(pg_sys::DatabaseRelationId, lock);
         let scan = pg_sys::table_beginscan_catalog(table, 0, std::ptr::null_mut());
         while let Some(tuple) = pg_sys::heap_getnext(scan, pg_sys::ScanDirection::ForwardScanDirection).as_mut() {
-            let row = &*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_database>(tuple);
-            if row.datallowconn && row.datconnlimit != INVALID {
-                let name = owned_string(row.datname.data.as_ptr()).unwrap_or_default();
-                found.push(Database { id: row.oid.to_u32(), name, is_template: row.datistemplate });
-            }
+            found.extend(Database::from_row(tuple));
         }
         pg_sys::heap_endscan(scan);
         pg_sys::table_close(table, lock);

@@ -24,6 +24,7 @@ fn sqlstate(class: Class) -> PgSqlErrorCode {
         Class::InTransaction => PgSqlErrorCode::ERRCODE_ACTIVE_SQL_TRANSACTION,
         Class::Unresolved => PgSqlErrorCode::ERRCODE_TRANSACTION_RESOLUTION_UNKNOWN,
         Class::Timeout => PgSqlErrorCode::ERRCODE_QUERY_CANCELED,
+        Class::Deadlock => PgSqlErrorCode::ERRCODE_T_R_DEADLOCK_DETECTED,
         Class::Exhausted => PgSqlErrorCode::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED,
     }
 }

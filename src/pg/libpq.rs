@@ -1,8 +1,8 @@
-//! A connection to another server that pipelines its calls. It blocks only while libpq resolves a host name.
+//! A connection to another server that pipelines its calls. It never blocks.
 
 use super::wait::Socket;
 use super::{c_string, owned_string};
-use pq_sys::{ConnStatusType, ExecStatusType, PGconn, PostgresPollingStatusType};
+use pq_sys::{ConnStatusType, ExecStatusType, PGconn};
 use std::ffi::CStr;
 use std::ptr::{NonNull, null, null_mut};
 
@@ -38,16 +38,17 @@ pub fn has_password(address: &str) -> Option<bool> {
 
 // SAFETY, for all methods: `raw` is a live connection until `drop`, and libpq copies what it is given.
 impl Connection {
-    /// Starts to connect. Call [`Connection::advance`] each time the socket is ready.
-    pub fn start(address: &str, application: &str) -> Result<Self, Failure> {
+    /// # Safety
+    /// `raw` is null, or the result of a blocking call to connect, which nothing else uses.
+    pub(super) unsafe fn adopt(raw: *mut PGconn) -> Result<Self, Failure> {
         extern "C" fn ignore(_: *mut std::ffi::c_void, _: *const std::ffi::c_char) {}
-        let (address, application) = (c_string(address), c_string(application));
-        let names = [c"application_name".as_ptr(), c"dbname".as_ptr(), c"client_encoding".as_ptr(), null()];
-        let values = [application.as_ptr(), address.as_ptr(), c"UTF8".as_ptr(), null()];
-        let raw = unsafe { pq_sys::PQconnectStartParams(names.as_ptr(), values.as_ptr(), 1) };
-        let connection = Self { raw: NonNull::new(raw).ok_or("out of memory")?, wants_to_write: true };
+        let connection = Self { raw: NonNull::new(raw).ok_or("out of memory")?, wants_to_write: false };
         unsafe { pq_sys::PQsetNoticeProcessor(raw, Some(ignore), null_mut()) };
-        connection.check(unsafe { pq_sys::PQstatus(raw) } != ConnStatusType::CONNECTION_BAD)?;
+        connection.check(unsafe {
+            pq_sys::PQstatus(raw) == ConnStatusType::CONNECTION_OK
+                && pq_sys::PQsetnonblocking(raw, 1) == 0
+                && pq_sys::PQenterPipelineMode(raw) == 1
+        })?;
         Ok(connection)
     }
 
@@ -55,25 +56,16 @@ impl Connection {
         if succeeded {
             return Ok(());
         }
-        let message = unsafe { owned_string(pq_sys::PQerrorMessage(self.raw.as_ptr())) }.unwrap_or_default();
-        Err(message.lines().next().unwrap_or("the connection was lost").to_owned())
+        Err(failure(unsafe { owned_string(pq_sys::PQerrorMessage(self.raw.as_ptr())) }))
+    }
+
+    /// As `server_version_num` gives it.
+    pub fn server_version(&self) -> i32 {
+        unsafe { pq_sys::PQserverVersion(self.raw.as_ptr()) }
     }
 
     pub fn socket(&self) -> Socket {
         Socket { descriptor: unsafe { pq_sys::PQsocket(self.raw.as_ptr()) }, wants_to_write: self.wants_to_write }
-    }
-
-    /// True once connected.
-    pub fn advance(&mut self) -> Result<bool, Failure> {
-        let raw = self.raw.as_ptr();
-        let status = unsafe { pq_sys::PQconnectPoll(raw) };
-        self.check(status != PostgresPollingStatusType::PGRES_POLLING_FAILED)?;
-        self.wants_to_write = status == PostgresPollingStatusType::PGRES_POLLING_WRITING;
-        if status != PostgresPollingStatusType::PGRES_POLLING_OK {
-            return Ok(false);
-        }
-        self.check(unsafe { pq_sys::PQsetnonblocking(raw, 1) == 0 && pq_sys::PQenterPipelineMode(raw) == 1 })?;
-        Ok(true)
     }
 
     /// Queues a command that returns no rows.
@@ -82,6 +74,12 @@ impl Connection {
         self.check(
             unsafe { pq_sys::PQsendQueryParams(raw, command.as_ptr(), 0, null(), null(), null(), null(), 0) } == 1,
         )
+    }
+
+    /// Ends the transaction of the commands that are queued.
+    pub fn sync(&mut self) -> Result<(), Failure> {
+        self.check(unsafe { pq_sys::PQpipelineSync(self.raw.as_ptr()) } == 1)?;
+        self.flush()
     }
 
     /// Sets the query that [`Connection::call`] runs. It takes one bytea and returns one.
@@ -95,9 +93,8 @@ impl Connection {
         let (raw, value, length) = (self.raw.as_ptr(), argument.as_ptr().cast(), argument.len() as i32);
         self.check(unsafe {
             pq_sys::PQsendQueryPrepared(raw, c"call".as_ptr(), 1, &value, &length, &BINARY, BINARY) == 1
-                && pq_sys::PQpipelineSync(raw) == 1
         })?;
-        self.flush()
+        self.sync()
     }
 
     fn flush(&mut self) -> Result<(), Failure> {
@@ -130,6 +127,12 @@ impl Connection {
     }
 }
 
+/// On one line. libpq has a line or more for each host that it tried.
+fn failure(message: Option<String>) -> Failure {
+    let lines: Vec<&str> = message.iter().flat_map(|text| text.lines()).map(str::trim).collect();
+    if lines.is_empty() { "the connection was lost".to_owned() } else { lines.join("; ") }
+}
+
 /// # Safety
 /// `result` is live.
 unsafe fn read(result: *mut pq_sys::PGresult) -> Result<Option<Vec<u8>>, Failure> {
@@ -140,8 +143,13 @@ unsafe fn read(result: *mut pq_sys::PGresult) -> Result<Option<Vec<u8>>, Failure
                 Ok(Some(std::slice::from_raw_parts(bytes.cast(), length as usize).to_vec()))
             }
             ExecStatusType::PGRES_COMMAND_OK | ExecStatusType::PGRES_PIPELINE_SYNC => Ok(None),
-            _ => Err(owned_string(pq_sys::PQresultErrorField(result, i32::from(b'M')))
-                .unwrap_or_else(|| "the connection was lost".to_owned())),
+            ExecStatusType::PGRES_TUPLES_OK if pq_sys::PQnfields(result) == 0 => Ok(None),
+            _ => {
+                let field = |code: u8| owned_string(pq_sys::PQresultErrorField(result, code.into()));
+                let parts: Vec<String> = [b'M', b'D', b'H'].into_iter().filter_map(field).collect();
+                let whole = (!parts.is_empty()).then(|| parts.join("\n"));
+                Err(failure(whole.or_else(|| owned_string(pq_sys::PQresultErrorMessage(result)))))
+            }
         }
     }
 }

@@ -12,7 +12,7 @@ use xrep_engine::{Class, Error};
 
 const MAX_GIGABYTES: usize = 4;
 
-/// There is one thread, so a load and a store serve, and cost less than an atomic sum.
+/// One thread allocates, so a load and a store serve, and cost less than an atomic sum.
 static LIVE_BYTES: AtomicUsize = AtomicUsize::new(0);
 
 struct Counting;
@@ -66,9 +66,8 @@ fn end_process() -> ! {
     std::process::abort()
 }
 
-/// What the engine's long loops call.
-pub fn poll() {
-    super::error::check_for_interrupts();
+/// Fails once this process holds too much.
+pub fn check() {
     if LIVE_BYTES.load(Relaxed) >> 30 >= MAX_GIGABYTES {
         super::error::raise(&Error::new(
             Class::Limit,

@@ -2,7 +2,7 @@
 //!
 //! Three facts make the wrappers sound:
 //!
-//! - A backend has one thread, so PostgreSQL's globals are read and written without a race.
+//! - One thread runs all but libpq's connecting (`dial`), so PostgreSQL's globals are used without a race.
 //! - pgrx turns an error in a `pg_sys` call into unwinding, and every entry from C turns it back.
 //!   So destructors run, and no `longjmp` crosses a Rust frame.
 //! - What a failed transaction held (relations, scans, buffers, locks) is released by its resource
@@ -13,15 +13,18 @@
 mod access;
 pub mod call;
 pub mod catalog;
+mod columns;
+pub mod dial;
 pub mod error;
 pub mod libpq;
+pub mod locks;
 pub mod memory;
 pub mod process;
-mod ration;
 mod recycler;
 pub mod rows;
 pub mod shared;
 pub mod snapshot;
+mod standby;
 pub mod tables;
 pub mod transaction;
 pub mod vacuum;
@@ -39,6 +42,13 @@ fn c_string(text: &str) -> CString {
 /// `text` is null or points to a C string.
 unsafe fn owned_string(text: *const c_char) -> Option<String> {
     (!text.is_null()).then(|| unsafe { CStr::from_ptr(text) }.to_string_lossy().into_owned())
+}
+
+/// # Safety
+/// `list` is null or a list of pointers to `T`, and outlives the iterator.
+unsafe fn items<'a, T: 'a>(list: *const pgrx::pg_sys::List) -> impl Iterator<Item = &'a T> {
+    let length = unsafe { list.as_ref() }.map_or(0, |list| list.length as usize);
+    (0..length).map(move |index| unsafe { &*(*(*list).elements.add(index)).ptr_value.cast::<T>() })
 }
 
 /// Defines `_PG_init`, which PostgreSQL calls when it loads the library.

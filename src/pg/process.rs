@@ -8,6 +8,7 @@ use pgrx::pg_sys;
 use pgrx::pg_sys::pqsignal as handle;
 #[cfg(not(feature = "pg15"))]
 use pgrx::pg_sys::pqsignal_be as handle;
+use std::ffi::CStr;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 use xrep_engine::{Class, Error, Result};
@@ -88,6 +89,19 @@ pub fn ignore_cancels() {
     unsafe { handle(pg_sys::SIGINT as i32, Some(ignore)) };
 }
 
+/// The defaults of a database and of the superuser are meant for sessions, but reach workers too.
+const WORKER_SETTINGS: &[(&str, &str)] = &[
+    ("role", "none"),
+    ("search_path", "pg_catalog, pg_temp"),
+    ("default_transaction_isolation", "read committed"),
+    ("default_transaction_read_only", "off"),
+    ("exit_on_error", "off"),
+    ("lock_timeout", "0"),
+    ("statement_timeout", "0"),
+    #[cfg(not(feature = "pg15"))]
+    ("transaction_timeout", "0"),
+];
+
 /// Starts a worker's life: signals, a connection to `database` (0 for none), then `main`.
 pub fn run_worker(database: u32, main: fn() -> Result<()>) {
     // The handlers must be the C functions themselves, and pgrx exports only guarded wrappers.
@@ -100,8 +114,13 @@ pub fn run_worker(database: u32, main: fn() -> Result<()>) {
             handle(pg_sys::SIGTERM as i32, Some(die));
             handle(pg_sys::SIGHUP as i32, Some(SignalHandlerForConfigReload));
             pg_sys::BackgroundWorkerUnblockSignals();
-            pg_sys::BackgroundWorkerInitializeConnectionByOid(database.into(), pg_sys::Oid::INVALID, 0);
+            pg_sys::BackgroundWorkerInitializeConnectionByOid(
+                database.into(),
+                pg_sys::Oid::INVALID,
+                pg_sys::BGWORKER_BYPASS_ALLOWCONN,
+            );
         }
+        WORKER_SETTINGS.iter().for_each(|(name, value)| set(name, value));
         main()
     });
 }
@@ -117,6 +136,32 @@ pub fn set(name: &str, value: &str) {
             pg_sys::GucSource::PGC_S_OVERRIDE,
         )
     };
+}
+
+/// Runs `body` with another value of a setting that anyone may change.
+pub(super) fn with_setting(name: &CStr, value: &CStr, body: impl FnOnce()) {
+    use pg_sys::{GucAction::GUC_ACTION_SAVE, GucContext::PGC_USERSET, GucSource::PGC_S_SESSION};
+    let (name, value) = (name.as_ptr(), value.as_ptr());
+    unsafe {
+        if pg_sys::IsTransactionState() {
+            let level = pg_sys::NewGUCNestLevel();
+            pg_sys::set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_SAVE, true, 0, false);
+            body();
+            pg_sys::AtEOXact_GUC(true, level);
+        } else {
+            // The stack of earlier values lives in a transaction's memory.
+            let earlier = CStr::from_ptr(pg_sys::GetConfigOption(name, false, false)).to_owned();
+            pg_sys::SetConfigOption(name, value, PGC_USERSET, PGC_S_SESSION);
+            body();
+            pg_sys::SetConfigOption(name, earlier.as_ptr(), PGC_USERSET, PGC_S_SESSION);
+        }
+    }
+}
+
+/// Shows in `pg_stat_activity` what this worker is doing; `None` is nothing.
+pub fn report_activity(activity: Option<&CStr>) {
+    let state = if activity.is_some() { pg_sys::BackendState::STATE_RUNNING } else { pg_sys::BackendState::STATE_IDLE };
+    unsafe { pg_sys::pgstat_report_activity(state, activity.map_or(std::ptr::null(), CStr::as_ptr)) };
 }
 
 /// Reads postgresql.conf again if the server was told to, and says whether it was.

@@ -12,7 +12,7 @@ const GRAIN: usize = 16;
 const LARGEST: usize = 1024;
 const MOST_KEPT: usize = 128;
 
-/// The free blocks of one size, linked through their first words. There is one thread.
+/// The free blocks of one size, linked through their first words. One thread allocates.
 struct List {
     first: AtomicPtr<u8>,
     length: AtomicUsize,

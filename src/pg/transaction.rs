@@ -76,7 +76,7 @@ unsafe extern "C-unwind" fn on_executor_start(query: *mut pg_sys::QueryDesc, fla
     enter(|| {
         // SAFETY: reads the transaction's state.
         let applies =
-            isolation() != Isolation::ReadCommitted && !is_read_only() && !unsafe { pg_sys::IsInParallelMode() };
+            isolation() != Isolation::ReadCommitted && !unsafe { pg_sys::IsInParallelMode() } && !stays_read_only();
         if let Some(hooks) = HOOKS.get().filter(|_| applies) {
             (hooks.snapshot_kept)();
         }
@@ -136,6 +136,16 @@ pub fn is_read_only() -> bool {
     unsafe { pg_sys::XactReadOnly }
 }
 
+/// Whether it is read-only by a setting that neither a savepoint's rollback nor a function's end takes back.
+pub fn stays_read_only() -> bool {
+    is_read_only()
+        && unsafe {
+            let level = pg_sys::NewGUCNestLevel();
+            pg_sys::AtEOXact_GUC(true, level);
+            level == 2 || pg_sys::RecoveryInProgress()
+        }
+}
+
 pub fn is_in_block() -> bool {
     unsafe { pg_sys::IsTransactionBlock() }
 }
@@ -159,6 +169,7 @@ pub fn is_running(xid: Xid) -> bool {
 
 /// Waits until another transaction has ended and has run its hooks. Deadlocks are detected.
 pub fn wait_for(xid: Xid) {
+    access::close_all();
     let nothing = std::ptr::null_mut();
     unsafe {
         pg_sys::XactLockTableWait((xid as u32).into(), nothing, std::ptr::null_mut(), pg_sys::XLTW_Oper::XLTW_None)

@@ -10,7 +10,7 @@ pub fn pages(relations: &Relations, table: Table) -> u32 {
     let lock = pg_sys::AccessShareLock as i32;
     // SAFETY: opened and closed in a pair.
     unsafe {
-        let heap = pg_sys::table_open(relations.of(table).0, lock);
+        let heap = pg_sys::table_open(relations.of(table), lock);
         let pages = pg_sys::RelationGetNumberOfBlocksInFork(heap, pg_sys::ForkNumber::MAIN_FORKNUM);
         pg_sys::table_close(heap, lock);
         pages

@@ -31,38 +31,33 @@ pub fn is_standby() -> bool {
     unsafe { pg_sys::RecoveryInProgress() }
 }
 
+/// Returns when all that has committed is on this server's disk. The worker's commits are visible before.
+pub fn flush_all() {
+    if !is_standby() {
+        unsafe { pg_sys::XLogFlush(written()) };
+    }
+}
+
 /// Returns when all up to `lsn` is on disk, here and on the synchronous standbys, whatever
 /// `synchronous_commit` says.
 pub fn make_durable(lsn: Lsn) {
-    unsafe {
-        pg_sys::XLogFlush(lsn);
-        let setting = pg_sys::synchronous_commit;
-        set_synchronous_commit(pg_sys::SyncCommitLevel::SYNCHRONOUS_COMMIT_REMOTE_FLUSH as i32);
+    unsafe { pg_sys::XLogFlush(lsn) };
+    super::process::with_setting(c"synchronous_commit", c"on", || unsafe {
         pg_sys::InterruptHoldoffCount += 1;
         pg_sys::SyncRepWaitForLSN(lsn, false);
         pg_sys::InterruptHoldoffCount -= 1;
-        set_synchronous_commit(setting);
-    }
+    });
     // The wait also ends when the process is told to stop, and then nothing may be sent.
     super::error::check_for_interrupts();
 }
 
-unsafe fn set_synchronous_commit(level: i32) {
-    // pgrx has no binding of it for PostgreSQL 18. It raises no error, so it needs no guard.
-    unsafe extern "C" {
-        fn assign_synchronous_commit(level: i32, extra: *mut std::ffi::c_void);
-    }
-    unsafe {
-        pg_sys::synchronous_commit = level;
-        assign_synchronous_commit(level, std::ptr::null_mut());
-    }
-}
-
-/// Differs after a restore, a clone, a promotion or an upgrade, and not after a restart or a crash.
-pub fn fingerprint() -> [u64; 4] {
+/// Differs after a restore, a clone of the server or of the database, a promotion or an upgrade, and
+/// not after a restart or a crash.
+pub fn fingerprint() -> [u64; 5] {
     // The working directory is the data directory, and this file is never written again.
     let file = std::fs::metadata("PG_VERSION").ok();
     let born = file.as_ref().and_then(|file| file.created().ok()?.duration_since(std::time::UNIX_EPOCH).ok());
     let (system, timeline) = unsafe { (pg_sys::GetSystemIdentifier(), pg_sys::GetWALInsertionTimeLine()) };
-    [system, timeline.into(), file.map_or(0, |file| file.ino()), born.map_or(0, |born| born.as_nanos() as u64)]
+    let (inode, born) = (file.map_or(0, |file| file.ino()), born.map_or(0, |born| born.as_nanos() as u64));
+    [system, timeline.into(), inode, born, super::catalog::current_database().into()]
 }

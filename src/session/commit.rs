@@ -3,13 +3,15 @@
 use super::pending::Pending;
 use super::{HOLDINGS, hold};
 use crate::pg::tables::Tables;
-use crate::pg::transaction;
+use crate::pg::{locks, transaction};
 use crate::settings;
-use crate::shared::{self, Attempt, Claim};
+use crate::shared::{self, Attempt, Claim, Fitted};
+use xrep_engine::storage::Table;
 use xrep_engine::{Class, Error, Result};
 
 pub(super) fn commit(pending: Pending) -> Result<()> {
     let Pending { mut transaction, mut tables, .. } = pending;
+    locks::lock_all(tables.relations(), &[Table::Versions, Table::Log, Table::Effects]);
     let (installation, xid) = (tables.installation(), transaction::own_xid());
     hold(installation, |holdings| holdings.claim = Some(xid));
 
@@ -26,7 +28,8 @@ pub(super) fn commit(pending: Pending) -> Result<()> {
     }
 
     let stamp = loop {
-        let claim = Claim { xid, horizon: &tables.horizon(), footprint: transaction.prepare()?, isolation };
+        let footprint = transaction.prepare()?;
+        let claim = Claim { xid, horizon: &tables.horizon(), footprint, fitted: &Fitted::new(footprint), isolation };
         let attempt = shared::attach_with_clock(installation)?.sequencer.attempt(&claim)?;
         match attempt {
             Attempt::Placed(stamp) => break stamp,

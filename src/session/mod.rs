@@ -7,7 +7,7 @@ use crate::pg::catalog::{Installation, Relations};
 use crate::pg::snapshot::Snapshot;
 use crate::pg::tables::Tables;
 use crate::pg::transaction::{self, Hooks, Savepoint, Xid};
-use crate::pg::{process, wal};
+use crate::pg::{locks, process, wal};
 use crate::settings::{self, View};
 use crate::shared::{self, Pin};
 use pending::{Pending, Purpose};
@@ -27,7 +27,10 @@ struct Holdings {
     has_tried_to_pin: bool,
     pin: Option<Pin>,
     claim: Option<Xid>,
-    has_filed: bool,
+    /// The first subtransaction that filed a request.
+    filed_in: Option<Savepoint>,
+    /// Whether it has read at SERIALIZABLE without a footprint, taking itself to be read-only.
+    has_untracked_reads: bool,
 }
 
 thread_local! {
@@ -67,21 +70,32 @@ fn with_pending<T>(tables: Rc<Tables>, purpose: Purpose, body: impl FnOnce(&mut 
             pending.follow(tables, purpose)?;
             body(pending)
         }
+        Some(earlier) if earlier.has_calls() && !locks::has_dropped(earlier.tables.relations()) => {
+            Err(Error::new(Class::WrongState, "extension \"xrep\" was made anew after this transaction had written"))
+        }
         _ => body(pending.insert(Pending::new(tables))),
     })
+}
+
+/// In no group, only a strict transaction that has yet to run can change what has committed.
+fn last_final_place(tables: &Tables) -> Result<Place> {
+    let progress = history::progress(tables)?;
+    let is_in_group = Standing::read(tables)?.is_in_group();
+    Ok(if is_in_group { progress.settled } else { Place { round: progress.complete_round, ..Place::END } })
 }
 
 /// Reads the documents as this transaction sees them.
 pub fn read<T>(body: impl FnOnce(&Workspace) -> Result<T>) -> Result<T> {
     let tables = statement_tables()?;
-    // In no group, whatever has committed is final.
     let is_stable_view = settings::VIEW.get() == View::Stable;
-    let hides_unstable = is_stable_view && Standing::read(&*tables)?.is_in_group();
-    let upto = if hides_unstable { history::progress(&*tables)?.settled } else { Place::END };
-    let tracks_reads = transaction::isolation() == Isolation::Serializable && !transaction::is_read_only();
+    let upto = if is_stable_view { last_final_place(&tables)? } else { Place::END };
+    let is_serializable = transaction::isolation() == Isolation::Serializable && !is_stable_view;
+    let tracks_reads = is_serializable && !transaction::stays_read_only();
     if !is_stable_view && (tracks_reads || PENDING.with_borrow(Option::is_some)) {
         return with_pending(tables, Purpose::Read, |pending| body(pending.workspace()));
     }
+    HOLDINGS
+        .set(Holdings { has_untracked_reads: is_serializable || HOLDINGS.get().has_untracked_reads, ..HOLDINGS.get() });
     body(&Workspace::new(tables, upto, Options { index_plans: settings::INDEX_PLANS.get(), ..Options::default() }))
 }
 
@@ -98,6 +112,12 @@ pub fn require_writable() -> Result<()> {
 /// Adds a call to the transaction, and gives its count. `make` may store the blocks of a document.
 pub fn write(make: impl FnOnce(&Workspace, &Tables) -> Result<Call>) -> Result<u64> {
     require_writable()?;
+    if HOLDINGS.get().has_untracked_reads {
+        return Err(Error::new(
+            Class::ReadOnly,
+            "cannot change documents in a serializable transaction that was read-only",
+        ));
+    }
     with_pending(statement_tables()?, Purpose::Write, |pending| pending.run(make))
 }
 
@@ -108,8 +128,13 @@ pub fn file(request: Request) -> Result<()> {
     let ticket = u128::from(process::random()) << 64 | u128::from(process::random());
     protocol::file(&(tables.clone() as Rc<dyn Storage>), ticket, request)?;
     drop(shared::attach(tables.installation())?);
-    hold(tables.installation(), |holdings| holdings.has_filed = true);
+    hold(tables.installation(), |holdings| _ = holdings.filed_in.get_or_insert(transaction::savepoint()));
     Ok(())
+}
+
+/// Whether this transaction has left a request, which the worker cannot see before the commit.
+pub fn has_filed() -> bool {
+    HOLDINGS.get().filed_in.is_some()
 }
 
 /// The transaction may come to write, and is then validated against all since its snapshot.
@@ -126,15 +151,14 @@ fn pin_history() {
 
 fn before_commit() -> Result<()> {
     let Some(pending) = PENDING.take().filter(Pending::has_calls) else { return Ok(()) };
-    // The transaction may have dropped the extension since.
-    if Relations::find().is_none_or(|relations| relations.installation() != pending.installation()) {
+    if locks::has_dropped(pending.tables.relations()) {
         return Ok(());
     }
     commit::commit(pending)
 }
 
 fn before_prepare() -> Result<()> {
-    if PENDING.take().is_some_and(|pending| pending.has_calls()) || HOLDINGS.get().has_filed {
+    if PENDING.take().is_some_and(|pending| pending.has_calls()) || has_filed() {
         return Err(Error::new(
             Class::Unsupported,
             "cannot PREPARE a transaction that has changed xrep's documents or mirrors",
@@ -150,12 +174,14 @@ fn if_unborrowed(change: impl FnOnce(&mut Option<Pending>)) {
 }
 
 fn rolled_back_to(savepoint: Savepoint) {
+    let holdings = HOLDINGS.get();
+    HOLDINGS.set(Holdings { filed_in: holdings.filed_in.filter(|&own| own < savepoint), ..holdings });
     if_unborrowed(|pending| pending.iter_mut().for_each(|pending| pending.roll_back_to(savepoint)));
 }
 
 fn ended(committed: bool) {
     if_unborrowed(|pending| *pending = None);
-    shared::gate::open(committed);
+    shared::gate::release(committed);
     let holdings = HOLDINGS.take();
     let Some(mut slot) = holdings.installation.and_then(shared::find) else { return };
     let frees_history = holdings.pin.is_some_and(|pin| slot.pins.unpin(pin));
@@ -163,7 +189,7 @@ fn ended(committed: bool) {
         slot.sequencer.finish(xid, committed.then(wal::last_commit));
     }
     let has_news = frees_history || holdings.claim.is_some();
-    if (committed && holdings.has_filed) || (has_news && !slot.worker.is_polling) {
+    if (committed && holdings.filed_in.is_some()) || (has_news && !slot.worker.is_polling) {
         shared::wake_worker(slot);
     } else {
         slot.worker.has_news |= has_news;

@@ -19,6 +19,12 @@ impl<const N: usize> Buffer<N> {
         self.length != 0
     }
 
+    /// The bytes must fit.
+    pub fn set_encoded(&mut self, bytes: &[u8]) {
+        self.bytes[..bytes.len()].copy_from_slice(bytes);
+        self.length = bytes.len();
+    }
+
     pub fn encoded(&self) -> &[u8] {
         &self.bytes[..self.length]
     }

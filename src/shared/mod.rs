@@ -1,23 +1,25 @@
 //! What the backends and the worker of a database share in memory.
 //!
-//! Each database in use has a [`Slot`]. Nothing in it has to survive: after a restart it is made
+//! Each installation in use has a [`Slot`]. Nothing in it has to survive: after a restart it is made
 //! anew from the tables. Lock order: the directory, then a slot. A mailbox is locked alone.
 
 mod buffer;
+mod fitted;
 pub mod gate;
 pub mod mailbox;
 mod pins;
 mod sequencer;
 mod slot;
 
+pub use fitted::Fitted;
 pub use pins::Pin;
 pub use sequencer::{Attempt, Claim};
 pub use slot::Slot;
 
-use crate::pg::catalog::Installation;
+use crate::pg::catalog::{Installation, Relations};
 use crate::pg::shared::{Guard, Region, Shared};
 use crate::pg::tables::Tables;
-use crate::pg::wait::{self, Waker};
+use crate::pg::wait::{self, Event, Waker};
 use crate::pg::{self, process};
 use bytemuck::Zeroable;
 use std::cell::Cell;
@@ -72,7 +74,9 @@ pub fn attach(installation: Installation) -> Result<Locked> {
     let mut directory = DIRECTORY.lock(0);
     let in_turn =
         || (0..SLOTS.count()).map(|step| (directory.next + step) % SLOTS.count()).map(|index| SLOTS.lock(index));
-    let position = in_turn().position(|slot| slot.installation.database == installation.database);
+    // A slot of an earlier installation in this database is not taken over: a session that has not heard
+    // of the change would take it back under running commits.
+    let position = in_turn().position(|slot| slot.installation == installation);
     let position = position.or_else(|| in_turn().position(|slot| slot.is_idle() && !slot.worker.is_wanted));
     let position = position.or_else(|| in_turn().position(|slot| slot.is_idle())).ok_or_else(|| {
         Error::new(Class::Exhausted, "too many databases are using xrep at once")
@@ -80,7 +84,7 @@ pub fn attach(installation: Installation) -> Result<Locked> {
     })?;
     let index = (directory.next + position) % SLOTS.count();
     let mut slot = SLOTS.lock(index);
-    if slot.installation.database != installation.database && !slot.is_idle() {
+    if slot.installation != installation && !slot.is_idle() {
         drop((slot, directory));
         return attach(installation);
     }
@@ -117,27 +121,34 @@ pub fn wake_worker(mut slot: Locked) {
     if worker.is_set() {
         worker.wake();
     } else {
-        let supervisor = DIRECTORY.lock(0).supervisor;
-        supervisor.wake();
+        wake_supervisor();
     }
 }
 
-/// Asks `check` again after each step of the worker, until it gives a value or the time is up.
+pub fn wake_supervisor() {
+    let supervisor = DIRECTORY.lock(0).supervisor;
+    supervisor.wake();
+}
+
+/// Asks `check` again after each step of the worker, until it gives a value or the time is up. A snapshot
+/// that `check` takes must not outlive it.
 pub fn wait_for<T>(
-    installation: Installation,
+    event: Event,
+    relations: &Relations,
     timeout: Duration,
     mut check: impl FnMut() -> Result<Option<T>>,
 ) -> Result<Option<T>> {
     let start = Instant::now();
     loop {
-        let is_listed = !pg::wal::is_standby() && attach(installation)?.list_waiter(Waker::own());
+        let is_listed = !pg::wal::is_standby() && attach(relations.installation())?.list_waiter(Waker::own());
         let found = check()?;
         let left = timeout.saturating_sub(start.elapsed());
         if found.is_some() || left.is_zero() {
             return Ok(found);
         }
         // Nothing announces what a standby has replayed.
-        wait::sleep(&[], left.min(Duration::from_millis(if is_listed { 1000 } else { 5 })));
+        let nap = left.min(Duration::from_millis(if is_listed { 500 } else { 5 }));
+        wait::sleep_in_call(event, nap, relations, start.elapsed())?;
     }
 }
 
@@ -154,11 +165,8 @@ pub fn wanted_databases() -> Vec<u32> {
         .collect()
 }
 
-/// Changes the slot of a database, whichever installation it is for.
-pub fn with_slot_of(database: u32, change: impl FnOnce(&mut Slot)) {
-    if let Some(mut slot) =
-        (0..SLOTS.count()).map(|index| SLOTS.lock(index)).find(|slot| slot.installation.database == database)
-    {
-        change(&mut slot);
-    }
+/// Changes the slots of a database, whichever installations they are for.
+pub fn with_slots_of(database: u32, mut change: impl FnMut(&mut Slot)) {
+    let slots = (0..SLOTS.count()).map(|index| SLOTS.lock(index));
+    slots.filter(|slot| slot.installation.database == database).for_each(|mut slot| change(&mut slot));
 }

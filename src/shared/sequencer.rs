@@ -14,13 +14,14 @@
 //! A transaction that has to wait or to evaluate again *reserves* its footprint, and those that
 //! would disturb it line up behind it. Waits go only to older reservations, so there is no cycle.
 //!
-//! The worker closes the *gate* from the end of a merge to its commit, which does not flush. While
-//! it is closed nobody gets a place.
+//! The worker reserves the footprint of a merge too, and commits that do not commute with it wait. Then
+//! it closes the *gate* until its commit, which does not flush. While it is closed nobody gets a place.
 //!
 //! A crash loses all this and nothing else. A number whose transaction aborted is filled by the
 //! protocol, and one that was never written is given out again, as no mirror has heard of it.
 
 use super::buffer::{Buffer, PlainPlace};
+use super::fitted::{Fitted, Remembered};
 use crate::pg::snapshot::Horizon;
 use crate::pg::transaction::{self, Xid};
 use crate::pg::wal::Lsn;
@@ -29,7 +30,7 @@ use std::cell::LazyCell;
 use xrep_engine::footprint::{Footprint, Outline};
 use xrep_engine::{Class, Error, Place, Result};
 use xrep_replication::entry::Stamp;
-use xrep_replication::history::{Isolation, Merged, depends};
+use xrep_replication::history::{Isolation, depends};
 use xrep_replication::protocol::Numbers;
 
 const REMEMBERED: usize = 512;
@@ -54,6 +55,7 @@ struct Commit {
     forgotten: Xid,
     /// The earliest place that it changes; for a local commit, its own.
     from: PlainPlace,
+    is_large: bool,
 }
 
 #[derive(Zeroable)]
@@ -64,6 +66,9 @@ pub struct Sequencer {
     clock: Buffer<{ 10 << 10 }>,
     /// The worker's transaction while the gate is closed.
     gate: Xid,
+    /// The worker's transaction while it has reserved `merged`.
+    merging: Xid,
+    merged: Remembered,
     /// No commit that has left `commits` has a higher id.
     forgotten: Xid,
     /// All finished commits end before this.
@@ -71,9 +76,7 @@ pub struct Sequencer {
     tickets: u64,
     next: usize,
     commits: [Commit; REMEMBERED],
-    /// An empty one stands for a footprint that meets all others.
-    footprints: [Buffer<{ 4 << 10 }>; REMEMBERED],
-    outlines: [Buffer<{ 1 << 10 }>; REMEMBERED],
+    footprints: [Remembered; REMEMBERED],
 }
 
 /// A transaction that asks for a place.
@@ -82,6 +85,7 @@ pub struct Claim<'a> {
     /// Of the snapshot on which its changes were worked out.
     pub horizon: &'a Horizon,
     pub footprint: &'a Footprint,
+    pub fitted: &'a Fitted,
     pub isolation: Isolation,
 }
 
@@ -98,9 +102,13 @@ pub enum Attempt {
     Stale(Place),
 }
 
+fn do_not_commute(one: &Footprint, other: &Footprint) -> bool {
+    depends(one, other) || depends(other, one)
+}
+
 impl Sequencer {
     pub(super) fn reset(&mut self) {
-        (self.is_loaded, self.gate, self.commits) = (false, 0, Zeroable::zeroed());
+        (self.is_loaded, self.gate, self.merging, self.commits) = (false, 0, 0, Zeroable::zeroed());
         self.clock.clear();
     }
 
@@ -127,23 +135,17 @@ impl Sequencer {
         self.at(Stage::Reserved).chain(self.at(Stage::InFlight)).next().is_none()
     }
 
-    /// `test` compares a remembered footprint with the one that `outline` is of.
-    fn meets(&self, index: usize, outline: Option<&Outline>, test: impl FnOnce(&Footprint) -> bool) -> bool {
-        let is_apart =
-            outline.is_some_and(|own| self.outlines[index].get().is_some_and(|other| own.is_apart_from(&other)));
-        !is_apart && self.footprints[index].get().is_none_or(|footprint| test(&footprint))
-    }
-
     fn in_flight(&self, outline: Option<&Outline>, clashes: impl Fn(&Footprint) -> bool) -> impl Iterator<Item = Xid> {
         self.at(Stage::InFlight)
-            .filter(move |&(index, _)| self.meets(index, outline, &clashes))
+            .filter(move |&(index, _)| self.footprints[index].meets(outline, &clashes))
             .map(|(_, commit)| commit.xid)
     }
 
     /// The last reservation before `ticket` that `footprint` would disturb.
     fn last_in_line(&self, footprint: &Footprint, outline: Option<&Outline>, ticket: u64) -> Option<Xid> {
         let older = self.at(Stage::Reserved).filter(|(_, commit)| commit.ticket < ticket);
-        let disturbed = older.filter(|&(index, _)| self.meets(index, outline, |other| depends(other, footprint)));
+        let disturbed =
+            older.filter(|&(index, _)| self.footprints[index].meets(outline, |other| depends(other, footprint)));
         disturbed.max_by_key(|(_, commit)| commit.ticket).map(|(_, commit)| commit.xid)
     }
 
@@ -165,8 +167,8 @@ impl Sequencer {
         }
         // One in flight may be visible already, an instant before it is marked committed.
         let placed = self.at(Stage::Committed).chain(self.at(Stage::InFlight));
-        let unseen =
-            placed.filter(|&(index, commit)| horizon.lacks(commit.xid) && self.meets(index, outline, &touches));
+        let unseen = placed
+            .filter(|&(index, commit)| horizon.lacks(commit.xid) && self.footprints[index].meets(outline, &touches));
         unseen.map(|(_, commit)| commit.from.into()).min()
     }
 
@@ -186,14 +188,16 @@ impl Sequencer {
             let first = self.commits.iter().min_by_key(|commit| (commit.stage != Stage::InFlight, commit.ticket));
             return Ok(Attempt::WaitFor(first.expect("the ring is not empty").xid));
         };
-        let reserved_for = reserved.map(|index| self.footprints[index].encoded().to_vec());
-        let outline = claim.footprint.outline();
-        let outline = outline.as_ref();
-        self.remember(index, claim.footprint, outline);
-        if reserved_for.as_deref() != Some(self.footprints[index].encoded()) {
+        if reserved.is_none() || !self.footprints[index].is(claim.fitted) {
+            self.footprints[index].set(claim.fitted);
             self.commits[index].forgotten = self.forgotten;
         }
+        self.commits[index].is_large = claim.fitted.is_large;
 
+        let outline = claim.fitted.outline.as_ref();
+        if self.merging != 0 && self.merged.meets(outline, |merged| do_not_commute(merged, claim.footprint)) {
+            return Ok(Attempt::WaitFor(self.merging));
+        }
         let blocker = self.last_in_line(claim.footprint, outline, self.commits[index].ticket);
         let clashes = |other: &Footprint| claim.is_affected_by(other) || depends(other, claim.footprint);
         let unseen = || self.in_flight(outline, clashes).find(|&xid| claim.horizon.lacks(xid));
@@ -228,6 +232,7 @@ impl Sequencer {
             ticket: self.tickets,
             forgotten: self.forgotten,
             from: Place::START.into(),
+            is_large: false,
         };
         Some(index)
     }
@@ -235,25 +240,17 @@ impl Sequencer {
     /// `index` is that of the commit's footprint, if it has one.
     fn forget(&mut self, xid: Xid, index: Option<usize>) {
         self.forgotten = self.forgotten.max(xid);
-        let footprint = LazyCell::new(|| index.and_then(|index| self.footprints[index].get::<Footprint>()));
+        let footprint = LazyCell::new(|| index.and_then(|index| self.footprints[index].get()));
         let touches = |own: &Footprint| {
             footprint.as_ref().is_none_or(|other| Isolation::Serializable.must_revalidate(own, other))
         };
         let touched: Vec<usize> = self
             .at(Stage::Reserved)
             .map(|(index, _)| index)
-            .filter(|&index| self.meets(index, None, touches))
+            .filter(|&index| self.footprints[index].meets(None, touches))
             .collect();
         for index in touched {
             self.commits[index].forgotten = self.commits[index].forgotten.max(xid);
-        }
-    }
-
-    fn remember(&mut self, index: usize, footprint: &Footprint, outline: Option<&Outline>) {
-        self.outlines[index].clear();
-        outline.inspect(|outline| _ = self.outlines[index].set(outline));
-        if !self.footprints[index].set(footprint) {
-            self.footprints[index].set(&footprint.coarsened());
         }
     }
 
@@ -271,40 +268,46 @@ impl Sequencer {
         Numbers { issued, finished: first_in_flight.map_or(issued, |first| first - 1) }
     }
 
-    /// The transaction that the worker lets go first, so that remote entries cannot starve it.
-    pub fn yield_to(&self, merged: &Footprint) -> Option<Xid> {
-        self.last_in_line(merged, None, u64::MAX).filter(|_| self.gate == 0)
+    /// The transaction that the worker lets go first, so that remote entries cannot starve it. Once the
+    /// worker has a reservation, that transaction may be waiting for the worker.
+    pub(super) fn yield_to(&self, merged: &Footprint, fitted: &Fitted) -> Option<Xid> {
+        (self.merging == 0).then(|| self.last_in_line(merged, fitted.outline.as_ref(), u64::MAX)).flatten()
     }
 
-    /// Gives the commits in flight that the worker has to wait for: all, or those that do not
-    /// commute with `merged`.
-    pub(super) fn close_gate(&mut self, worker: Xid, merged: Option<&Footprint>) -> Vec<Xid> {
+    /// Gives the commits in flight that do not commute with `merged`.
+    pub(super) fn reserve_merge(&mut self, worker: Xid, merged: &Footprint, fitted: &Fitted) -> Vec<Xid> {
+        self.merging = worker;
+        self.merged.set(fitted);
+        self.in_flight(fitted.outline.as_ref(), |other| do_not_commute(merged, other)).collect()
+    }
+
+    pub(super) fn large_in_flight(&self) -> Option<Xid> {
+        self.at(Stage::InFlight).find(|(_, commit)| commit.is_large).map(|(_, commit)| commit.xid)
+    }
+
+    /// Gives the commits in flight if it `drains`.
+    pub(super) fn close_gate(&mut self, worker: Xid, drains: bool) -> Vec<Xid> {
         self.gate = worker;
-        let outline = merged.and_then(Footprint::outline);
-        self.in_flight(outline.as_ref(), |other| {
-            merged.is_none_or(|merged| depends(merged, other) || depends(other, merged))
-        })
-        .collect()
+        self.at(Stage::InFlight).filter(|_| drains).map(|(_, commit)| commit.xid).collect()
     }
 
-    /// Called as the worker's transaction ends, with the new clock and its merges if it committed.
-    pub(super) fn open_gate(&mut self, published: Option<(Option<&Stamp>, &Merged)>) {
-        let xid = std::mem::take(&mut self.gate);
-        let Some((clock, merged)) = published else { return };
+    /// Ends the worker's reservation too, and gives its transaction.
+    pub(super) fn open_gate(&mut self) -> Xid {
+        self.merging = 0;
+        std::mem::take(&mut self.gate)
+    }
+
+    /// Takes in a step that has committed: its clock, and what it wrote from which place on.
+    pub(super) fn note_step(&mut self, worker: Xid, clock: Option<&Stamp>, writes: Option<&(Fitted, Place)>) {
         // A join replaces everything, without any merge.
         let is_new_life = self.clock.get::<Stamp>().is_none() || clock.is_none();
         self.set_clock(clock);
-        if !is_new_life && !merged.footprint.has_writes() {
-            return;
+        if is_new_life {
+            return self.forget(worker, None);
         }
-        let Some(index) = self.make_room(xid).filter(|_| !is_new_life) else {
-            self.forget(xid, None);
-            return self.finish(xid, None);
-        };
-        let mut writes = Footprint::default();
-        writes.merge_writes(&merged.footprint);
-        self.remember(index, &writes, writes.outline().as_ref());
-        (self.commits[index].stage, self.commits[index].from) =
-            (Stage::Committed, merged.from.unwrap_or(Place::START).into());
+        let Some((writes, from)) = writes else { return };
+        let Some(index) = self.make_room(worker) else { return self.forget(worker, None) };
+        self.footprints[index].set(writes);
+        (self.commits[index].stage, self.commits[index].from) = (Stage::Committed, (*from).into());
     }
 }

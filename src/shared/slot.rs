@@ -38,7 +38,7 @@ pub struct WorkerState {
     /// The worker is applying or sending.
     pub is_active: bool,
     /// `protocol::Links`, for `xrep.mirrors`.
-    pub links: Buffer<{ 64 << 10 }>,
+    pub links: Buffer<{ 256 << 10 }>,
     /// What to tell the senders whose frames it refuses: `Vec<(Token, String)>`.
     pub refusals: Buffer<{ 8 << 10 }>,
     /// What stops it from working: a `String`.
@@ -48,8 +48,7 @@ pub struct WorkerState {
 impl Slot {
     /// The big buffers are only marked empty, so their pages stay out of RAM until they are used.
     pub(super) fn reset(&mut self, installation: Installation, index: usize, token: u64) {
-        // A database that made the extension anew still wants its worker to have a look.
-        self.worker.is_wanted &= self.installation.database == installation.database;
+        self.worker.is_wanted = false;
         (self.installation, self.index, self.token) = (installation, index, token);
         self.sequencer.reset();
         self.pins = Pins::zeroed();
@@ -59,7 +58,7 @@ impl Slot {
         self.wake_waiters();
     }
 
-    /// For a database that has been dropped, or has dropped the extension.
+    /// For a database that has been dropped, or whose tables are being restored.
     pub fn release(&mut self) {
         self.reset(Installation::zeroed(), self.index, 0);
     }

@@ -4,15 +4,18 @@
 //! has been idle for a moment, so that the database can be dropped or copied.
 
 use super::host::{self, Step};
+use super::keep_alive;
 use super::links::Links;
 use super::sweeper::Sweeper;
-use crate::pg::catalog::{self, Installation, Relations};
+use crate::pg::catalog::{self, Database, Installation, Relations};
 use crate::pg::tables::Tables;
-use crate::pg::{error, process, transaction, wal};
+use crate::pg::{dial, error, locks, process, transaction, wal};
 use crate::shared::{self, mailbox};
 use crate::{pairing, pg};
+use std::ffi::CStr;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
+use xrep_engine::storage::Table;
 use xrep_engine::{Error, Place, Result};
 use xrep_replication::history::{self, Progress};
 use xrep_replication::protocol::{Config, Mirror, SILENCE};
@@ -34,6 +37,8 @@ struct Worker {
     /// `None` while paused and after a fault; it is then opened afresh from the tables.
     mirror: Option<Mirror>,
     links: Links,
+    /// Those that were taken from the mailbox during the last step.
+    frames: Vec<Vec<u8>>,
     sweeper: Sweeper,
     /// As of the last step.
     progress: Progress,
@@ -46,17 +51,16 @@ struct Worker {
 pub fn main() -> Result<()> {
     // The gate stays closed until a step has committed, so the flush comes afterwards.
     process::set("synchronous_commit", "off");
-    process::set("default_transaction_isolation", "read committed");
-    process::set("default_transaction_read_only", "off");
-    process::set("lock_timeout", "0");
     // A cancel would end the wait for a synchronous standby, and frames would outrun that.
     process::ignore_cancels();
-    shared::with_slot_of(catalog::current_database(), |slot| slot.worker.has_news = false);
-    let Some(installation) = transaction::run(|| Ok(locked_installation()))? else {
+    dial::guard_exit();
+    shared::with_slots_of(catalog::current_database(), |slot| slot.worker.has_news = false);
+    let found = transaction::run(|| Ok(locked_installation()))?;
+    shared::with_slots_of(catalog::current_database(), |slot| {
         // The extension may have been created since the look.
-        shared::with_slot_of(catalog::current_database(), |slot| slot.worker.is_wanted = slot.worker.has_news);
-        return Ok(());
-    };
+        slot.worker.is_wanted &= slot.worker.has_news || Some(slot.installation) == found;
+    });
+    let Some(installation) = found else { return Ok(()) };
     process::at_exit(leave);
     if !shared::attach(installation)?.worker.enter() {
         return Ok(());
@@ -72,6 +76,7 @@ pub fn main() -> Result<()> {
         called_at: None,
         mirror: None,
         links: Links::default(),
+        frames: Vec::new(),
         sweeper: Sweeper::default(),
         progress: Progress::default(),
         next_base: None,
@@ -80,6 +85,7 @@ pub fn main() -> Result<()> {
     };
     worker.pair();
     while let Some(timeout) = worker.turn() {
+        process::report_activity(None);
         process::report_statistics(false);
         worker.links.sleep(timeout);
         if process::reload_settings() {
@@ -90,17 +96,19 @@ pub fn main() -> Result<()> {
 }
 
 fn leave() {
-    shared::with_slot_of(catalog::current_database(), |slot| {
+    shared::with_slots_of(catalog::current_database(), |slot| {
         if slot.worker.is_this_process() {
             slot.worker.leave();
             slot.wake_waiters();
         }
     });
+    // The supervisor that started this worker may have been replaced, and then hears of its end from nobody.
+    shared::wake_supervisor();
 }
 
 /// `None` if the extension is not there.
 fn locked_installation() -> Option<Installation> {
-    catalog::lock_extension();
+    locks::lock_extension();
     Relations::find().map(|relations| relations.installation())
 }
 
@@ -148,11 +156,12 @@ impl Worker {
         let (index, token) = (slot.index, slot.token);
         drop(slot);
 
-        let frames = mailbox::take_all(index);
+        let (began, mut frames) = (self.now(), std::mem::take(&mut self.frames));
+        frames.extend(mailbox::take_all(index));
         let result = match is_active {
             true if !has_news && frames.is_empty() && self.takes_only_receipts() => Ok(true),
             true => self.work(token, frames),
-            false => self.in_transaction(|_, _| Ok(())),
+            false => self.in_transaction(c"paused", |_, _| Ok(())),
         };
         if !is_active || result.is_err() {
             (self.mirror, self.links) = (None, Links::default());
@@ -168,7 +177,7 @@ impl Worker {
             }
         };
         let has_failed = fault.is_some();
-        self.publish(fault)?;
+        self.publish(fault, began)?;
         if has_failed {
             // News would wake it at once, to the same fault.
             let until = Instant::now() + RETRY;
@@ -189,10 +198,20 @@ impl Worker {
         mirror.deadline().is_some_and(|deadline| deadline > now) && self.links.with_traffic(mirror, now).is_empty()
     }
 
-    /// Runs `body` in a transaction. `false` if the extension has been dropped.
-    fn in_transaction(&mut self, body: impl FnOnce(&mut Self, Rc<Tables>) -> Result<()>) -> Result<bool> {
+    /// Runs `body` in a transaction. `false` if the extension has been dropped, or the database closed.
+    fn in_transaction(
+        &mut self,
+        activity: &CStr,
+        body: impl FnOnce(&mut Self, Rc<Tables>) -> Result<()>,
+    ) -> Result<bool> {
         transaction::run(|| {
-            if locked_installation() != Some(self.installation) || self.slot().is_none() {
+            process::report_activity(Some(activity));
+            if locked_installation() != Some(self.installation) {
+                // A pause would keep the slot from other databases for good.
+                self.slot().into_iter().for_each(|mut slot| slot.worker.is_paused = false);
+                return Ok(false);
+            }
+            if self.slot().is_none() || !Database::current().is_some_and(|database| database.is_open()) {
                 return Ok(false);
             }
             body(self, Tables::latest()?).map(|()| true)
@@ -200,7 +219,7 @@ impl Worker {
     }
 
     fn work(&mut self, token: u64, frames: Vec<Vec<u8>>) -> Result<bool> {
-        if !self.in_transaction(|worker, tables| worker.step(tables, token, frames))? {
+        if !self.in_transaction(c"applying and purging entries", |worker, tables| worker.step(tables, token, frames))? {
             return Ok(false);
         }
         if let Some(mut slot) = self.slot() {
@@ -212,18 +231,21 @@ impl Worker {
         self.links.attend(mirror);
         let addresses = self.links.with_traffic(mirror, now);
         if !addresses.is_empty() || !mirror.refusals().is_empty() {
+            process::report_activity(Some(c"flushing entries"));
             host::make_durable(self.installation);
         }
         if addresses.is_empty() {
             return Ok(true);
         }
-        self.in_transaction(|Self { mirror, links, .. }, tables| {
+        self.in_transaction(c"sending entries", |Self { mirror, links, .. }, tables| {
             let Some(mirror) = mirror else { return Ok(()) };
             addresses.iter().try_for_each(|address| links.send(mirror, &tables, address, now))
         })
     }
 
     fn step(&mut self, tables: Rc<Tables>, token: u64, frames: Vec<Vec<u8>>) -> Result<()> {
+        locks::lock_all(tables.relations(), &Table::ALL);
+        tables.refresh();
         let (now, mut step) = (self.now(), Step::begin(tables.clone())?);
         let mut mirror = match self.mirror.take() {
             Some(mirror) => mirror,
@@ -239,7 +261,11 @@ impl Worker {
                 self.warn(error);
             }
         }
-        self.mirror.insert(mirror).step(&mut step, now)?;
+        let mirror = self.mirror.insert(mirror);
+        let stepped;
+        (stepped, self.frames) =
+            keep_alive::during(self.installation, token, &mut self.links, || mirror.step(&mut step, now));
+        stepped?;
 
         self.progress = history::progress(&*tables)?;
         if self.next_base.is_none() {
@@ -250,10 +276,10 @@ impl Worker {
         Ok(())
     }
 
-    /// Shows the backends how things stand.
-    fn publish(&mut self, fault: Option<String>) -> Option<()> {
+    /// Shows the backends how things stand. Frames have been read up to the time `heard`.
+    fn publish(&mut self, fault: Option<String>, heard: i64) -> Option<()> {
         const MAX_FAULT_BYTES: usize = 2000;
-        let links = self.mirror.as_ref().map(|mirror| mirror.links(self.now()));
+        let links = self.mirror.as_ref().map(|mirror| mirror.links(heard));
         let fault = fault.or_else(|| self.pairing_fault.clone());
         let mut slot = self.slot()?;
         let worker = &mut slot.worker;
@@ -270,7 +296,7 @@ impl Worker {
     fn next_sleep(&mut self) -> Option<Duration> {
         let Some(mirror) = &self.mirror else { return Some(RETRY) };
         let now = self.now();
-        if !self.links.with_traffic(mirror, now).is_empty() {
+        if !self.frames.is_empty() || !self.links.with_traffic(mirror, now).is_empty() {
             return Some(Duration::ZERO);
         }
         let for_protocol = mirror.deadline().map(|deadline| Duration::from_micros((deadline - now).max(0) as u64));

@@ -6,7 +6,6 @@ use crate::pg::{transaction, wal};
 use crate::settings;
 use crate::shared::{self, gate};
 use std::rc::Rc;
-use xrep_engine::footprint::Footprint;
 use xrep_engine::storage::Storage;
 use xrep_engine::{Place, Result};
 use xrep_replication::entry::{Stamp, Time};
@@ -25,10 +24,6 @@ impl Step {
         let oldest_snapshot = shared::attach_with_clock(tables.installation())?.pins.oldest();
         Ok(Self { tables, oldest_snapshot })
     }
-
-    fn slot(&self) -> shared::Locked {
-        shared::find(self.tables.installation()).expect("a slot stays with its running worker")
-    }
 }
 
 impl Host for Step {
@@ -42,24 +37,23 @@ impl Host for Step {
     }
 
     fn numbers(&mut self) -> Numbers {
-        self.slot().sequencer.numbers()
+        shared::find(self.tables.installation()).expect("a slot stays with its running worker").sequencer.numbers()
     }
 
-    fn close_gate(&mut self, merged: Option<&Footprint>) -> u64 {
-        let first = merged.and_then(|merged| self.slot().sequencer.yield_to(merged));
-        first.into_iter().for_each(transaction::wait_for);
-
-        let xid = transaction::own_xid();
-        let in_the_way = gate::close(&mut self.slot(), xid, merged);
-        in_the_way.into_iter().for_each(transaction::wait_for);
-        self.numbers().issued
-    }
-
-    fn publish(&mut self, clock: Option<&Stamp>, merged: &Merged) {
+    fn reserve(&mut self, merged: &Merged) {
         if settings::NOTIFY.get() {
             merged.documents.iter().for_each(|document| transaction::notify(document));
         }
-        gate::publish(clock, merged);
+        gate::reserve(self.tables.installation(), merged);
+    }
+
+    fn close_gate(&mut self, drains: bool) -> u64 {
+        gate::close(self.tables.installation(), drains);
+        self.numbers().issued
+    }
+
+    fn publish(&mut self, clock: Option<&Stamp>) {
+        gate::publish(clock);
     }
 
     fn oldest_snapshot(&mut self) -> Place {

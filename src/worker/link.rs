@@ -1,5 +1,6 @@
 //! The connection to one other mirror: dialling, backing off, and calls in flight.
 
+use crate::pg::dial::Dial;
 use crate::pg::libpq::{Connection, Failure};
 use crate::pg::wait::Socket;
 use crate::settings;
@@ -14,14 +15,31 @@ const LONGEST_DELAY: Duration = Duration::from_secs(1);
 /// Unanswered bytes on a link. With 400 ms there and back, this allows 20 MB a second.
 const WINDOW: usize = 4 * MAX_FRAME_BYTES;
 
-/// Whatever the role's or the server's defaults, the session is fit to take frames.
-const SETUP: [&CStr; 5] = [
+/// Whatever the defaults of the role, the database or the server, the session is fit to take frames.
+const SETUP: [&CStr; 6] = [
     c"SET statement_timeout = 0",
     c"SET lock_timeout = 0",
     c"SET idle_session_timeout = 0",
     c"SET default_transaction_isolation = 'read committed'",
+    c"SET search_path = pg_catalog, pg_temp",
     c"SET tcp_keepalives_idle = 60",
 ];
+
+/// A default `role` is given up, unless it is what lets the session deliver frames.
+const RESET_ROLE: &CStr = c"SELECT FROM (SELECT set_config('role', 'none', false) FROM pg_proc
+    WHERE proname = 'deliver' AND pronamespace = to_regnamespace('xrep')
+      AND has_function_privilege(session_user, oid, 'EXECUTE')) AS reset";
+
+fn set_up(connection: &mut Connection) -> Result<(), Failure> {
+    if connection.server_version() >= 170_000 {
+        connection.execute(c"SET transaction_timeout = 0")?;
+    }
+    SETUP.into_iter().try_for_each(|command| connection.execute(command))?;
+    connection.sync()?;
+    connection.execute(RESET_ROLE)?;
+    connection.prepare(c"SELECT xrep.deliver($1)")?;
+    connection.sync()
+}
 
 /// What a mirror answers to a frame: the eight bytes of its token, then any refusal in UTF-8.
 pub struct Receipt {
@@ -43,7 +61,7 @@ impl Receipt {
 
 enum State {
     Down,
-    Dialling(Connection),
+    Dialling(Dial),
     /// With the size of each call that has not been answered.
     Up(Connection, VecDeque<usize>),
 }
@@ -55,7 +73,7 @@ pub enum Event {
 
 pub struct Link {
     state: State,
-    /// When it last failed, began to dial, was answered, or began to wait for an answer.
+    /// When it last failed, was answered, or began to wait for an answer.
     since: Instant,
     delay: Duration,
 }
@@ -68,7 +86,8 @@ impl Link {
     pub fn socket(&self) -> Option<Socket> {
         match &self.state {
             State::Down => None,
-            State::Dialling(connection) | State::Up(connection, _) => Some(connection.socket()),
+            State::Dialling(dial) => Some(dial.socket()),
+            State::Up(connection, _) => Some(connection.socket()),
         }
     }
 
@@ -77,7 +96,9 @@ impl Link {
         match &self.state {
             State::Down => Some(self.since + self.delay),
             State::Up(_, unanswered) if unanswered.is_empty() => None,
-            State::Dialling(_) | State::Up(..) => Some(self.since + settings::link_timeout()),
+            // libpq gives up on each host in its own time.
+            State::Dialling(_) => None,
+            State::Up(..) => Some(self.since + settings::link_timeout()),
         }
     }
 
@@ -95,17 +116,12 @@ impl Link {
         let is_due = self.deadline().is_some_and(|deadline| deadline <= Instant::now());
         match &mut self.state {
             State::Down if is_due => {
-                (self.state, self.since) = (State::Dialling(Connection::start(address, application)?), Instant::now());
+                self.state = State::Dialling(Dial::start(address, application, settings::link_timeout())?);
             }
-            State::Dialling(connection) if is_ready => {
-                if !connection.advance()? {
-                    return Ok(None);
-                }
-                SETUP.into_iter().try_for_each(|command| connection.execute(command))?;
-                connection.prepare(c"SELECT xrep.deliver($1)")?;
-                if let State::Dialling(connection) = std::mem::replace(&mut self.state, State::Down) {
-                    self.state = State::Up(connection, VecDeque::new());
-                }
+            State::Dialling(dial) => {
+                let Some(mut connection) = dial.finish().transpose()? else { return Ok(None) };
+                set_up(&mut connection)?;
+                self.state = State::Up(connection, VecDeque::new());
                 return Ok(Some(Event::Up));
             }
             // After a long step the answers may be waiting, though the socket was not ready before it.
@@ -121,7 +137,6 @@ impl Link {
                     return Err("no answer within xrep.link_timeout".to_owned());
                 }
             }
-            State::Dialling(_) if is_due => return Err("no connection within xrep.link_timeout".to_owned()),
             _ => {}
         }
         Ok(None)

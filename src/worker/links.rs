@@ -6,7 +6,6 @@ use crate::pg::tables::Tables;
 use crate::pg::wait;
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
-use xrep_engine::Result;
 use xrep_replication::protocol::Mirror;
 
 #[derive(Default)]
@@ -16,6 +15,9 @@ pub struct Links {
     ready: BTreeSet<String>,
     /// The last failure of each that was logged, so that it is logged once.
     logged: BTreeMap<String, Failure>,
+    /// What has happened on the links and the protocol has not heard yet, in order.
+    untold: Vec<(String, Result<Event, Failure>)>,
+    application: String,
 }
 
 impl Links {
@@ -30,33 +32,53 @@ impl Links {
     /// Dials, hangs up and takes answers, and tells the protocol.
     pub fn attend(&mut self, mirror: &mut Mirror) {
         let (addresses, knocks) = (mirror.addresses(), mirror.knocks());
-        let application = format!("xrep {}", mirror.name());
+        self.application = format!("xrep {}", mirror.name());
         self.by_address.retain(|address, _| addresses.contains(address));
         for address in addresses {
             let link = self.by_address.entry(address.clone()).or_insert_with(Link::new);
             if knocks.contains(&address) {
                 link.hurry();
             }
-            match link.attend(&address, &application, self.ready.remove(&address)) {
-                Ok(None) => {}
-                Ok(Some(Event::Up)) => mirror.link_up(&address),
-                Ok(Some(Event::Answered(receipts))) => {
-                    self.logged.remove(&address);
-                    receipts
-                        .iter()
-                        .for_each(|receipt| mirror.answered(&address, receipt.token, receipt.refusal.as_deref()));
-                }
-                Err(failure) => self.fail(mirror, &address, failure),
-            }
+            let event = link.attend(&address, &self.application, self.ready.remove(&address));
+            self.note(&address, event);
+        }
+        self.tell(mirror);
+    }
+
+    /// Serves the links while the protocol is in a step, and sends `frame` on each that has room.
+    pub fn keep_alive(&mut self, frame: &[u8]) {
+        for address in self.by_address.keys().cloned().collect::<Vec<_>>() {
+            let link = self.by_address.get_mut(&address).expect("the addresses are those of the links");
+            let event = link.attend(&address, &self.application, true);
+            let event =
+                event.and_then(|event| if link.room() > 0 { link.send(frame).map(|()| event) } else { Ok(event) });
+            self.note(&address, event);
         }
     }
 
-    fn fail(&mut self, mirror: &mut Mirror, address: &str, failure: Failure) {
-        self.by_address.get_mut(address).into_iter().for_each(Link::close);
-        mirror.link_down(address, &failure);
-        if self.logged.get(address) != Some(&failure) {
-            pgrx::log!("xrep has no link to \"{address}\": {failure}");
-            self.logged.insert(address.to_owned(), failure);
+    fn note(&mut self, address: &str, event: Result<Option<Event>, Failure>) {
+        match &event {
+            Ok(None | Some(Event::Up)) => {}
+            Ok(Some(Event::Answered(_))) => _ = self.logged.remove(address),
+            Err(failure) => {
+                self.by_address.get_mut(address).into_iter().for_each(Link::close);
+                if self.logged.insert(address.to_owned(), failure.clone()).as_ref() != Some(failure) {
+                    pgrx::log!("xrep has no link to \"{address}\": {failure}");
+                }
+            }
+        }
+        self.untold.extend(event.transpose().map(|event| (address.to_owned(), event)));
+    }
+
+    fn tell(&mut self, mirror: &mut Mirror) {
+        for (address, event) in self.untold.drain(..) {
+            match event {
+                Ok(Event::Up) => mirror.link_up(&address),
+                Ok(Event::Answered(receipts)) => receipts
+                    .iter()
+                    .for_each(|receipt| mirror.answered(&address, receipt.token, receipt.refusal.as_deref())),
+                Err(failure) => mirror.link_down(&address, &failure),
+            }
         }
     }
 
@@ -66,11 +88,12 @@ impl Links {
         open.filter(|address| mirror.has_outgoing(address, now)).cloned().collect()
     }
 
-    pub fn send(&mut self, mirror: &mut Mirror, tables: &Tables, address: &str, now: i64) -> Result<()> {
+    pub fn send(&mut self, mirror: &mut Mirror, tables: &Tables, address: &str, now: i64) -> xrep_engine::Result<()> {
         let Some(link) = self.by_address.get_mut(address) else { return Ok(()) };
         let frames = mirror.outgoing(tables, address, link.room(), now)?;
         if let Err(failure) = frames.iter().try_for_each(|frame| link.send(frame)) {
-            self.fail(mirror, address, failure);
+            self.note(address, Err(failure));
+            self.tell(mirror);
         }
         Ok(())
     }

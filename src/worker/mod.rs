@@ -3,11 +3,13 @@
 
 mod database;
 mod host;
+mod keep_alive;
 mod link;
 mod links;
 mod supervisor;
 mod sweeper;
 
+pub use keep_alive::poll as keep_links_alive;
 pub use link::Receipt;
 
 use crate::pg::process;

@@ -25,6 +25,7 @@ struct Supervisor {
 }
 
 pub fn main() -> Result<()> {
+    process::ignore_cancels();
     shared::become_supervisor();
     let mut supervisor = Supervisor::default();
     supervisor.visit(|database| !database.is_template)?;
@@ -65,14 +66,16 @@ impl Supervisor {
         }
 
         let databases = databases()?;
-        let mut unserved = Vec::new();
+        let (mut unserved, mut has_more) = (Vec::new(), false);
         for id in waiting {
             let Some(database) = databases.iter().find(|database| database.id == id) else {
-                shared::with_slot_of(id, |slot| slot.release());
+                shared::with_slots_of(id, |slot| slot.release());
                 self.unvisited.remove(&id);
                 continue;
             };
-            if self.children.contains_key(&id) || self.not_before.contains_key(&id) {
+            // A closed database that has never asked for a worker is looked at only now and then.
+            has_more |= database.is_open() || !self.unvisited.contains(&id);
+            if !database.is_open() || self.children.contains_key(&id) || self.not_before.contains_key(&id) {
                 continue;
             }
             match super::start_worker(id) {
@@ -84,7 +87,7 @@ impl Supervisor {
             }
         }
         self.note_shortage(&unserved);
-        Ok(true)
+        Ok(has_more)
     }
 
     /// Workers that only have a look give their slots back soon, so a brief shortage is not told.
@@ -96,7 +99,9 @@ impl Supervisor {
             return;
         }
         let fault = "no background worker slot is free; raise max_worker_processes";
-        unserved.iter().for_each(|database| shared::with_slot_of(database.id, |slot| _ = slot.worker.fault.set(fault)));
+        unserved
+            .iter()
+            .for_each(|database| shared::with_slots_of(database.id, |slot| _ = slot.worker.fault.set(fault)));
         if !std::mem::replace(is_told, true) {
             let message =
                 format!("xrep cannot start a worker for database \"{}\": out of background worker slots", first.name);

@@ -7,7 +7,7 @@
 
 use crate::pg::catalog::{self, Relations};
 use crate::pg::process::{self, Child};
-use crate::pg::{transaction, vacuum};
+use crate::pg::{locks, transaction, vacuum};
 use xrep_engine::Result;
 use xrep_engine::storage::Table;
 use xrep_replication::history::Progress;
@@ -53,7 +53,7 @@ pub fn main() -> Result<()> {
     process::set("vacuum_cost_delay", "0");
     for table in [Table::Versions, Table::Effects, Table::Log, Table::Blocks] {
         let pages = transaction::run(|| {
-            catalog::lock_extension();
+            locks::lock_extension();
             Ok(Relations::find().map(|relations| vacuum::pages(&relations, table)))
         })?;
         if let Some(pages) = pages {

@@ -122,6 +122,16 @@ impl Footprint {
         other.documents().for_each(|name| self.add_document(name));
     }
 
+    /// Records that all of every document was read.
+    pub(crate) fn observe_everything(&mut self) {
+        self.regions[Observed as usize] = Regions::universal();
+    }
+
+    /// A smaller one that clashes wherever this does. It has a few topics and ranges for each document, and no names.
+    pub fn summarized(&self) -> Self {
+        Self { regions: self.regions.each_ref().map(Regions::summarized), documents: BTreeSet::new() }
+    }
+
     /// One under 4 kB that clashes wherever this does: it holds whole documents, and no names.
     pub fn coarsened(&self) -> Self {
         Self { regions: self.regions.each_ref().map(Regions::coarsened), documents: BTreeSet::new() }

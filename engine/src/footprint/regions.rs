@@ -5,11 +5,15 @@ use super::outline::Stretch;
 use crate::label::Label;
 use crate::store::DocumentId;
 use serde::{Deserialize, Serialize};
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 /// Past these, one transaction's set is made coarser. Unions of several are not.
 const MOST_RANGES: usize = 2048;
 const MOST_TOPICS: usize = 8192;
+
+const MOST_SUMMARY_RANGES: usize = 3;
+const MOST_SUMMARY_TOPICS: usize = 16;
 
 const MOST_COARSE_DOCUMENTS: usize = 16;
 
@@ -42,6 +46,25 @@ impl Ranges {
         few.0.iter().any(|(from, to)| many.overlap(from, to).is_some())
     }
 
+    /// Whole bases, with all but the widest gaps closed.
+    fn summarized(&self) -> Self {
+        let spans: Vec<[u32; 2]> = self.0.iter().map(|(from, to)| [from.base(), to.base()]).collect();
+        let mut cuts: Vec<usize> = (1..spans.len()).collect();
+        cuts.sort_by_key(|&cut| Reverse(spans[cut][0] - spans[cut - 1][1]));
+        cuts.truncate(MOST_SUMMARY_RANGES - 1);
+        cuts.extend([0, spans.len()]);
+        cuts.sort_unstable();
+        let mut summary = Self::default();
+        for run in cuts.windows(2).map(|cut| &spans[cut[0]..cut[1]]).filter(|run| !run.is_empty()) {
+            summary.add(&Label::loaded(run[0][0]), &Label::loaded(run[run.len() - 1][1] + 1).min(Label::LAST));
+        }
+        summary
+    }
+
+    fn width(&self) -> u32 {
+        self.0.iter().map(|(from, to)| to.base() - from.base()).sum()
+    }
+
     fn join_pairs(&mut self) {
         let mut ranges = std::mem::take(&mut self.0).into_iter();
         while let Some((from, to)) = ranges.next() {
@@ -55,6 +78,22 @@ type Topics = BTreeMap<(Topic, u16), Ranges>;
 
 fn at_all_depths(topics: &Topics, topic: Topic) -> impl Iterator<Item = (u16, &Ranges)> {
     topics.range((topic, 0)..=(topic, u16::MAX)).map(|((_, depth), ranges)| (*depth, ranges))
+}
+
+/// The widest topics stay apart, as they would meet most if they stood for everything.
+fn summarized(topics: &Topics) -> Topics {
+    let mut by_width: Vec<_> = topics.iter().collect();
+    by_width.sort_by_cached_key(|(_, ranges)| Reverse(ranges.width()));
+    let (mut summary, mut rest) = (Topics::new(), Ranges::default());
+    for (index, (key, ranges)) in by_width.into_iter().enumerate() {
+        if index < MOST_SUMMARY_TOPICS && key.0 != Topic::EVERYTHING {
+            summary.insert(*key, ranges.summarized());
+        } else {
+            ranges.0.iter().for_each(|(from, to)| rest.add(from, to));
+        }
+    }
+    summary.extend((!rest.0.is_empty()).then(|| ((Topic::EVERYTHING, 0), rest.summarized())));
+    summary
 }
 
 fn topics_meet(one: &Topics, other: &Topics) -> bool {
@@ -100,10 +139,19 @@ impl Regions {
         }
     }
 
+    pub fn universal() -> Self {
+        Self { documents: BTreeMap::new(), is_universal: true }
+    }
+
+    /// A superset of a few hundred bytes for each document.
+    pub fn summarized(&self) -> Self {
+        Self { documents: self.documents.iter().map(|(id, topics)| (*id, summarized(topics))).collect(), ..*self }
+    }
+
     /// A superset of a few hundred bytes.
     pub fn coarsened(&self) -> Self {
         if self.documents.len() > MOST_COARSE_DOCUMENTS {
-            return Self { documents: BTreeMap::new(), is_universal: true };
+            return Self::universal();
         }
         let whole = Topics::from([((Topic::EVERYTHING, 0), Ranges([(Label::FIRST, Label::LAST)].into()))]);
         Self { documents: self.documents.keys().map(|document| (*document, whole.clone())).collect(), ..*self }

@@ -71,9 +71,7 @@ impl Snapshot {
         if check_name(name).is_err() {
             return Ok(None);
         }
-        if let Some(tracker) = &self.tracker {
-            tracker.borrow_mut().add(Access::Observed, DocumentId::CATALOGUE, Topic::NODES, 0, [&label(name); 2]);
-        }
+        self.observe(DocumentId::CATALOGUE, [&label(name); 2]);
         let (key, mut newest) = (key(name), None);
         for tier in self.tiers() {
             tier.newest(&key, prefix_end(&key).as_deref(), |_, place, value| {
@@ -101,8 +99,15 @@ impl Snapshot {
         Reader::open(self.clone(), id, name)?.node(&Label::FIRST)
     }
 
+    fn observe(&self, id: DocumentId, range: [&Label; 2]) {
+        if let Some(tracker) = &self.tracker {
+            tracker.borrow_mut().add(Access::Observed, id, Topic::NODES, 0, range);
+        }
+    }
+
     /// In order of name.
-    pub fn documents(&self) -> Result<Vec<DocumentInfo>> {
+    pub fn names(&self) -> Result<Vec<(String, DocumentId)>> {
+        self.observe(DocumentId::CATALOGUE, [&Label::FIRST, &Label::LAST]);
         let (mut ids, (from, to)) = (BTreeMap::new(), DocumentId::CATALOGUE.block_range());
         try_scan(&*self.storage, Table::Blocks, (&from, to.as_deref()), |key, value| {
             ids.insert(name_in(key)?.to_owned(), decode(value)?);
@@ -114,10 +119,16 @@ impl Snapshot {
                 Ok(Next::Entry)
             })?;
         }
-        ids.into_iter().filter_map(|(name, id)| Some(self.measure(name, id?))).collect()
+        Ok(ids.into_iter().filter_map(|(name, id)| Some((name, id?))).collect())
+    }
+
+    /// In order of name.
+    pub fn documents(&self) -> Result<Vec<DocumentInfo>> {
+        self.names()?.into_iter().map(|(name, id)| self.measure(name, id)).collect()
     }
 
     fn measure(&self, name: String, id: DocumentId) -> Result<DocumentInfo> {
+        self.observe(id, [&Label::FIRST, &Label::LAST]);
         let (mut info, (from, to)) = (DocumentInfo { name, id, nodes: 0, bytes: 0, versions: 0 }, id.block_range());
         for table in [Table::Blocks, Table::Versions] {
             try_scan(&*self.storage, table, (&from, to.as_deref()), |key, value| {

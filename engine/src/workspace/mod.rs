@@ -128,6 +128,18 @@ impl Workspace {
         self.snapshot(true).document_id(name)
     }
 
+    /// Of the documents, in order.
+    pub fn names(&self) -> Result<Vec<String>> {
+        Ok(self.snapshot(false).names()?.into_iter().map(|(name, _)| name).collect())
+    }
+
+    /// Notes a read whose result any change to any document would alter.
+    pub fn observe_everything(&self) {
+        if self.options.track_reads {
+            self.tracker.borrow_mut().observe_everything();
+        }
+    }
+
     /// In order of name.
     pub fn documents(&self) -> Result<Vec<DocumentInfo>> {
         self.snapshot(false).documents()

@@ -2,7 +2,7 @@
 
 use crate::entry::Entry;
 use crate::vector::StateVector;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, RangeInclusive};
 use xrep_engine::storage::{Storage, Table, prefix_end};
 use xrep_engine::{Error, MirrorId, Place, Result};
 
@@ -45,6 +45,15 @@ pub fn scan(
 ) -> Result<()> {
     let end = prefix_end(&origin.to_be_bytes());
     storage.scan(Table::Log, &key(origin, first), end.as_deref(), &mut |key, bytes| visit(sequence_in(key), bytes))
+}
+
+/// Whether the log has each of these entries of `origin`.
+pub fn has_all(storage: &dyn Storage, origin: MirrorId, mut sequences: RangeInclusive<u64>) -> Result<bool> {
+    scan(storage, origin, *sequences.start(), &mut |sequence, _| {
+        let is_next = sequence == *sequences.start() && sequences.next().is_some();
+        if is_next { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    })?;
+    Ok(sequences.is_empty())
 }
 
 /// The highest unpurged sequence of each origin.

@@ -21,7 +21,7 @@ use xrep_engine::{Class, Error, Place, Result, interrupt, store};
 pub struct Merge {
     /// Entries that are new here, in any order.
     pub arrivals: Vec<Entry>,
-    /// Stored entries that were evaluated without seeing an earlier merge, nor it them.
+    /// Stored entries that were evaluated without seeing an earlier merge, nor it them, or by an earlier release.
     pub again: Vec<Place>,
     /// Every member's NOOPs are here up to this round.
     pub complete_round: u64,
@@ -45,6 +45,16 @@ impl Merged {
         self.footprint.merge(&other.footprint);
         self.documents.extend(other.documents);
         self.from = self.from.into_iter().chain(other.from).min();
+    }
+
+    /// Those of these stored entries that do not commute with what was merged.
+    pub fn meeting(&self, storage: &dyn Storage, places: Vec<Place>) -> Result<Vec<Place>> {
+        let mut meeting = Vec::new();
+        for place in places {
+            let meets = |own: Footprint| depends(&own, &self.footprint) || depends(&self.footprint, &own);
+            meeting.extend(Effect::read(storage, place)?.is_none_or(|effect| meets(effect.footprint)).then_some(place));
+        }
+        Ok(meeting)
     }
 
     fn note_change(&mut self, footprint: &Footprint) {

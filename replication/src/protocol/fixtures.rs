@@ -35,7 +35,13 @@ fn held() -> Holdings {
 }
 
 fn report() -> Report {
-    Report { vector: vector(), complete_round: 2, floor: PLACE, shunned: BTreeSet::from([3]) }
+    Report {
+        vector: vector(),
+        complete_round: 2,
+        floor: PLACE,
+        shunned: BTreeSet::from([3]),
+        upgrade_point: Some(PLACE),
+    }
 }
 
 fn copy() -> CopyId {

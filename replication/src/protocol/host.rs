@@ -4,7 +4,6 @@ use crate::entry::{Stamp, Time};
 use crate::history::Merged;
 use std::rc::Rc;
 use xrep_engine::Place;
-use xrep_engine::footprint::Footprint;
 use xrep_engine::storage::Storage;
 
 /// Microseconds on a clock that never goes back.
@@ -35,15 +34,17 @@ pub trait Host {
 
     fn numbers(&mut self) -> Numbers;
 
-    /// Keeps local commits from getting a place until the step ends, and gives the last number issued.
-    ///
-    /// It waits for the commits in flight that do not commute with `merged`, or for all if that is
-    /// `None`. It may be called again while the gate is closed.
-    fn close_gate(&mut self, merged: Option<&Footprint>) -> u64;
+    /// Until the step ends, keeps the local commits that do not commute with `merged` from getting a
+    /// place, and waits for those in flight. It is called again when `merged` has grown.
+    fn reserve(&mut self, merged: &Merged);
+
+    /// Keeps all local commits from getting a place until the step ends, and gives the last number
+    /// issued. If it `drains`, it waits for all in flight. Nothing slow may follow in the step.
+    fn close_gate(&mut self, drains: bool) -> u64;
 
     /// Sets the clock from which local commits take their stamps once the step has committed. Its
     /// own count is the last number used. `None` refuses commits. The gate is closed.
-    fn publish(&mut self, clock: Option<&Stamp>, merged: &Merged);
+    fn publish(&mut self, clock: Option<&Stamp>);
 
     /// No local transaction, open or still to come, needs history from before this place.
     fn oldest_snapshot(&mut self) -> Place;

@@ -9,6 +9,7 @@ use super::request::{self, Request};
 use super::state::{Copying, Joining, Offer, Parted, Row};
 use super::switchboard::{HEARTBEAT, LinkStatus, Links, Switchboard, shortened};
 use super::transfer::{COPIED_TABLES, Download, Extent, Rows, Subject};
+use super::unfinished::Unfinished;
 use super::wire::{Application, Message, Reply};
 use crate::change::Nonce;
 use xrep_engine::Result;
@@ -56,7 +57,7 @@ impl Joiner {
                 Request::Join { name, address, via: Some(via) } => self.apply_anew(board, name, address, via),
                 // The group of one that is left takes these.
                 Request::Join { via: None, .. } | Request::Part { .. } => {
-                    host.close_gate(None);
+                    host.close_gate(true);
                     self.forget_copy(storage.as_ref())?;
                     Joining::delete(storage.as_ref())?;
                     Parted.write(storage.as_ref())?;
@@ -78,10 +79,11 @@ impl Joiner {
         if let Some(copying) =
             self.joining.copying.take_if(|copying| usize::from(copying.tables) == COPIED_TABLES.len())
         {
-            host.close_gate(None);
+            host.close_gate(true);
             let mut state = copying.offer.state;
             state.fingerprint.clone_from(&board.config.fingerprint);
             state.write(storage.as_ref())?;
+            Unfinished::Copy.unmark(storage.as_ref())?;
             Joining::delete(storage.as_ref())?;
             return Ok(Stepped::IntoNewRole);
         }
@@ -91,6 +93,9 @@ impl Joiner {
             Some(download) if is_link_new || download.is_stalled(board.now) => download.retry(),
             None if is_link_new => self.apply_at = board.now,
             _ => {}
+        }
+        if self.joining.copying.is_some() {
+            Unfinished::Copy.mark(storage.as_ref())?;
         }
         if self.joining != before {
             self.joining.write(storage.as_ref())?;
@@ -159,6 +164,7 @@ impl Joiner {
     }
 
     fn forget_copy(&self, storage: &dyn Storage) -> Result<()> {
+        Unfinished::Copy.unmark(storage)?;
         if self.joining.copying.is_some() { clear_tables(storage) } else { Ok(()) }
     }
 

@@ -6,9 +6,8 @@ use super::host::{Config, Host, Instant, Stepped, Token};
 use super::joiner::Joiner;
 use super::replica::Replica;
 use super::state::{Joining, Row};
-use super::switchboard::{Links, Switchboard, shortened};
+use super::switchboard::{Links, Switchboard, shortened, whole_cause};
 use super::wire::{self, Message, rejected};
-use crate::history::Merged;
 use xrep_engine::Result;
 use xrep_engine::storage::Storage;
 
@@ -70,7 +69,7 @@ impl Mirror {
 
     pub fn link_down(&mut self, address: &str, why: &str) {
         let link = self.board.links.entry(address.to_owned()).or_default();
-        (link.is_up, link.token, link.refusal, link.failure) = (false, None, None, Some(shortened(why)));
+        (link.is_up, link.token, link.refusal, link.failure) = (false, None, None, Some(whole_cause(why)));
         self.is_busy = true;
     }
 
@@ -85,8 +84,16 @@ impl Mirror {
     /// Queues a frame for the next step. A frame that is rejected changes nothing but [`Self::refusals`].
     pub fn receive(&mut self, frame: &[u8], now: Instant) -> Result<()> {
         self.board.now = now;
+        let decoded = wire::decode(frame);
+        // It says nothing of its sender's standing, so it ends no refusal.
+        if let Ok((token, Message::KeepAlive)) = decoded {
+            if let Role::Replica(replica) = &mut self.role {
+                replica.receive_keep_alive(token, now);
+            }
+            return Ok(());
+        }
         self.is_busy = true;
-        let received = wire::decode(frame).and_then(|(token, message)| match (&mut self.role, message) {
+        let received = decoded.and_then(|(token, message)| match (&mut self.role, message) {
             (Role::Replica(replica), Message::Post(post)) => replica.receive_post(&mut self.board, token, *post),
             (Role::Replica(replica), Message::Application(application)) => {
                 replica.receive_application(&self.board, token, application)
@@ -97,7 +104,9 @@ impl Mirror {
             }
             (Role::Joiner(_), Message::Application(_)) => Err(rejected("the receiver is itself still joining a group")),
             // Members write to a joiner from its admission on, and late replies may outlast its copy.
-            (Role::Joiner(_), Message::Post(_)) | (Role::Replica(_), Message::Reply { .. }) => Ok(()),
+            (Role::Joiner(_), Message::Post(_))
+            | (Role::Replica(_), Message::Reply { .. })
+            | (_, Message::KeepAlive) => Ok(()),
         });
         match (wire::sender(frame), &received) {
             (Some(token), Ok(())) => self.board.welcome(token),
@@ -118,7 +127,7 @@ impl Mirror {
         if stepped == Stepped::IntoNewRole {
             let storage = host.storage();
             self.role = Role::read(storage.as_ref(), &mut self.board)?;
-            host.publish(clock(storage.as_ref())?.as_ref(), &Merged::default());
+            host.publish(clock(storage.as_ref())?.as_ref());
             self.board.refusals.clear();
         }
         let addresses = self.addresses();

@@ -24,11 +24,13 @@ mod roster;
 mod state;
 mod switchboard;
 mod transfer;
+mod unfinished;
+mod v1;
 mod wire;
 
-pub use backend::{MirrorRow, Standing, Until, clock, file, is_joining, is_pending};
+pub use backend::{MirrorRow, Standing, StrictStatus, Until, clock, file, is_joining, is_pending};
 pub use host::{Config, Host, Instant, Limits, Numbers, Token};
 pub use mirror::Mirror;
 pub use request::Request;
 pub use switchboard::{Links, SILENCE};
-pub use wire::{MAX_FRAME_BYTES, check_frame};
+pub use wire::{MAX_FRAME_BYTES, check_frame, keep_alive};

@@ -17,6 +17,8 @@ pub struct Report {
     pub floor: Place,
     /// The mirrors that it no longer listens to.
     pub shunned: BTreeSet<MirrorId>,
+    /// The highest that it knows of; see `replica::upgrade`. `None` in a report of release 0.1.0.
+    pub upgrade_point: Option<Place>,
 }
 
 impl Report {
@@ -25,11 +27,13 @@ impl Report {
         let is_news = !self.vector.covers(&other.vector)
             || other.complete_round > self.complete_round
             || other.floor > self.floor
+            || other.upgrade_point > self.upgrade_point
             || !other.shunned.is_subset(&self.shunned);
         if is_news {
             self.vector.raise_to(&other.vector);
             self.complete_round = self.complete_round.max(other.complete_round);
             self.floor = self.floor.max(other.floor);
+            self.upgrade_point = self.upgrade_point.max(other.upgrade_point);
             self.shunned.extend(&other.shunned);
         }
         is_news

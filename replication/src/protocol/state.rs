@@ -6,6 +6,7 @@ use super::chain::Holdings;
 use super::report::Report;
 use super::roster::{Member, Presence, Roster};
 use super::transfer::CopyId;
+use super::v1;
 use crate::change::Nonce;
 use crate::codec;
 use crate::entry::Stamp;
@@ -14,7 +15,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use xrep_engine::storage::{Storage, Table};
-use xrep_engine::{MirrorId, Result};
+use xrep_engine::{MirrorId, Place, Result};
 
 /// Random, chosen by the founder.
 pub type GroupId = u128;
@@ -22,10 +23,12 @@ pub type GroupId = u128;
 /// A value that is a whole row.
 pub trait Row: Serialize + DeserializeOwned {
     const KEY: &'static [u8];
+    /// Its fields in format version 1.
+    type V1: DeserializeOwned + Into<Self>;
 
     fn read(storage: &dyn Storage) -> Result<Option<Self>> {
         let bytes = storage.get(Table::Membership, Self::KEY)?;
-        bytes.map(|bytes| codec::decode("this mirror's membership", &bytes)).transpose()
+        bytes.map(|bytes| codec::decode_or_convert::<Self::V1, _>("this mirror's membership", &bytes)).transpose()
     }
 
     fn write(&self, storage: &dyn Storage) -> Result<()> {
@@ -59,10 +62,14 @@ pub struct State {
     pub divergence: Option<String>,
     /// The links that were stopped, and why.
     pub quarrels: BTreeMap<MirrorId, String>,
+    /// Whether the entries after the upgrade point have yet to be evaluated anew; see `replica::upgrade`.
+    pub is_upgrading: bool,
+    pub upgrade_point: Place,
 }
 
 impl Row for State {
     const KEY: &'static [u8] = b"member";
+    type V1 = v1::State;
 }
 
 impl State {
@@ -79,6 +86,8 @@ impl State {
             last_change: 0,
             divergence: None,
             quarrels: BTreeMap::new(),
+            is_upgrading: false,
+            upgrade_point: Place::START,
         }
     }
 
@@ -106,6 +115,12 @@ impl State {
     /// The live members but this one.
     pub fn peers(&self) -> impl Iterator<Item = (MirrorId, &Member)> {
         self.roster.live().filter(|&(id, _)| id != self.me)
+    }
+
+    /// The other members of which no report from this release has come.
+    pub fn not_upgraded(&self) -> impl Iterator<Item = MirrorId> {
+        let has_reported = |id| self.reports.get(&id).is_some_and(|report| report.upgrade_point.is_some());
+        self.roster.present().map(|(id, _)| id).filter(move |&id| id != self.me && !has_reported(id))
     }
 
     /// A member's first entry says that it has its copy.
@@ -140,6 +155,7 @@ pub struct Parted;
 
 impl Row for Parted {
     const KEY: &'static [u8] = b"parted";
+    type V1 = Self;
 }
 
 /// A database on its way into a group.
@@ -157,6 +173,7 @@ pub struct Joining {
 
 impl Row for Joining {
     const KEY: &'static [u8] = b"joining";
+    type V1 = v1::Joining;
 }
 
 /// What a sponsor offers: its tables up to the end of the complete rounds.

@@ -17,6 +17,8 @@ pub const SILENCE: Instant = 7 * SECOND;
 
 const MAX_REFUSALS: usize = 16;
 const MAX_TEXT_BYTES: usize = 400;
+/// libpq has a few lines for each host of an address.
+const MAX_CAUSE_BYTES: usize = 3000;
 
 #[derive(Debug, Default)]
 pub struct Link {
@@ -82,6 +84,11 @@ impl Switchboard {
 
 pub fn shortened(text: &str) -> String {
     text[..text.floor_char_boundary(MAX_TEXT_BYTES)].to_owned()
+}
+
+/// Why a link failed.
+pub fn whole_cause(text: &str) -> String {
+    text[..text.floor_char_boundary(MAX_CAUSE_BYTES)].to_owned()
 }
 
 /// What only the running worker knows, for `xrep.mirrors`.

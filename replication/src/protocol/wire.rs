@@ -30,6 +30,8 @@ pub enum Message {
     Application(Application),
     /// The sponsor's reply.
     Reply { nonce: Nonce, reply: Reply },
+    /// From a mirror that is too busy to write a post.
+    KeepAlive,
 }
 
 /// Each post says all that its sender has to say, so losing one loses nothing but its cargo.
@@ -160,6 +162,11 @@ pub fn encode(token: Token, message: &Message) -> Vec<u8> {
     let mut frame = postcard::to_extend(message, header).expect("a vector has room for any message");
     frame.extend(XxHash3_64::oneshot(&frame).to_be_bytes());
     frame
+}
+
+/// A frame that may be sent at any time, as it describes nothing that is stored.
+pub fn keep_alive(token: Token) -> Vec<u8> {
+    encode(token, &Message::KeepAlive)
 }
 
 /// The token that a frame claims to come from.

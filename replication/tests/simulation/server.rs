@@ -152,19 +152,38 @@ pub struct Step<'a> {
     fails: bool,
     mark: usize,
     is_gate_closed: bool,
-    published: Option<(Option<Stamp>, Merged)>,
+    merged: Merged,
+    published: Option<Option<Stamp>>,
 }
 
 impl<'a> Step<'a> {
     pub fn begin(server: &'a mut Server, random: &'a mut ChaCha8Rng, now: Time, fails: bool) -> Self {
-        Self { mark: server.disk.mark(), server, random, now, fails, is_gate_closed: false, published: None }
+        Self {
+            mark: server.disk.mark(),
+            server,
+            random,
+            now,
+            fails,
+            is_gate_closed: false,
+            merged: Merged::default(),
+            published: None,
+        }
+    }
+
+    /// Ends the commits in flight that are awaited, and by chance some others.
+    fn finish_commits(&mut self, is_awaited: impl Fn(&Footprint) -> bool) {
+        for index in (0..self.server.in_flight.len()).rev() {
+            if is_awaited(&self.server.in_flight[index].footprint) || self.random.random_bool(0.2) {
+                self.server.finish(index, !self.fails && self.random.random_bool(0.9), self.now);
+            }
+        }
     }
 
     pub fn end(self) {
         if self.fails {
             return self.server.disk.roll_back(self.mark);
         }
-        let Some((clock, merged)) = self.published else { return };
+        let (Some(clock), merged) = (self.published, self.merged) else { return };
         if clock.is_none() {
             self.server.open.clear();
         }
@@ -176,6 +195,10 @@ impl<'a> Step<'a> {
 
 impl Host for Step<'_> {
     fn storage(&mut self) -> Rc<dyn Storage> {
+        // Commits go on while the step evaluates.
+        if self.server.disk.mark() > self.mark {
+            self.finish_commits(|_| false);
+        }
         self.server.storage()
     }
 
@@ -189,20 +212,21 @@ impl Host for Step<'_> {
         Numbers { issued, finished: self.server.in_flight.first().map_or(issued, |first| own(&first.stamp) - 1) }
     }
 
-    fn close_gate(&mut self, merged: Option<&Footprint>) -> u64 {
+    fn reserve(&mut self, merged: &Merged) {
+        assert!(!self.is_gate_closed, "an entry was evaluated behind the gate");
+        self.merged = merged.clone();
+        self.finish_commits(|footprint| clash(&merged.footprint, footprint));
+    }
+
+    fn close_gate(&mut self, drains: bool) -> u64 {
         self.is_gate_closed = true;
-        for index in (0..self.server.in_flight.len()).rev() {
-            let is_in_the_way = merged.is_none_or(|merged| clash(merged, &self.server.in_flight[index].footprint));
-            if is_in_the_way || self.random.random_bool(0.2) {
-                self.server.finish(index, !self.fails && self.random.random_bool(0.9), self.now);
-            }
-        }
+        self.finish_commits(|_| drains);
         self.numbers().issued
     }
 
-    fn publish(&mut self, clock: Option<&Stamp>, merged: &Merged) {
+    fn publish(&mut self, clock: Option<&Stamp>) {
         assert!(self.is_gate_closed, "the clock is set with the gate open");
-        self.published = Some((clock.cloned(), merged.clone()));
+        self.published = Some(clock.cloned());
     }
 
     fn oldest_snapshot(&mut self) -> Place {

@@ -19,7 +19,7 @@ use xrep_engine::{Class, Error, MirrorId, Place, Result};
 
 pub use filing::file;
 pub use status::MirrorRow;
-pub use waiting::Until;
+pub use waiting::{StrictStatus, Until};
 
 /// A database's place in its group, under one snapshot.
 pub struct Standing {
@@ -130,5 +130,5 @@ pub fn is_pending(storage: &dyn Storage, id: &TransactionId) -> Result<bool> {
 }
 
 pub(super) fn has_documents(storage: &Rc<dyn Storage>) -> Result<bool> {
-    Ok(!Workspace::new(storage.clone(), Place::END, Options::default()).documents()?.is_empty())
+    Ok(!Workspace::new(storage.clone(), Place::END, Options::default()).names()?.is_empty())
 }

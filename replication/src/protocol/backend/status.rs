@@ -120,8 +120,15 @@ impl Standing {
             connected: stop.is_none(),
             entries_behind: count_lacking(applied, &known),
             holds_back_purge: stop.is_some() || links.is_pinned,
-            last_error: stop.or_else(|| links.own.error.clone()),
+            last_error: stop.or_else(|| links.own.error.clone()).or_else(|| self.upgrade_notice()),
             ..row
         }
+    }
+
+    fn upgrade_notice(&self) -> Option<String> {
+        let names: Vec<String> = self.state.not_upgraded().map(|id| format!("\"{}\"", self.name_of(id))).collect();
+        (self.state.is_upgrading && !names.is_empty()).then(|| {
+            format!("nothing becomes stable until every member runs this release; waiting for {}", names.join(", "))
+        })
     }
 }

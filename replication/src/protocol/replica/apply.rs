@@ -1,7 +1,8 @@
 //! Applying entries and answering NOOPs: the part of a step that closes the gate.
 //!
-//! Arrivals are evaluated while local commits go on. The gate closes only afterwards, and the commits
-//! made meanwhile are merged in turn, so it stays closed briefly however large the batch was.
+//! Arrivals are evaluated while local commits go on, and those that meet them are merged in turn. To
+//! come to an end, the step then reserves what it has merged, which holds up only writers of the same
+//! nodes. Nothing is evaluated once the gate is closed.
 
 use super::{Phase, Replica, staging};
 use crate::change::Change;
@@ -19,6 +20,9 @@ use xrep_engine::{Place, Result};
 
 /// How long entries that are ready may wait for more to come.
 const GATHER_FOR: Instant = SECOND;
+
+/// How often the local commits that met a merge are merged in turn before further ones have to wait.
+const UNRESERVED_PASSES: u32 = 2;
 
 /// What this step's NOOPs are to carry, one of each kind to a NOOP.
 #[derive(Default)]
@@ -65,33 +69,58 @@ impl Replica {
             self.complete_rounds();
         }
         let wants_noops = self.wants_noop(&attachments);
-        if arrivals.is_empty() && !wants_noops && self.state.roster.complete_round == self.progress.complete_round {
+        let anew = self.finish_upgrade(storage.as_ref())?;
+        let has_new_round = self.state.roster.complete_round != self.progress.complete_round;
+        if arrivals.is_empty() && anew.is_empty() && !wants_noops && !has_new_round {
             return Ok(());
         }
 
         let mut seen = BTreeSet::new();
         self.unseen_commits(storage.as_ref(), &mut seen)?;
-        let mut merged = self.merge(storage, board, arrivals, Vec::new())?;
-        let storage = loop {
-            self.issued = host.close_gate((!wants_noops).then_some(&merged.footprint));
-            let storage = host.storage();
-            let again = self.unseen_commits(storage.as_ref(), &mut seen)?;
-            if again.is_empty() || merged.from.is_none() {
-                break storage;
-            }
-            merged.absorb(self.merge(&storage, board, Vec::new(), again)?);
-        };
+        let merged = self.merge(storage, board, arrivals, anew)?;
+        if merged.from.is_some() {
+            self.catch_up(host, board, merged, seen)?;
+        }
 
+        self.issued = host.close_gate(wants_noops);
         if wants_noops {
+            let storage = host.storage();
             let mut own = self.seal(storage.as_ref(), host.numbers(), &clock, host.time())?;
             own.extend(self.issue_noops(host, attachments));
             self.issued = self.state.held.count(me);
             // If they complete a round, the next step runs it, with the gate open.
-            merged.absorb(self.merge(&storage, board, own, Vec::new())?);
+            let merged = self.merge(&storage, board, own, Vec::new())?;
+            assert!(!merged.footprint.has_writes(), "an entry was evaluated behind the gate");
             self.has_more_to_do = true;
         }
-        host.publish(Some(&self.state.clock(self.issued)), &merged);
+        host.publish(Some(&self.state.clock(self.issued)));
         Ok(())
+    }
+
+    /// Merges the local commits that are not in `seen` and meet `merged`, until no more can come.
+    fn catch_up(
+        &mut self,
+        host: &mut dyn Host,
+        board: &Switchboard,
+        mut merged: Merged,
+        mut seen: BTreeSet<u64>,
+    ) -> Result<()> {
+        let mut unreserved_passes = UNRESERVED_PASSES;
+        loop {
+            if unreserved_passes == 0 {
+                host.reserve(&merged);
+            }
+            let storage = host.storage();
+            let again = merged.meeting(storage.as_ref(), self.unseen_commits(storage.as_ref(), &mut seen)?)?;
+            match (again.is_empty(), unreserved_passes) {
+                (true, 0) => return Ok(()),
+                (true, _) => unreserved_passes = 0,
+                (false, _) => {
+                    merged.absorb(self.merge(&storage, board, Vec::new(), again)?);
+                    unreserved_passes = unreserved_passes.saturating_sub(1);
+                }
+            }
+        }
     }
 
     /// Each batch may evaluate all later entries again, so a backlog is merged in few.

@@ -7,7 +7,7 @@
 use super::inbox::{Addition, Shipment};
 use super::peer::Peer;
 use super::{Phase, Replica};
-use crate::protocol::host::Token;
+use crate::protocol::host::{Instant, Token};
 use crate::protocol::roster::Presence;
 use crate::protocol::state::GroupId;
 use crate::protocol::switchboard::{Switchboard, shortened};
@@ -85,6 +85,12 @@ impl Replica {
             None => _ = board.knocks.insert(address.to_owned()),
         }
         Ok(())
+    }
+
+    pub fn receive_keep_alive(&mut self, token: Token, now: Instant) {
+        for peer in self.peers.values_mut().filter(|peer| peer.token == Some(token)) {
+            peer.heard_at = peer.heard_at.and(Some(now));
+        }
     }
 
     pub(super) fn hear(&mut self, storage: &dyn Storage, board: &mut Switchboard) -> Result<()> {

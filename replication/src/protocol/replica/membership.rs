@@ -81,7 +81,7 @@ impl Replica {
         let storage = host.storage();
         match filed.request.clone() {
             Request::Join { name, address, via: Some(via) } if self.state.group.is_none() => {
-                host.close_gate(None);
+                host.close_gate(true);
                 filed.remove(storage.as_ref())?;
                 Joining { nonce: board.random(), name, address, via, denial: None, copying: None }
                     .write(storage.as_ref())
@@ -107,7 +107,7 @@ impl Replica {
     }
 
     fn leave_group(&mut self, host: &mut dyn Host) -> Result<()> {
-        host.close_gate(None);
+        host.close_gate(true);
         let storage = host.storage();
         staging::conclude(storage.as_ref(), &mut self.state, |_, _| true)?;
         Parted.write(storage.as_ref())?;

@@ -20,6 +20,7 @@ mod sponsor;
 mod stability;
 mod staging;
 mod status;
+mod upgrade;
 
 use super::host::{Host, Instant, MILLISECOND, Stepped, Token};
 use super::report::{Report, Tally};
@@ -81,10 +82,15 @@ pub struct Replica {
 
 impl Replica {
     pub fn open(storage: &dyn Storage, board: &mut Switchboard) -> Result<Self> {
-        let state = State::read_or_adopt(storage)?;
+        let mut state = State::read_or_adopt(storage)?;
+        let saved = state.clone();
+        // The fingerprint of release 0.1.0 was the start of today's.
+        if state.is_upgrading && board.config.fingerprint.starts_with(&state.fingerprint) {
+            state.fingerprint.clone_from(&board.config.fingerprint);
+        }
         let mut replica = Self {
             is_confirmed: state.group.is_none() || state.fingerprint == board.config.fingerprint,
-            saved: state.clone(),
+            saved,
             state,
             progress: history::progress(storage)?,
             issued: 0,
@@ -135,10 +141,11 @@ impl Replica {
             self.saved.held.clone_from(&self.state.held);
         }
         self.hear(storage.as_ref(), board)?;
+        self.raise_upgrade_point();
         self.count_reports(floor);
 
         let requests = request::all(storage.as_ref())?;
-        if self.phase() == Phase::Active {
+        if self.phase() == Phase::Active && !self.state.is_upgrading {
             let is_hurried = !requests.is_empty() || self.inbox.has_ready(&self.state.held);
             self.tidy(&storage, board, floor, is_hurried)?;
         }
@@ -146,11 +153,13 @@ impl Replica {
             return Ok(Stepped::IntoNewRole);
         };
         self.sponsor(storage.as_ref(), board, &mut attachments)?;
+        // Discarding blocks takes time, so it comes before the gate is closed.
+        let is_gone = |state: &State, origin| !state.roster.present().any(|(id, _)| id == origin);
+        staging::conclude(storage.as_ref(), &mut self.state, is_gone)?;
         self.apply(host, &storage, board, attachments)?;
 
         self.follow_roster(board);
-        let is_gone = |state: &State, origin| !state.roster.present().any(|(id, _)| id == origin);
-        staging::conclude(storage.as_ref(), &mut self.state, is_gone)?;
+        staging::conclude(storage.as_ref(), &mut self.state, |_, _| false)?;
         self.choose_sources(storage.as_ref(), board)?;
         self.has_more_to_do |= self.count_reports(floor) && self.phase() == Phase::Active;
         if self.state.held.vector.sum() != held_before {
@@ -172,6 +181,7 @@ impl Replica {
             complete_round: roster.complete_round,
             floor: floor.min(self.progress.settled),
             shunned: roster.shunned(),
+            upgrade_point: Some(self.state.upgrade_point),
         };
         let mut has_changed = self.tallies.entry(*me).or_default().update(&own, &held.vector);
         if has_changed {

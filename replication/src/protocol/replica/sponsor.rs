@@ -265,7 +265,13 @@ impl Replica {
             copy: CopyId { sponsor: state.me, purged: progress.purged, settled: progress.settled, last, vector },
             bytes: 0,
             // The join is under way until the joiner's first entry is stable.
-            state: State { group: state.group, last_change: 1, ..State::new(id, roster, held) },
+            state: State {
+                group: state.group,
+                last_change: 1,
+                is_upgrading: state.is_upgrading,
+                upgrade_point: state.upgrade_point,
+                ..State::new(id, roster, held)
+            },
         })
     }
 }

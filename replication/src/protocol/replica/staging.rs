@@ -5,6 +5,7 @@ use crate::codec;
 use crate::entry::Entry;
 use crate::protocol::state::State;
 use crate::protocol::transfer::{Download, Extent, Subject};
+use crate::protocol::unfinished::Unfinished;
 use xrep_engine::storage::{Storage, Table};
 use xrep_engine::store::{self, DocumentId};
 use xrep_engine::{MirrorId, Result};
@@ -28,19 +29,22 @@ pub fn begin_or_resume(storage: &dyn Storage, state: &mut State, entry: &Entry) 
         storage.put(Table::Membership, &key(origin), &codec::encode(&documents))?;
         Vec::new()
     };
+    entry.created_documents().try_for_each(|id| Unfinished::Document(id).mark(storage))?;
     Ok(Download::new(Subject::Blocks { origin, sequence }, extent, resume_at))
 }
 
 /// Ends the staging of the entries that have been applied, and of those whose origin `is_lost`.
 pub fn conclude(storage: &dyn Storage, state: &mut State, is_lost: impl Fn(&State, MirrorId) -> bool) -> Result<()> {
     for (origin, sequence) in state.staged.clone() {
-        if state.held.count(origin) < sequence {
-            if !is_lost(state, origin) {
-                continue;
-            }
-            if let Some(row) = storage.get(Table::Membership, &key(origin))? {
-                discard_blocks(storage, codec::decode::<Vec<u64>>("a list of documents", &row)?)?;
-            }
+        let is_applied = state.held.count(origin) >= sequence;
+        if !is_applied && !is_lost(state, origin) {
+            continue;
+        }
+        let row = storage.get(Table::Membership, &key(origin))?;
+        let documents: Vec<u64> = row.map_or(Ok(Vec::new()), |row| codec::decode("a list of documents", &row))?;
+        documents.iter().try_for_each(|&id| Unfinished::Document(id).unmark(storage))?;
+        if !is_applied {
+            discard_blocks(storage, documents)?;
         }
         state.staged.remove(&origin);
         storage.delete(Table::Membership, &key(origin))?;

@@ -1,0 +1,84 @@
+//! Locks on the extension's tables.
+//!
+//! A commit waits for other commits and for the worker, so it could deadlock with a DBA's command that
+//! waits for a table in between. Hence a writer takes all its locks first, and holds none while it waits
+//! for one. A reader's locks last for one call (see `access`).
+
+use super::access;
+use super::catalog::{Relations, current_database};
+use pgrx::pg_sys::{self, LOCKMODE, Oid};
+use xrep_engine::storage::Table;
+
+pub(super) const READ: LOCKMODE = pg_sys::AccessShareLock as LOCKMODE;
+pub(super) const WRITE: LOCKMODE = pg_sys::RowExclusiveLock as LOCKMODE;
+
+// SAFETY, for the whole file: the lock manager takes any id, inside a transaction.
+
+/// Locks every table until the transaction ends: those in `written` for writing, the others for reading.
+pub fn lock_all(relations: &Relations, written: &[Table]) {
+    let wanted = Table::ALL.map(|table| (relations.of(table), if written.contains(&table) { WRITE } else { READ }));
+    let unlock = |&(id, mode): &(Oid, LOCKMODE)| unsafe { pg_sys::UnlockRelationOid(id, mode) };
+    let mut awaited = None;
+    loop {
+        let busy = wanted.iter().position(|&(id, mode)| !unsafe { pg_sys::ConditionalLockRelationOid(id, mode) });
+        awaited.inspect(unlock);
+        let Some(busy) = busy else { return };
+        wanted[..busy].iter().for_each(unlock);
+        access::close_all();
+        let (id, mode) = *awaited.insert(wanted[busy]);
+        unsafe { pg_sys::LockRelationOid(id, mode) };
+    }
+}
+
+/// Locks one table or index. Before it waits, it gives up the locks that this call holds only to read.
+pub(super) fn lock(relation: Oid, mode: LOCKMODE) {
+    if !unsafe { pg_sys::ConditionalLockRelationOid(relation, mode) } {
+        access::close_readers();
+        unsafe { pg_sys::LockRelationOid(relation, mode) };
+    }
+}
+
+fn tag(relation: Oid) -> pg_sys::LOCKTAG {
+    pg_sys::LOCKTAG {
+        locktag_field1: current_database(),
+        locktag_field2: relation.to_u32(),
+        locktag_type: pg_sys::LockTagType::LOCKTAG_RELATION as u8,
+        locktag_lockmethodid: pg_sys::DEFAULT_LOCKMETHOD as u8,
+        ..Default::default()
+    }
+}
+
+fn is_held(relation: Oid, mode: LOCKMODE) -> bool {
+    unsafe {
+        pg_sys::LockHeldByMe(
+            &tag(relation),
+            mode,
+            #[cfg(not(feature = "pg15"))]
+            false,
+        )
+    }
+}
+
+/// A table for which another process waits because this transaction has locked it.
+pub fn contested_table(relations: &Relations) -> Option<Table> {
+    Table::ALL.into_iter().find(|&table| {
+        let id = relations.of(table);
+        (READ..=pg_sys::AccessExclusiveLock as LOCKMODE)
+            .any(|mode| is_held(id, mode) && unsafe { pg_sys::LockHasWaiters(&tag(id), mode, false) })
+    })
+}
+
+/// Whether this transaction has dropped the tables.
+pub fn has_dropped(relations: &Relations) -> bool {
+    let log = relations.of(Table::Log);
+    is_held(log, pg_sys::AccessExclusiveLock as LOCKMODE) && unsafe { pg_sys::get_rel_relkind(log) } == 0
+}
+
+/// Keeps `DROP EXTENSION` out until this transaction ends. That takes the same lock first, so the
+/// two cannot deadlock over the tables.
+pub fn lock_extension() {
+    unsafe {
+        let extension = pg_sys::get_extension_oid(c"xrep".as_ptr(), true);
+        pg_sys::LockDatabaseObject(pg_sys::ExtensionRelationId, extension, 0, READ);
+    }
+}
