@@ -3,14 +3,16 @@
 //! Only the blocks that a version falls into are written again. Readers under older snapshots still
 //! see the old blocks with the old versions, which read the same.
 
-use super::block::{Block, Packer};
+use super::block::{Block, Packer, Slot};
 use super::deleted::DeletedRanges;
 use super::key::{DocumentId, ID_BYTES, NODE_LIST, list_of, split_entry, split_list, tag, value_section, versioned};
-use super::version::{Version, malformed};
+use super::version::{Version, encode_folded_name, malformed, tally_of_name};
 use super::write::Written;
+use super::{Tally, census};
 use crate::label::Label;
 use crate::storage::{Storage, Table, key_after, prefix_end};
 use crate::{Error, Place, Result, interrupt};
+use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 
@@ -29,7 +31,9 @@ pub fn erase(storage: &dyn Storage, written: &Written, place: Place) -> Result<(
 }
 
 /// The entries must follow those folded before, in order, and nobody may read at an earlier place again.
-pub fn fold(storage: &dyn Storage, entries: &[(Place, Written)]) -> Result<()> {
+/// Gives the change to [`super::check::catalogue_tally`].
+pub fn fold(storage: &dyn Storage, entries: &[(Place, Written)]) -> Result<Tally> {
+    let mut names = Tally::default();
     let mut newest = BTreeMap::<DocumentId, BTreeMap<Vec<u8>, Place>>::new();
     for (place, written) in entries {
         for key in written.entries() {
@@ -45,9 +49,29 @@ pub fn fold(storage: &dyn Storage, entries: &[(Place, Written)]) -> Result<()> {
             let value = storage.get(Table::Versions, &versioned(&key, place))?;
             versions.push(Stable { value: value.ok_or_else(|| Error::corrupt("a version is missing"))?, key, place });
         }
-        Folder { storage, document }.fold(versions)?;
+        if document == DocumentId::CATALOGUE {
+            versions.iter().try_for_each(|version| fold_name(storage, version, &mut names))?;
+        } else {
+            Folder { storage, document, census_change: Cell::new(0) }.fold(versions)?;
+        }
     }
-    entries.iter().try_for_each(|(place, written)| erase(storage, written, *place))
+    entries.iter().try_for_each(|(place, written)| erase(storage, written, *place))?;
+    Ok(names)
+}
+
+fn fold_name(storage: &dyn Storage, Stable { key, value, .. }: &Stable, names: &mut Tally) -> Result<()> {
+    if let Some(old) = storage.get(Table::Blocks, key)? {
+        names.subtract(tally_of_name(key, &old));
+    }
+    match Version::decode(value)? {
+        Version::Deleted => storage.delete(Table::Blocks, key),
+        Version::Document(id) => {
+            let row = encode_folded_name(key, id);
+            names.add(tally_of_name(key, &row));
+            storage.put(Table::Blocks, key, &row)
+        }
+        _ => Err(malformed()),
+    }
 }
 
 struct Stable {
@@ -60,30 +84,17 @@ impl Stable {
     fn has_tag(&self, tag: u8) -> bool {
         self.key.get(ID_BYTES) == Some(&tag)
     }
-
-    fn pack(&self, deleted: &DeletedRanges, packer: &mut Packer<'_>) -> Result<()> {
-        let (list, label) = split_entry(&self.key[ID_BYTES..])?;
-        let ((section, hash), is_hidden) = (split_list(list), deleted.hides(&label, self.place));
-        match Version::decode(&self.value)?.into_record(label)? {
-            Some(record) if !is_hidden => packer.push(section, hash, &record),
-            _ => Ok(()),
-        }
-    }
 }
 
 struct Folder<'a> {
     storage: &'a dyn Storage,
     document: DocumentId,
+    /// It wraps, as the census does.
+    census_change: Cell<u32>,
 }
 
 impl Folder<'_> {
     fn fold(&self, mut versions: Vec<Stable>) -> Result<()> {
-        if self.document == DocumentId::CATALOGUE {
-            return versions.iter().try_for_each(|version| match Version::decode(&version.value)? {
-                Version::Deleted => self.storage.delete(Table::Blocks, &version.key),
-                _ => self.storage.put(Table::Blocks, &version.key, &version.value),
-            });
-        }
         if versions.iter().any(|version| version.has_tag(tag::DROPPED)) {
             return discard(self.storage, self.document);
         }
@@ -94,7 +105,41 @@ impl Folder<'_> {
         }
         let deleted = DeletedRanges::new(ranges);
         self.clear(&deleted)?;
-        self.merge(&versions, &deleted)
+        self.merge(&versions, &deleted)?;
+        self.update_census()
+    }
+
+    fn note_removed(&self, section: &[u8], slot: &Slot) {
+        if section == NODE_LIST {
+            self.census_change.update(|change| change.wrapping_sub(census::weight(slot.kind)));
+        }
+    }
+
+    fn update_census(&self) -> Result<()> {
+        if self.census_change.get() == 0 {
+            return Ok(());
+        }
+        let Some((_, block)) = self.block_from(&self.document.prefix(census::SECTION))? else { return Ok(()) };
+        let Some((_, old)) = block.entries().find(|(section, _)| *section == census::SECTION) else { return Ok(()) };
+        let new = old.hash.wrapping_add(self.census_change.get());
+        let mut versions = [(old.hash, Version::Deleted), (new, Version::Present)].map(|(count, version)| Stable {
+            key: self.document.key(&[census::SECTION, &count.to_be_bytes()].concat(), &Label::FIRST),
+            place: Place::END,
+            value: version.encode(),
+        });
+        versions.sort_by(|one, other| one.key.cmp(&other.key));
+        self.merge(&versions, &DeletedRanges::default())
+    }
+
+    fn pack(&self, version: &Stable, deleted: &DeletedRanges, packer: &mut Packer<'_>) -> Result<()> {
+        let (list, label) = split_entry(&version.key[ID_BYTES..])?;
+        let ((section, hash), is_hidden) = (split_list(list), deleted.hides(&label, version.place));
+        let record = Version::decode(&version.value)?.into_record(label)?;
+        let Some(record) = record.filter(|_| !is_hidden) else { return Ok(()) };
+        if section == NODE_LIST {
+            self.census_change.update(|change| change.wrapping_add(census::weight(record.kind)));
+        }
+        packer.push(section, hash, &record)
     }
 
     /// The first block whose key is not below `from`.
@@ -167,7 +212,10 @@ impl Folder<'_> {
                 for (key, slot) in block.entries() {
                     if !is_deleted(key, block.label(slot.start)) {
                         packer.copy(key, &block, slot)?;
-                    } else if let Some(name) = block.name(slot).filter(|_| key == NODE_LIST && slot.kind.is_listed()) {
+                        continue;
+                    }
+                    self.note_removed(key, slot);
+                    if let Some(name) = block.name(slot).filter(|_| key == NODE_LIST && slot.kind.is_listed()) {
                         name_lists.insert(list_of(slot.kind.node_kind(), name));
                     }
                 }
@@ -219,8 +267,11 @@ impl Folder<'_> {
             while let Some((_, (section, slot))) = slots.next_if(|(index, _)| *index < at) {
                 packer.copy(section, block, slot)?;
             }
-            slots.next_if(|(_, (_, slot))| at < within.end && block.compare(slot.start, &label).is_eq());
-            version.pack(deleted, packer)?;
+            let is_replaced = |slot: &Slot| at < within.end && block.compare(slot.start, &label).is_eq();
+            if let Some((_, (section, slot))) = slots.next_if(|(_, (_, slot))| is_replaced(slot)) {
+                self.note_removed(section, slot);
+            }
+            self.pack(version, deleted, packer)?;
         }
         slots.try_for_each(|(_, (section, slot))| packer.copy(section, block, slot))
     }

@@ -6,7 +6,7 @@ use super::key::{
     DocumentId, ID_BYTES, name_list, push_name_part, section_length, split_version, tag, value_hash, value_list,
 };
 use super::read::{Cursor, List, Reader, Snapshot, StoredNode};
-use super::version::{Next, Version, cause, malformed};
+use super::version::{Next, Version, cause, decode_folded_name, malformed};
 use super::write::Step;
 use crate::label::Label;
 use crate::model::NodeKind;
@@ -19,10 +19,9 @@ use std::rc::Rc;
 /// Checks that any row of `Table::Blocks` can be read in full.
 pub fn check_block(key: &[u8], value: &[u8]) -> Result<()> {
     if DocumentId::split(key)?.0 == DocumentId::CATALOGUE {
-        return catalogue::check_row(key, value);
+        return catalogue::check_row(key, value).and(decode_folded_name(key, value).map(drop));
     }
-    let block = Block::decode_row(key, value)?;
-    block.slots.iter().try_for_each(|slot| block.record(slot).map(drop))
+    Block::decode_fully(key, value).map(drop)
 }
 
 /// The place in the key of a row of `Table::Versions`.

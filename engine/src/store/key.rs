@@ -86,9 +86,17 @@ pub(super) const FIRST_NUMBER: u32 = 1 << 31;
 /// Lookups compare the value itself afterwards.
 pub(super) fn value_hash(value: &str) -> u32 {
     let trimmed = value.trim_matches(is_space);
-    let may_be_number = trimmed.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b'-' | b'+' | b'e' | b'E'));
-    let as_number = may_be_number.then(|| trimmed.parse().ok().and_then(number_hash)).flatten();
-    as_number.unwrap_or_else(|| (XxHash3_64::oneshot(value.as_bytes()) as u32 % FIRST_NUMBER).max(COMPLEX + 1))
+    let as_number = may_be_number(trimmed).then(|| trimmed.parse().ok().and_then(number_hash)).flatten();
+    as_number.unwrap_or_else(|| text_hash(XxHash3_64::oneshot(value.as_bytes())))
+}
+
+pub(super) fn may_be_number(trimmed: &str) -> bool {
+    trimmed.bytes().all(|byte| matches!(byte, b'0'..=b'9' | b'.' | b'-' | b'+' | b'e' | b'E'))
+}
+
+/// What a value that is no number is listed under, given its XXH3-64.
+pub(super) fn text_hash(hash: u64) -> u32 {
+    (hash as u32 % FIRST_NUMBER).max(COMPLEX + 1)
 }
 
 pub(super) fn number_hash(number: f64) -> Option<u32> {

@@ -5,6 +5,7 @@
 //! lists' last, partial blocks are packed together, so a small document is a single row.
 
 use super::block::{Block, Gauge, Packer, write_block};
+use super::census;
 use super::key::{DocumentId, NODE_LIST, list_of, value_section};
 use super::record::{Content, Kind, Record};
 use super::shred::{Output, Shredder};
@@ -54,6 +55,7 @@ pub struct Lists<'a> {
     by_key: BTreeMap<Vec<u8>, usize>,
     /// The lists of each of the shredder's names, as an element's and as an attribute's.
     by_name: Vec<[Option<usize>; 2]>,
+    census: u32,
 }
 
 impl Lists<'_> {
@@ -145,6 +147,7 @@ impl Lists<'_> {
                 packer.push_hashed(&section, (entry >> 32) as u32, Label::loaded(entry as u32))?;
             }
         }
+        packer.push_hashed(census::SECTION, self.census, Label::FIRST)?;
         packer.flush()
     }
 }
@@ -176,6 +179,7 @@ impl Output for Lists<'_> {
 
     #[inline]
     fn unlisted(&mut self, record: &Record<'_>) -> Result<()> {
+        self.census = self.census.wrapping_add(census::weight(record.kind));
         self.push(0, record).map(drop)
     }
 }
@@ -183,7 +187,7 @@ impl Output for Lists<'_> {
 impl<'a> Loader<'a> {
     pub fn new(storage: &'a dyn Storage, document: DocumentId) -> Self {
         let (drafts, free_drafts, lists, by_key, by_name) = Default::default();
-        let mut lists = Lists { storage, document, drafts, free_drafts, lists, by_key, by_name };
+        let mut lists = Lists { storage, document, drafts, free_drafts, lists, by_key, by_name, census: 0 };
         lists.list(NODE_LIST.to_vec());
         // The document node is the first slot of the first draft, and stays open to the end.
         lists.drafts[0].block.push(&Record::default());

@@ -16,6 +16,9 @@
 
 mod block;
 mod catalogue;
+mod census;
+pub mod check;
+mod checksum;
 mod deleted;
 mod fold;
 mod inspect;
@@ -24,6 +27,7 @@ mod loader;
 mod read;
 mod record;
 mod shred;
+mod tally;
 #[cfg(test)]
 pub(crate) mod tests;
 mod version;
@@ -35,6 +39,7 @@ pub use inspect::{Posting, check_block, version_place};
 pub use key::DocumentId;
 pub use loader::Loader;
 pub use read::{StoredAxis, StoredNode, emit_document};
+pub use tally::Tally;
 pub use write::{Changes, Overwritten, Written};
 
 pub(crate) use read::{Snapshot, Sought, Tracker};

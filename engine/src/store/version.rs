@@ -3,6 +3,8 @@
 //! The paper gives a posting a pair of timestamps. Here they are two rows, one that creates it and one
 //! that deletes it, so no row is ever changed. A reader takes the newest row at or before its place.
 
+use super::Tally;
+use super::checksum::{self, checksum};
 use super::key::{DocumentId, split_version, versioned};
 use super::record::{DEEPEST, Kind, Record, read_name, spell};
 use crate::label::Label;
@@ -10,8 +12,13 @@ use crate::storage::{Storage, Table, prefix_end};
 use crate::{Error, Place, Result, interrupt};
 use serde::{Deserialize, Serialize};
 use std::ops::ControlFlow;
+use twox_hash::XxHash3_128;
 
-const FORMAT_VERSION: u8 = 1;
+/// A version is made, kept in memory and hashed in format version 1, so that its hash is the same in every release.
+const PLAIN: u8 = 1;
+
+/// A stored row ends in a checksum.
+const FORMAT_VERSION: u8 = 2;
 
 /// Stepping over this many rows costs as much as a new seek.
 const ROWS_PER_SEEK: usize = 6;
@@ -56,7 +63,7 @@ pub(super) struct NodeVersion<'a> {
 
 impl<'a> Version<'a> {
     pub fn encode(&self) -> Vec<u8> {
-        postcard::to_extend(self, vec![FORMAT_VERSION]).expect("writing to a vector cannot fail")
+        postcard::to_extend(self, vec![PLAIN]).expect("writing to a vector cannot fail")
     }
 
     pub fn encode_node(record: &Record<'_>, cause: u8) -> Vec<u8> {
@@ -67,8 +74,13 @@ impl<'a> Version<'a> {
     }
 
     pub fn decode(row: &'a [u8]) -> Result<Self> {
-        match row.split_first() {
-            Some((&FORMAT_VERSION, body)) => postcard::from_bytes(body).map_err(|_| malformed()),
+        postcard::from_bytes(body(row)?).map_err(|_| malformed())
+    }
+
+    /// Refuses bytes after the version.
+    pub fn decode_exactly(row: &'a [u8]) -> Result<Self> {
+        match postcard::take_from_bytes(body(row)?) {
+            Ok((version, [])) => Ok(version),
             _ => Err(malformed()),
         }
     }
@@ -88,6 +100,58 @@ impl<'a> Version<'a> {
             Self::DeletedRange(..) | Self::Document(_) => Err(malformed()),
         }
     }
+}
+
+/// What lies between a row's format version and its checksum.
+fn body(row: &[u8]) -> Result<&[u8]> {
+    match row {
+        [PLAIN, body @ ..] => Ok(body),
+        [FORMAT_VERSION, ..] => checksum::verified(&[], row)
+            .and_then(|checked| checked.get(1..))
+            .ok_or_else(|| Error::corrupt("a version has a wrong checksum")),
+        _ => Err(malformed()),
+    }
+}
+
+/// What [`Version::encode`] gave, as it is stored.
+pub(super) fn stored(plain: &[u8]) -> Vec<u8> {
+    let mut row = Vec::with_capacity(plain.len() + size_of::<checksum::Checksum>());
+    row.extend_from_slice(plain);
+    row[0] = FORMAT_VERSION;
+    checksum::append(&[], row)
+}
+
+/// Undoes [`stored`], unless the row is damaged.
+pub(super) fn plain(row: &[u8]) -> Option<Vec<u8>> {
+    body(row).ok().map(|body| [&[PLAIN], body].concat())
+}
+
+/// Adds a row to the hash of an entry's rows. The key has no place.
+pub(super) fn hash_row(hasher: &mut XxHash3_128, key: &[u8], plain: &[u8]) {
+    for part in [key, plain] {
+        hasher.write(&(part.len() as u64).to_le_bytes());
+        hasher.write(part);
+    }
+}
+
+/// A folded row of the catalogue. No effect vouches for its key any more, so it holds a checksum of that too.
+pub(super) fn encode_folded_name(key: &[u8], id: DocumentId) -> Vec<u8> {
+    stored(&[&Version::Document(id).encode()[..], &checksum(key, &[])].concat())
+}
+
+pub(super) fn decode_folded_name(key: &[u8], row: &[u8]) -> Result<DocumentId> {
+    match postcard::take_from_bytes(body(row)?) {
+        Ok((Version::Document(DocumentId::CATALOGUE), _)) => Err(malformed()),
+        Ok((Version::Document(id), [])) if row[0] == PLAIN => Ok(id),
+        Ok((Version::Document(id), sum)) if row[0] == FORMAT_VERSION && sum == checksum(key, &[]) => Ok(id),
+        Ok((Version::Document(_), _)) => Err(Error::corrupt("it was written for another name")),
+        _ => Err(malformed()),
+    }
+}
+
+/// What a folded row adds to the catalogue's tally, which is the same in each format version.
+pub(super) fn tally_of_name(key: &[u8], row: &[u8]) -> Tally {
+    Tally::of(key, &decode_folded_name(key, row).map_or(0, u64::from).to_be_bytes())
 }
 
 pub(super) fn malformed() -> Error {

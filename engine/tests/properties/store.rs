@@ -1,9 +1,11 @@
 //! One document in the store, changed by one entry after another.
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use xrep_engine::query::{Statement, Variables};
 use xrep_engine::storage::MemoryStorage;
+use xrep_engine::store::check::{Checker, Findings, Scope};
 use xrep_engine::store::{self, Changes, DocumentId, Loader, Written};
 use xrep_engine::workspace::{Options, Workspace};
 use xrep_engine::xml::{self, Digest, Writer};
@@ -20,11 +22,13 @@ pub struct Store {
     storage: Rc<MemoryStorage>,
     last: Place,
     unfolded: Vec<(Place, Written)>,
+    rows_hashes: BTreeMap<Place, u128>,
 }
 
 impl Store {
     pub fn holding(document: &str) -> Self {
-        let mut store = Self { storage: Rc::default(), last: Place::START, unfolded: Vec::new() };
+        let mut store =
+            Self { storage: Rc::default(), last: Place::START, unfolded: Vec::new(), rows_hashes: BTreeMap::new() };
         let mut loader = Loader::new(&*store.storage, DocumentId(1));
         xml::parse(document, None, &mut loader).unwrap();
         loader.finish().unwrap();
@@ -36,7 +40,12 @@ impl Store {
 
     /// A store of its own with the same content.
     pub fn fork(&self) -> Self {
-        Self { storage: Rc::new((*self.storage).clone()), last: self.last, unfolded: self.unfolded.clone() }
+        Self {
+            storage: Rc::new((*self.storage).clone()),
+            last: self.last,
+            unfolded: self.unfolded.clone(),
+            rows_hashes: self.rows_hashes.clone(),
+        }
     }
 
     pub fn last(&self) -> Place {
@@ -55,12 +64,23 @@ impl Store {
         let number = self.last.sequence + 1;
         self.last = Place { round: 0, sum: number, origin: 1, sequence: number };
         self.unfolded.push((self.last, changes.write(&*self.storage, self.last).unwrap()));
+        self.rows_hashes.insert(self.last, if changes.is_empty() { 0 } else { changes.rows_hash });
+        self.assert_sound();
+    }
+
+    fn assert_sound(&self) {
+        let mut checker = Checker::new(&*self.storage, Findings::new(Scope::Everything)).unwrap();
+        for (place, written) in &self.unfolded {
+            checker.check_written(*place, written, self.rows_hashes[place]).unwrap();
+        }
+        assert_eq!(checker.finish().unwrap().into_list(), []);
     }
 
     /// Folds all entries but the newest `kept`.
     pub fn fold(&mut self, kept: usize) {
         let stable: Vec<_> = self.unfolded.drain(..self.unfolded.len().saturating_sub(kept)).collect();
         store::fold(&*self.storage, &stable).unwrap();
+        self.assert_sound();
     }
 }
 

@@ -5,6 +5,7 @@ use super::{
     Slot, Source, flag,
 };
 use crate::label::Label;
+use crate::store::checksum;
 use crate::store::key::{DocumentId, NODE_LIST, is_value_list, section_length};
 use crate::store::record::{DEEPEST, Kind, read_name};
 use crate::{Error, Result};
@@ -70,7 +71,7 @@ pub(super) fn unpack_text(packed: &[u8]) -> Result<String> {
 fn header(row: &[u8]) -> Result<(u32, Input<'_>)> {
     let mut input = Input(row);
     match input.byte() {
-        Some(FORMAT_VERSION) => Ok((input.number().ok_or_else(malformed)?, input)),
+        Some(1 | FORMAT_VERSION) => Ok((input.number().ok_or_else(malformed)?, input)),
         Some(version) => Err(Error::corrupt(format!("a block has the unknown format version {version}"))),
         None => Err(malformed()),
     }
@@ -206,7 +207,8 @@ impl<'a> Decoder<'a> {
     }
 }
 
-fn decode_body(row: &[u8], mut input: Input<'_>) -> Option<Block> {
+/// `input` ends at `text_end` of the row.
+fn decode_body(row: &[u8], text_end: usize, mut input: Input<'_>) -> Option<Block> {
     let structure = unpack(input.bytes()?)?;
     let mut entries = Input(&structure);
     let lengths = Input(entries.bytes()?);
@@ -215,7 +217,7 @@ fn decode_body(row: &[u8], mut input: Input<'_>) -> Option<Block> {
     for _ in 0..name_count {
         names.push(read_name(entries.bytes()?)?);
     }
-    let row = Row { bytes: row.into(), text_at: row.len() - input.0.len(), text: OnceCell::new() };
+    let row = Row { bytes: row.into(), text_at: text_end - input.0.len(), text_end, text: OnceCell::new() };
     let block = Block { names, row: Some(Rc::new(row)), ..Block::default() };
     let (mut decoder, mut slots) = (Decoder { block, lengths, text_length: 0, extension: Vec::new() }, Vec::new());
     while slots.is_empty() || !entries.0.is_empty() {
@@ -229,6 +231,27 @@ impl Block {
     pub fn decode_row(key: &[u8], value: &[u8]) -> Result<Self> {
         let document = DocumentId::split(key)?.0;
         let has_key = |block: &Self| block.key(document, block.slots.len() - 1) == key;
-        decode_body(value, header(value)?.1).filter(has_key).ok_or_else(malformed)
+        let checked = match value.first() {
+            Some(&FORMAT_VERSION) => {
+                checksum::verified(key, value).ok_or_else(|| Error::corrupt("a block has a wrong checksum"))?
+            }
+            _ => value,
+        };
+        decode_body(value, checked.len(), header(checked)?.1).filter(has_key).ok_or_else(malformed)
+    }
+
+    /// Also checks what a reader takes on trust or leaves for later: the values, and the count of nodes.
+    pub fn decode_fully(key: &[u8], value: &[u8]) -> Result<Self> {
+        let block = Self::decode_row(key, value)?;
+        let (mut nodes, mut text_length) = (0, 0);
+        for (section, slot) in block.entries() {
+            let length = block.value(slot)?.map_or(0, str::len);
+            text_length += if slot.source == Source::Stored { length } else { 0 };
+            nodes += u32::from(section == NODE_LIST && slot.kind != Kind::Piece);
+        }
+        if nodes != node_count(value)? || text_length != block.row.as_deref().map_or(Ok(""), Row::text)?.len() {
+            return Err(malformed());
+        }
+        Ok(block)
     }
 }

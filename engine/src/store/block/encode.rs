@@ -3,6 +3,7 @@
 use super::{Ancestors, Block, EXTENDED, FORMAT_VERSION, LabelRef, Slot, Source, flag};
 use crate::Result;
 use crate::label::Label;
+use crate::store::checksum;
 use crate::store::key::{NODE_LIST, is_value_list};
 use crate::store::record::{Kind, spell};
 
@@ -114,7 +115,8 @@ impl Encoder<'_> {
 }
 
 impl Block {
-    pub fn encode(&self) -> Result<Vec<u8>> {
+    /// `key` is the row's, which the checksum covers.
+    pub fn encode(&self, key: &[u8]) -> Result<Vec<u8>> {
         let mut encoder = Encoder {
             block: self,
             entries: Vec::with_capacity(8 * self.slots.len()),
@@ -150,6 +152,6 @@ impl Block {
         push_number(&mut row, nodes as u64);
         push_bytes(&mut row, &pack(&structure));
         row.extend_from_slice(&pack(&encoder.text));
-        Ok(row)
+        Ok(checksum::append(key, row))
     }
 }

@@ -23,7 +23,8 @@ use std::cmp::Ordering;
 use std::ops::Range;
 use std::rc::Rc;
 
-const FORMAT_VERSION: u8 = 1;
+/// Version 1 is the same without the checksum.
+const FORMAT_VERSION: u8 = 2;
 
 /// More than any block holds. It bounds what damaged bytes can make the decoder allocate.
 const MOST_SLOTS: usize = 8192;
@@ -107,6 +108,8 @@ struct Row {
     bytes: Box<[u8]>,
     /// Where its packed text starts.
     text_at: usize,
+    /// Where that ends, before the checksum.
+    text_end: usize,
     text: OnceCell<String>,
 }
 
@@ -115,9 +118,8 @@ impl Row {
     fn text(&self) -> Result<&str> {
         match self.text.get() {
             Some(text) => Ok(text),
-            None => {
-                decode::unpack_text(&self.bytes[self.text_at..]).map(|text| self.text.get_or_init(|| text).as_str())
-            }
+            None => decode::unpack_text(&self.bytes[self.text_at..self.text_end])
+                .map(|text| self.text.get_or_init(|| text).as_str()),
         }
     }
 }

@@ -10,9 +10,10 @@ use crate::{Result, interrupt};
 pub fn write_block(storage: &dyn Storage, document: DocumentId, block: &Block, gauge: &mut Gauge) -> Result<()> {
     interrupt::poll();
     let Some(last) = block.slots.len().checked_sub(1) else { return Ok(()) };
-    let row = block.encode()?;
+    let key = block.key(document, last);
+    let row = block.encode(&key)?;
     gauge.learn(block, row.len());
-    storage.insert(Table::Blocks, &block.key(document, last), &row)
+    storage.insert(Table::Blocks, &key, &row)
 }
 
 pub struct Packer<'a> {

@@ -2,6 +2,7 @@
 
 use super::{DOCUMENT, Database, catalogue, run};
 use crate::storage::{Storage, Table};
+use crate::store::check::{Checker, Findings, Scope};
 use crate::store::check_block;
 use crate::{Class, Result};
 use rand::{Rng, SeedableRng};
@@ -28,17 +29,55 @@ fn printed(rows: &Rows) -> String {
     rows.iter().map(|(key, value)| format!("{} : {}\n", hex(key), hex(value))).collect()
 }
 
-#[test]
-fn the_fixtures_are_read_and_written() {
-    let mut written = Database::holding(r#"<!DOCTYPE a><a xmlns:p="u" p:k="7"><b>x</b> <!--c--><?d e?></a>"#);
-    written.update("replace value of node /a/b with 'y'");
-    assert_eq!(printed(&written.rows(Table::Versions)), printed(&fixture("versions")));
+const LOADED: &str = r#"<!DOCTYPE a><a xmlns:p="u" p:k="7"><b>x</b> <!--c--><?d e?></a>"#;
+const UPDATE: &str = "replace value of node /a/b with 'y'";
 
-    // Another version of the compressor may write other blocks, but these must stay readable.
+fn written() -> Database {
+    let mut written = Database::holding(LOADED);
+    written.update(UPDATE);
+    written
+}
+
+#[test]
+fn versions_are_written_as_in_the_fixture() {
+    let written = written();
+    assert_eq!(
+        printed(&written.rows(Table::Versions)),
+        printed(&fixture("versions")),
+        "\n{}",
+        printed(&written.rows(Table::Blocks))
+    );
+}
+
+// Another version of the compressor may write other blocks, but these must stay readable.
+#[test]
+fn the_fixtures_of_each_format_version_are_read() {
+    assert_reads_as_written(&stored(["blocks", "versions"]));
+    assert_reads_as_written(&stored(["blocks-1", "versions-1"]));
+}
+
+#[test]
+fn the_hash_of_an_entrys_rows_is_that_of_format_version_1() {
+    let changes = Database::holding(LOADED).begin(UPDATE).changes();
+    let (place, keys) = written().unfolded.remove(0);
+    for names in [["blocks", "versions"], ["blocks-1", "versions-1"]] {
+        let stored = stored(names);
+        let mut checker = Checker::new(&*stored.storage, Findings::new(Scope::Everything)).unwrap();
+        checker.check_written(place, &keys, changes.rows_hash).unwrap();
+        assert_eq!(checker.finish().unwrap().into_list(), []);
+    }
+}
+
+fn stored(names: [&str; 2]) -> Database {
     let stored = Database::default();
-    for (table, name) in [(Table::Blocks, "blocks"), (Table::Versions, "versions")] {
+    for (table, name) in [Table::Blocks, Table::Versions].into_iter().zip(names) {
         fixture(name).iter().for_each(|(key, value)| stored.storage.insert(table, key, value).unwrap());
     }
+    stored
+}
+
+fn assert_reads_as_written(stored: &Database) {
+    let written = written();
     assert_eq!(stored.query("/"), written.query("/"), "\n{}", printed(&written.rows(Table::Blocks)));
     let lookups =
         "declare namespace p = 'u'; count(/a[@p:k = 7]), count(/a[b = 'y']), count(/a[b = 'x']), count(/a[. = 'y '])";
@@ -72,7 +111,9 @@ fn a_damaged_row_gives_an_error_or_an_answer_and_never_a_panic() {
         let table = if seed % 3 == 0 { Table::Versions } else { Table::Blocks };
         let rows = database.rows(table);
         let (key, value) = &rows[random.random_range(usize::from(table == Table::Blocks)..rows.len())];
-        let (mut damaged, at) = (value.clone(), random.random_range(0..value.len()));
+        // Without its checksum the row has format version 1, and the damage reaches the decoder.
+        let mut damaged = [&[1], &value[1..value.len() - 4]].concat();
+        let at = random.random_range(0..damaged.len());
         match random.random_range(0..8) {
             0 => damaged.truncate(at),
             bit => damaged[at] ^= 1 << bit >> (seed % 2),
@@ -81,6 +122,8 @@ fn a_damaged_row_gives_an_error_or_an_answer_and_never_a_panic() {
         let checked = if table == Table::Blocks { check_block(key, &damaged) } else { Ok(()) };
         refused += u64::from(use_all(&database).is_err_and(|error| error.class == Class::Corrupt));
         assert!(checked.err().is_none_or(|error| error.class == Class::Corrupt));
+        let checker = Checker::new(&*database.storage, Findings::new(Scope::Everything));
+        checker.and_then(Checker::finish).unwrap();
         database.storage.put(table, key, value).unwrap();
     }
     assert!(refused >= (seeds.end - seeds.start) / 4);

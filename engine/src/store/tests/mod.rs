@@ -1,5 +1,6 @@
 //! Tests of the store, and the database that they and those of the layers above run on.
 
+mod check;
 mod costs;
 mod format;
 mod history;

@@ -6,7 +6,7 @@ use crate::label::Label;
 use crate::storage::{MemoryStorage, Storage, Table};
 use crate::store::deleted::DeletedRanges;
 use crate::store::key::{DocumentId, split_entry, tag, versioned};
-use crate::store::version::{Next, Version, Versions, malformed};
+use crate::store::version::{Next, Version, Versions, hash_row, malformed, stored};
 use crate::{Place, Result, interrupt};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
@@ -107,10 +107,7 @@ impl Journal {
                     }
                 }
             }
-            for part in [key, value] {
-                hasher.write(&(part.len() as u64).to_le_bytes());
-                hasher.write(part);
-            }
+            hash_row(&mut hasher, key, value);
             rows.push((key.to_vec(), value.to_vec()));
             Ok(Next::Entry)
         })?;
@@ -144,7 +141,7 @@ impl Changes {
         let (mut written, mut previous) = (Written::default(), &[][..]);
         for (key, value) in &self.rows {
             interrupt::poll();
-            storage.insert(Table::Versions, &versioned(key, place), value)?;
+            storage.insert(Table::Versions, &versioned(key, place), &stored(value))?;
             let shared = previous.iter().zip(key).take_while(|(old, new)| old == new).count();
             written.0.push((shared, key[shared..].to_vec()));
             previous = key;

@@ -1,0 +1,83 @@
+//! The catalogue, read so that a damaged row stops nothing.
+
+use super::findings::{Findings, Scope};
+use super::rows::{KeyRange, Rows};
+use crate::storage::{Storage, Table, prefix_end};
+use crate::store::key::{DocumentId, ID_BYTES, split_version};
+use crate::store::version::{self, Version, malformed};
+use crate::store::{Tally, check_name};
+use crate::{Error, Result};
+use std::collections::BTreeMap;
+
+pub(super) fn range(scope: &Scope) -> KeyRange {
+    let prefix = DocumentId::CATALOGUE.prefix(&match scope {
+        Scope::Everything => Vec::new(),
+        Scope::Document(name) => [name.as_bytes(), &[0]].concat(),
+        Scope::Prefix(prefix) => prefix.as_bytes().to_vec(),
+    });
+    (prefix.clone(), prefix_end(&prefix))
+}
+
+/// The name in a key of the catalogue that has no place.
+pub(super) fn name_in(key: &[u8]) -> Option<&str> {
+    let name = std::str::from_utf8(key.get(ID_BYTES..)?.strip_suffix(&[0])?).ok()?;
+    check_name(name).is_ok().then_some(name)
+}
+
+/// The document that a row of the catalogue names, unless the row is a deletion.
+fn id_in(table: Table, key: &[u8], value: &[u8]) -> Result<Option<DocumentId>> {
+    name_in(key).ok_or_else(|| Error::corrupt("its key is no document's name"))?;
+    if table == Table::Blocks {
+        return version::decode_folded_name(key, value).map(Some);
+    }
+    match Version::decode_exactly(value)? {
+        Version::Document(id) if id != DocumentId::CATALOGUE => Ok(Some(id)),
+        Version::Deleted => Ok(None),
+        _ => Err(malformed()),
+    }
+}
+
+/// Whether a document has this name now. A damaged row counts as one.
+pub fn is_named(storage: &dyn Storage, name: &str) -> Result<bool> {
+    for table in [Table::Versions, Table::Blocks] {
+        let (from, to) = range(&Scope::Document(name.to_owned()));
+        let mut newest = None;
+        storage.first(table, &from, to.as_deref(), &mut |_, value| newest = Some(id_in(table, &from, value)))?;
+        if let Some(id) = newest {
+            return Ok(id != Ok(None));
+        }
+    }
+    Ok(false)
+}
+
+/// The documents within the scope that any version of the catalogue names.
+pub fn named_documents(storage: &dyn Storage, findings: &mut Findings) -> Result<BTreeMap<DocumentId, String>> {
+    let mut names = BTreeMap::<_, String>::new();
+    for (table, table_name) in [(Table::Blocks, "blocks"), (Table::Versions, "versions")] {
+        for row in Rows::between(storage, table, range(&findings.scope)) {
+            let (row, value) = row?;
+            let key = if table == Table::Blocks { &row } else { split_version(&row).map_or(&row[..], |(key, _)| key) };
+            match (id_in(table, key, &value), name_in(key)) {
+                (Err(error), name) => findings.damaged(name, table_name, &row, &error),
+                (Ok(Some(id)), Some(name)) => {
+                    let first = names.entry(id).or_insert_with(|| name.to_owned());
+                    if first != name {
+                        findings.add(Some(name), format_args!("the catalogue gives it the blocks of \"{first}\""));
+                    }
+                }
+                _ => {}
+            }
+        }
+    }
+    Ok(names)
+}
+
+/// Of the folded rows of the catalogue. [`crate::store::fold`] says how it changes.
+pub fn catalogue_tally(storage: &dyn Storage) -> Result<Tally> {
+    let mut tally = Tally::default();
+    for row in Rows::between(storage, Table::Blocks, range(&Scope::Everything)) {
+        let (key, value) = row?;
+        tally.add(version::tally_of_name(&key, &value));
+    }
+    Ok(tally)
+}
