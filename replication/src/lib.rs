@@ -5,6 +5,7 @@
 #![forbid(unsafe_code)]
 
 pub mod change;
+pub mod check;
 pub mod codec;
 pub mod entry;
 #[cfg(test)]

@@ -14,6 +14,7 @@ mod access;
 pub mod call;
 pub mod catalog;
 pub mod error;
+pub mod heap;
 pub mod libpq;
 pub mod memory;
 pub mod process;

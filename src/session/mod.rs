@@ -85,6 +85,14 @@ pub fn read<T>(body: impl FnOnce(&Workspace) -> Result<T>) -> Result<T> {
     body(&Workspace::new(tables, upto, Options { index_plans: settings::INDEX_PLANS.get(), ..Options::default() }))
 }
 
+/// The names and ids of the documents that this transaction has stored. Nothing names them before it commits.
+pub fn created_documents() -> Vec<(String, u64)> {
+    PENDING.with_borrow(|pending| {
+        let calls = pending.iter().flat_map(|pending| pending.transaction.calls());
+        calls.filter_map(|call| Some((call.document().to_owned(), call.created_document()?))).collect()
+    })
+}
+
 pub fn require_writable() -> Result<()> {
     match transaction::is_read_only() {
         false => Ok(()),

@@ -174,6 +174,12 @@ pub trait Sql {
         self.run(&format!("SELECT xrep_wait(timeout => '{} s')", PATIENCE.as_secs()));
     }
 
+    /// Asserts that `xrep_check` finds nothing.
+    #[track_caller]
+    fn assert_sound(&self) {
+        assert_eq!(self.rows("SELECT * FROM xrep_check()"), [""; 0], "xrep_check has findings");
+    }
+
     /// Waits until all history here is folded into blocks and purged.
     #[track_caller]
     fn wait_purged(&self) {

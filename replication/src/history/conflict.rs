@@ -3,6 +3,7 @@
 //! They follow from stable effects alone, so every mirror lists the same.
 
 use super::effect::{Effect, Verdict};
+use super::tallies::Records;
 use super::{Record, log};
 use crate::codec;
 use crate::entry::{Body, Call, Entry, Time};
@@ -144,17 +145,20 @@ fn key_at(time: Time) -> Vec<u8> {
 
 /// `time` is the group's clock at the entry: the highest commit time up to it.
 pub(super) fn record(storage: &dyn Storage, time: Time, place: Place, conflicts: &[Conflict]) -> Result<()> {
+    let mut records = Records::new(storage);
     for (index, conflict) in (0u32..).zip(conflicts) {
         let mut key = key_at(time);
         place.encode(&mut key);
         key.extend(index.to_be_bytes());
-        storage.insert(Table::Records, &key, &codec::encode(conflict))?;
+        records.insert(&key, &codec::encode(conflict))?;
     }
-    Ok(())
+    records.finish()
 }
 
 pub(super) fn expire(storage: &dyn Storage, time: Time) -> Result<()> {
-    storage.delete_range(Table::Records, &key_at(0), Some(&key_at(time.saturating_sub(KEPT_FOR))))
+    let mut records = Records::new(storage);
+    records.delete_range(&key_at(0), &key_at(time.saturating_sub(KEPT_FOR)))?;
+    records.finish()
 }
 
 /// In the order of the log.

@@ -11,6 +11,7 @@
 //! ──────┤ final, rows kept ┤ may still be evaluated again ┤ local commits go here
 //! ```
 
+pub(crate) mod check;
 mod conflict;
 mod effect;
 mod evaluate;
@@ -23,9 +24,11 @@ mod progress;
 mod purge;
 mod rewound;
 mod settle;
+mod tallies;
 #[cfg(test)]
 mod tests;
 mod transaction;
+mod unnamed;
 
 pub use conflict::{Conflict, ConflictKind, conflicts};
 pub use effect::{Header, clock, headers, last_place, place_of_row};
@@ -35,6 +38,7 @@ pub use progress::{Progress, progress};
 pub use purge::purge;
 pub use settle::settle;
 pub use transaction::{Isolation, Transaction};
+pub use unnamed::unnamed_documents;
 
 use xrep_engine::footprint::Footprint;
 
@@ -50,9 +54,15 @@ enum Record {
     OutcomeByNumber = b'n' as isize,
     Outcome = b'o' as isize,
     Progress = b'p' as isize,
+    Tallies = b't' as isize,
 }
 
 impl Record {
+    fn of(key: &[u8]) -> Option<Self> {
+        let all = [Self::Conflict, Self::OutcomeByNumber, Self::Outcome, Self::Progress, Self::Tallies];
+        all.into_iter().find(|&kind| key.first() == Some(&(kind as u8)))
+    }
+
     fn key(self, rest: &[u8]) -> Vec<u8> {
         [&[self as u8], rest].concat()
     }

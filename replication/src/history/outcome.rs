@@ -1,6 +1,7 @@
 //! The outcomes of strict transactions, by id, so that a repeated call does not run again.
 
 use super::Record;
+use super::tallies::Records;
 use crate::codec;
 use crate::entry::TransactionId;
 use serde::{Deserialize, Serialize};
@@ -38,14 +39,16 @@ pub(super) fn record(storage: &dyn Storage, id: &TransactionId, outcome: &Outcom
         number = key.last_chunk().map_or(0, |&last| u64::from_be_bytes(last) + 1);
         ControlFlow::Break(())
     })?;
-    storage.insert(Table::Records, &numbered(number), id)?;
-    storage.insert(Table::Records, &Record::Outcome.key(id), &codec::encode(outcome))?;
-
-    let Some(oldest) = number.checked_sub(KEPT).map(numbered) else { return Ok(()) };
-    if let Some(id) = storage.get(Table::Records, &oldest)? {
-        storage.delete(Table::Records, &Record::Outcome.key(&id))?;
+    let mut records = Records::new(storage);
+    records.insert(&numbered(number), id)?;
+    records.insert(&Record::Outcome.key(id), &codec::encode(outcome))?;
+    if let Some(oldest) = number.checked_sub(KEPT).map(numbered)
+        && let Some(id) = storage.get(Table::Records, &oldest)?
+    {
+        records.delete(&Record::Outcome.key(&id))?;
+        records.delete(&oldest)?;
     }
-    storage.delete(Table::Records, &oldest)
+    records.finish()
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! How far history has come, in one row.
 
-use super::Record;
+use super::{Record, tallies};
 use crate::codec;
 use crate::entry::Time;
 use crate::vector::StateVector;
@@ -31,6 +31,7 @@ pub fn progress(storage: &dyn Storage) -> Result<Progress> {
 
 impl Progress {
     pub(super) fn save(&self, storage: &dyn Storage) -> Result<()> {
+        tallies::begin(storage)?;
         storage.put(Table::Records, &Record::Progress.key(&[]), &codec::encode(self))
     }
 }

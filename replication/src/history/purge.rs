@@ -27,7 +27,7 @@ pub fn purge(storage: &Rc<dyn Storage>, upto: Place, most_entries: usize) -> Res
         return Ok(progress);
     }
 
-    store::fold(storage, &folded)?;
+    super::tallies::note_names(storage, store::fold(storage, &folded)?)?;
     orphans.into_iter().try_for_each(|id| store::discard(storage, DocumentId(id)))?;
     effect::remove(storage, before.purged, progress.purged)?;
     for (origin, last) in progress.purged_vector.iter() {

@@ -83,6 +83,10 @@ impl Transaction {
         &self.workspace
     }
 
+    pub fn calls(&self) -> &[Call] {
+        &self.body.calls
+    }
+
     pub fn footprint(&self) -> Footprint {
         let mut footprint = self.workspace.footprint();
         footprint.merge_reads(&self.earlier_reads);

@@ -12,6 +12,7 @@
 
 mod backend;
 mod chain;
+pub(crate) mod check;
 #[cfg(test)]
 mod fixtures;
 mod host;

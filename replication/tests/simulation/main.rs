@@ -3,6 +3,7 @@
 //! `XREP_SCHEDULES` sets how many random schedules run, and `XREP_SEED` the first. A seed alone replays
 //! that schedule with a trace.
 
+mod checking;
 mod disk;
 mod membership;
 mod referee;
