@@ -16,6 +16,7 @@ pub mod catalog;
 mod columns;
 pub mod dial;
 pub mod error;
+pub mod heap;
 pub mod libpq;
 pub mod locks;
 pub mod memory;
