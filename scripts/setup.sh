@@ -113,12 +113,18 @@ set_up() {
     export PG_CONFIG PG_MAJOR PGRX_PG_CONFIG_PATH=$PG_CONFIG
 }
 
+# Builds the extension from the sources in the first folder, and puts its files into the second.
+build_extension_from() {
+    cargo build --manifest-path "$1/Cargo.toml" --target-dir "$TARGET" --locked --release -p xrep \
+        --no-default-features --features "pg$PG_MAJOR"
+    rm -rf "$2"
+    mkdir -p "$2"
+    cp "$TARGET/release/libxrep.so" "$2/xrep.so"
+    cp "$1/xrep.control" "$1"/sql/xrep--*.sql "$2"
+}
+
 # Builds the extension, and exports the folder of its files as XREP_DIST.
 build_extension() {
-    cargo build --manifest-path "$ROOT/Cargo.toml" --locked --release -p xrep --no-default-features --features "pg$PG_MAJOR"
     export XREP_DIST=$TARGET/dist/pg$PG_MAJOR
-    rm -rf "$XREP_DIST"
-    mkdir -p "$XREP_DIST"
-    cp "$TARGET/release/libxrep.so" "$XREP_DIST/xrep.so"
-    cp "$ROOT/xrep.control" "$ROOT"/sql/xrep--*.sql "$XREP_DIST"
+    build_extension_from "$ROOT" "$XREP_DIST"
 }

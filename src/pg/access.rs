@@ -84,7 +84,7 @@ fn altered(table: Table, how: &str) -> Error {
 }
 
 /// Opens a table that is locked, and gives its primary key. The lock has brought the caches up to date.
-fn open_table(id: Oid, table: Table) -> Result<(Relation, Oid)> {
+pub(super) fn open_table(id: Oid, table: Table) -> Result<(Relation, Oid)> {
     // SAFETY: an open relation has a descriptor. After an error the resource owner closes it.
     unsafe {
         let heap = pg_sys::try_table_open(id, pg_sys::NoLock as i32);

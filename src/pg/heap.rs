@@ -2,6 +2,8 @@
 
 use super::catalog::Relations;
 use super::error::check_for_interrupts;
+use super::access;
+use super::locks::{self, READ};
 use super::snapshot::Snapshot;
 use pgrx::pg_sys::{self, ScanOptions};
 use std::ptr::null_mut;
@@ -19,7 +21,8 @@ pub fn for_each_key(
     // SAFETY: a sequential scan, whose row stays pinned until the next is fetched. After an error the
     // resource owner closes it.
     unsafe {
-        let heap = pg_sys::table_open(relations.of(table).0, pg_sys::AccessShareLock as i32);
+        locks::lock(relations.of(table), READ);
+        let (heap, _) = access::open_table(relations.of(table), table)?;
         // Under SERIALIZABLE a scan with an MVCC snapshot would take a predicate lock on the whole table, and
         // fail other transactions. So every row is fetched, and tested afterwards.
         let (any, flags) =
@@ -47,7 +50,7 @@ pub fn for_each_key(
             }
         }
         pg_sys::heap_endscan(scan);
-        pg_sys::table_close(heap, pg_sys::NoLock as i32);
+        pg_sys::table_close(heap, READ);
     }
     Ok(())
 }

@@ -1,8 +1,11 @@
 //! Documents and statements that several topics use.
 
 use std::path::Path;
+use std::time::SystemTime;
 
-use xrep_tests::{Group, Server, Sql, literal, output_of};
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use xrep_tests::{Group, Server, Session, Sql, SqlError, literal, output_of};
 
 /// The document of the example in "Lock-Free Consistency Control for Web 2.0 Applications".
 pub const BOOKS: &str = include_str!("../../examples/books.xml").trim_ascii_end();
@@ -11,6 +14,45 @@ pub const COUNTER: &str = "<r><n>0</n></r>";
 pub const INCREMENT: &str = "replace value of node /r/n with /r/n + 1";
 
 pub const LEVELS: [&str; 3] = ["READ COMMITTED", "REPEATABLE READ", "SERIALIZABLE"];
+
+pub const TABLES: [&str; 6] = ["blocks", "versions", "log", "effects", "records", "membership"];
+
+/// A number from the environment.
+pub fn setting(name: &str) -> Option<u64> {
+    std::env::var(name).ok().map(|value| value.parse().expect("a number"))
+}
+
+/// Randomness from `XREP_SEED` or else the clock. It prints the seed.
+pub fn seeded() -> ChaCha8Rng {
+    let seed = setting("XREP_SEED").unwrap_or_else(|| SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs());
+    println!("XREP_SEED={seed}");
+    ChaCha8Rng::seed_from_u64(seed)
+}
+
+/// A new session in an open transaction.
+pub fn begin(server: &Server, level: &str) -> Session {
+    let session = server.connect();
+    session.run(&format!("BEGIN ISOLATION LEVEL {level}"));
+    session
+}
+
+/// Loads `bytes` as a driver does, with bound parameters.
+pub fn load(session: &Session, name: &str, bytes: &[u8], dtd: Option<&str>) -> Result<(), SqlError> {
+    session.client().execute("SELECT xrep_create($1, $2::bytea, $3)", &[&name, &bytes, &dtd])?;
+    Ok(())
+}
+
+/// A query for the text of a document. That is hashes, so that its blocks are as large as it is.
+pub fn big_text(megabytes: usize) -> String {
+    let text = "(SELECT string_agg(encode(sha512(int8send(n * 16 + k)), 'base64'), '') FROM generate_series(1, 12) k)";
+    let xml = format!("'<r>' || string_agg('<p id=\"' || n || '\">' || {text} || '</p>', '') || '</r>'");
+    format!("SELECT {xml} FROM generate_series(1::bigint, {megabytes} * 1000) n")
+}
+
+/// Creates the document `big`.
+pub fn create_big(on: &impl Sql, megabytes: usize) {
+    on.run(&format!("SELECT xrep_create('big', ({}))", big_text(megabytes)));
+}
 
 /// A server in no group, with `xml` as the document `d`.
 pub fn server_with(xml: &str) -> Server {

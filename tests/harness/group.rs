@@ -1,8 +1,10 @@
 //! A group of mirrors, each a server of its own. `group[0]` is named `m1`, and so on in the order of joining.
 
 use std::ops::Deref;
+use std::sync::Arc;
 use std::time::Duration;
 
+use crate::installation::Installation;
 use crate::network::Network;
 use crate::server::{DATABASE, Server};
 use crate::sql::{Sql, literal};
@@ -15,6 +17,8 @@ pub struct GroupOptions<'a> {
     pub proxied: bool,
     /// More lines for each server's `postgresql.conf`.
     pub settings: &'a [(&'a str, &'a str)],
+    /// In place of the build under test.
+    pub installation: Option<&'a Arc<Installation>>,
 }
 
 pub struct Group {
@@ -37,7 +41,7 @@ impl Group {
     pub fn start_with(size: usize, options: GroupOptions) -> Self {
         let mut group = Self { servers: Vec::new(), network: options.proxied.then(Network::default) };
         for index in 0..size {
-            group.servers.push(Server::new());
+            group.servers.push(options.installation.cloned().map_or_else(Server::new, Server::new_in));
             let (server, name, dsn) = (&group[index], Self::name(index), group.dsn(index));
             let join_dsn = (index > 0).then(|| group.dsn(0));
             server.configure(options.settings);
@@ -85,6 +89,12 @@ impl Group {
     /// Cuts all links from and to a mirror.
     pub fn isolate(&self, index: usize) {
         (0..self.len()).for_each(|other| self.cut(index, other));
+    }
+
+    /// Ends the cuts and silences of both links between two mirrors.
+    pub fn heal_between(&self, one: usize, other: usize) {
+        self.network().heal(&Self::name(one), &Self::name(other));
+        self.network().heal(&Self::name(other), &Self::name(one));
     }
 
     /// Ends all cuts and silences.

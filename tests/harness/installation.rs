@@ -34,11 +34,20 @@ impl Installation {
     pub fn current() -> Arc<Self> {
         static CURRENT: OnceLock<Arc<Installation>> = OnceLock::new();
         let stage = || {
-            let pg_config = std::env::var_os("PG_CONFIG").unwrap_or("pg_config".into());
             let dist = std::env::var_os("XREP_DIST").expect("XREP_DIST must name a build of xrep; `make test` sets it");
-            Self::stage(pg_config.as_ref(), dist.as_ref())
+            Self::stage(&pg_config(), dist.as_ref())
         };
         CURRENT.get_or_init(stage).clone()
+    }
+
+    /// The same server with release 0.1.0, from `XREP_RELEASED_DIST`. Without that, says that `test` is skipped.
+    pub fn released(test: &str) -> Option<Arc<Self>> {
+        static RELEASED: OnceLock<Arc<Installation>> = OnceLock::new();
+        let dist = std::env::var_os("XREP_RELEASED_DIST");
+        if dist.is_none() {
+            crate::skipped(test, "the checkout lacks the history from which release 0.1.0 is built");
+        }
+        dist.map(|dist| RELEASED.get_or_init(|| Self::stage(&pg_config(), dist.as_ref())).clone())
     }
 
     /// Copies the server that `pg_config` describes, and installs the extension's files from the folder `dist`.
@@ -155,6 +164,10 @@ impl Drop for Installation {
             let _ = janitor.wait();
         }
     }
+}
+
+fn pg_config() -> PathBuf {
+    std::env::var_os("PG_CONFIG").unwrap_or("pg_config".into()).into()
 }
 
 fn next_number() -> u32 {

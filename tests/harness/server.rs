@@ -140,6 +140,13 @@ impl Server {
         self.boot();
     }
 
+    /// Restarts on the same data with other binaries, as after installing another release.
+    pub fn restart_in(&mut self, installation: Arc<Installation>) {
+        self.stop();
+        self.installation = installation;
+        self.boot();
+    }
+
     pub fn is_running(&self) -> bool {
         lock(&self.postmaster).is_some()
     }

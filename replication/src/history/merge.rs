@@ -171,12 +171,15 @@ impl Pass {
             Body::Noop { transaction: Some(strict), .. } => {
                 match outcome::outcome(self.storage.as_ref(), &strict.id)? {
                     Some(first) if first.place != place => Evaluation::nothing(Verdict::AsTold),
-                    // Only a mirror that merges twice in one step gets here again, and to the same result.
                     recorded => {
                         let (evaluation, result) =
                             evaluate::strict(&self.storage, strict, place.just_before(), entry.time, entry.language)?;
-                        if recorded.is_none() {
-                            outcome::record(self.storage.as_ref(), &strict.id, &Outcome { place, result })?;
+                        let outcome = Outcome { place, result };
+                        match recorded {
+                            None => outcome::record(self.storage.as_ref(), &strict.id, &outcome)?,
+                            // Only an upgrade can bring another result.
+                            Some(old) if old != outcome => outcome::replace(self.storage.as_ref(), &strict.id, &outcome)?,
+                            Some(_) => {}
                         }
                         evaluation
                     }

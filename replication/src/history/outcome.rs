@@ -51,6 +51,13 @@ pub(super) fn record(storage: &dyn Storage, id: &TransactionId, outcome: &Outcom
     records.finish()
 }
 
+pub(super) fn replace(storage: &dyn Storage, id: &TransactionId, outcome: &Outcome) -> Result<()> {
+    let (mut records, key) = (Records::new(storage), Record::Outcome.key(id));
+    records.delete(&key)?;
+    records.insert(&key, &codec::encode(outcome))?;
+    records.finish()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

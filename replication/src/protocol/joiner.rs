@@ -12,7 +12,9 @@ use super::transfer::{COPIED_TABLES, Download, Extent, Rows, Subject};
 use super::unfinished::Unfinished;
 use super::wire::{Application, Message, Reply};
 use crate::change::Nonce;
+use crate::history;
 use xrep_engine::Result;
+use xrep_engine::store::{self, DocumentId};
 use xrep_engine::storage::Storage;
 
 /// How often it applies while it waits for an offer.
@@ -79,6 +81,10 @@ impl Joiner {
         if let Some(copying) =
             self.joining.copying.take_if(|copying| usize::from(copying.tables) == COPIED_TABLES.len())
         {
+            // The sponsor's blocks include those of entries after the copy, which bring their own.
+            for id in history::unnamed_documents(storage.as_ref())? {
+                store::discard(storage.as_ref(), DocumentId(id))?;
+            }
             host.close_gate(true);
             let mut state = copying.offer.state;
             state.fingerprint.clone_from(&board.config.fingerprint);

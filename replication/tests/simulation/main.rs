@@ -11,6 +11,7 @@ mod schedule;
 mod server;
 mod support;
 mod transport;
+mod upgrade;
 mod workload;
 mod world;
 

@@ -2,9 +2,9 @@
 
 use std::env::var_os;
 
-use xrep_tests::{Group, Installation, Server, Sql, output_of};
+use xrep_tests::{Group, Installation, Server, Sql, literal, output_of};
 
-use crate::support::{BOOKS, COUNTER, INCREMENT, create_items, join, run_script, server_with};
+use crate::support::{BOOKS, COUNTER, INCREMENT, create_big, create_items, join, run_script, server_with};
 
 const EVERYTHING: &str = "SELECT name, md5(xrep_get(name)) FROM xrep.documents ORDER BY name";
 
@@ -82,6 +82,41 @@ fn a_restore_is_not_disturbed_by_a_restart_before_its_data() {
     assert_eq!(copy.rows(EVERYTHING), [""; 0]);
     run_script(&copy, &copy.write_file("data.sql", data), &[]);
     assert_restored(&copy, &group);
+}
+
+/// Restores a dump of `server`, and gives the names of its documents and whether it has any block.
+fn restored_documents(server: &Server) -> Vec<String> {
+    let copy = Server::new();
+    copy.boot();
+    run_script(&copy, &copy.write_file("dump.sql", output_of(&mut server.tool("pg_dump"))), &[]);
+    copy.assert_sound();
+    copy.rows("SELECT name FROM xrep.documents UNION ALL SELECT (count(*) > 10)::text FROM xrep.blocks")
+}
+
+#[test]
+fn a_dump_amid_a_transfer_or_a_join_has_no_orphaned_blocks() {
+    let group = Group::proxied(2);
+    group[0].create("d", COUNTER);
+    group.settle();
+    group.network().silence_after("m1", "m2", 2 << 20);
+    create_big(&group[0], 4);
+    group[1].wait_value("SELECT count(*) > 100 FROM xrep.blocks", "t");
+    group[1].assert_sound();
+    assert_eq!(restored_documents(&group[1]), ["d", "false"]);
+    group.heal();
+    group.settle();
+    assert_eq!(restored_documents(&group[1]), ["big", "d", "true"]);
+
+    let joiner = Server::start();
+    group.network().silence_after("m1", "m3", 2 << 20);
+    let address = group.network().route("m3", joiner.port());
+    joiner.run(&format!("SELECT xrep_join('m3', {}, {})", literal(&address), literal(&group.dsn(0))));
+    joiner.wait_value("SELECT count(*) > 100 FROM xrep.blocks", "t");
+    joiner.assert_sound();
+    assert_eq!(restored_documents(&joiner), ["false"]);
+    group.network().heal("m1", "m3");
+    joiner.wait_stable();
+    assert_eq!(restored_documents(&joiner), ["big", "d", "true"]);
 }
 
 #[test]

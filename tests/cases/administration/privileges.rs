@@ -19,6 +19,7 @@ fn calls(server: &Server) -> Vec<(String, &'static str)> {
         ("TABLE xrep.conflicts", "read"),
         ("SELECT xrep_outcome(pg_catalog.gen_random_uuid())", "read write"),
         ("TABLE xrep.documents", "read admin"),
+        ("SELECT xrep_check()", "read admin"),
         ("TABLE xrep.operations", "read admin"),
         ("SELECT xrep_position()", "read write admin"),
         ("SELECT xrep_wait()", "read write admin"),

@@ -1,8 +1,8 @@
 //! Hot standbys read, and a synchronous one takes over.
 
-use xrep_tests::{Group, Sql, literal, strict_call};
+use xrep_tests::{Group, Sql, SqlError, literal, strict_call};
 
-use crate::support::{COUNTER, DOCUMENT_READS, INCREMENT, group_with};
+use crate::support::{COUNTER, DOCUMENT_READS, INCREMENT, group_with, server_with};
 
 const MONITORING: [&str; 6] = [
     "SELECT xrep_position()",
@@ -49,6 +49,43 @@ fn a_standby_waits_for_a_position_of_another_mirror() {
         assert_eq!(standby.query("d", "/r/n/text()"), [count.to_string()]);
     }
     standby.run(&format!("SELECT xrep_wait({})", literal(&group[1].position())));
+}
+
+/// Replays a while after the primary has changed and vacuumed rows that are visible here now, as `wait` goes on.
+fn wait_across_a_vacuum(wait: impl Fn(&str) -> String) -> Result<Vec<String>, SqlError> {
+    let primary = server_with(COUNTER);
+    let standby = primary.standby();
+    standby.configure(&[("max_standby_streaming_delay", "-1")]);
+    standby.restart();
+    primary.wait_purged();
+    standby.replay(&primary);
+    standby.run("SELECT pg_wal_replay_pause()");
+    for _ in 0..2 {
+        primary.update("d", INCREMENT);
+        primary.wait_purged();
+        primary.run("VACUUM xrep.blocks, xrep.records");
+    }
+    primary.update("d", INCREMENT);
+    let (session, wait) = (standby.connect(), wait(&literal(&primary.position())));
+    let pid = session.pid();
+    std::thread::scope(|scope| {
+        let waiter = scope.spawn(move || session.try_rows(&wait).and_then(|_| session.try_query("d", "string(/r/n)")));
+        standby.wait_value(&format!("SELECT wait_event_type FROM pg_stat_activity WHERE pid = {pid}"), "Extension");
+        standby.run("SELECT pg_wal_replay_resume()");
+        waiter.join().unwrap()
+    })
+}
+
+#[test]
+fn a_wait_on_a_standby_does_not_hold_up_the_replay_that_it_waits_for() {
+    assert_eq!(wait_across_a_vacuum(|token| format!("SELECT xrep_wait({token}, 'applied')")).unwrap(), ["3"]);
+    assert_eq!(wait_across_a_vacuum(|token| format!("BEGIN; SELECT * FROM xrep_wait({token})")).unwrap(), ["3"]);
+}
+
+#[test]
+fn a_wait_that_has_to_keep_its_snapshot_gives_way_to_replay() {
+    let wait = |token: &str| format!("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT xrep_wait({token}, 'applied')");
+    wait_across_a_vacuum(wait).unwrap_err().is("40001", "statement of its own");
 }
 
 #[test]

@@ -192,24 +192,6 @@ fn the_extension_in_template1_does_not_block_create_database() {
 }
 
 #[test]
-fn defaults_of_the_database_do_not_reach_the_worker_or_its_links() {
-    let group = group_with(2, COUNTER);
-    for setting in [
-        "default_transaction_isolation = serializable",
-        "search_path = ''",
-        "bytea_output = escape",
-        "xrep.view = stable",
-    ] {
-        group.run_everywhere(&format!("ALTER DATABASE {DATABASE} SET {setting}"));
-    }
-    group.iter().for_each(Server::restart);
-    group.run_everywhere("SET search_path = public");
-    group.concurrently(|| group.iter().for_each(|server| _ = server.update("d", INCREMENT)));
-    group[0].strict("d", &[INCREMENT]);
-    assert_eq!(group.agreed("d"), "<r><n>3</n></r>");
-}
-
-#[test]
 fn a_schema_of_another_version_than_the_library_takes_no_write() {
     let server = server_with(COUNTER);
     let version = server.value("SELECT extversion FROM pg_extension WHERE extname = 'xrep'");

@@ -5,13 +5,14 @@
 
 use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
-use rand::{Rng, SeedableRng};
+use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 use xrep_tests::{DATABASE, Group, GroupOptions, Session, Sql, SqlError, strict_call, wait_until};
 
 use super::assert_working;
+use crate::support::{seeded, setting};
 
 const MIRRORS: usize = 3;
 
@@ -118,9 +119,7 @@ fn cause_fault(group: &Group, load: &Load, random: &mut ChaCha8Rng) {
 }
 
 fn survive_faults(is_synchronous: bool) {
-    let setting = |name| std::env::var(name).ok().map(|value: String| value.parse::<u64>().expect("a number"));
-    let seed = setting("XREP_SEED").unwrap_or_else(|| SystemTime::UNIX_EPOCH.elapsed().unwrap().as_secs());
-    println!("XREP_SEED={seed}");
+    let mut random = seeded();
     let settings = [("synchronous_commit", if is_synchronous { "on" } else { "off" }), ("xrep.link_timeout", "2s")];
     let group =
         Group::start_with(MIRRORS, GroupOptions { proxied: true, settings: &settings, ..GroupOptions::default() });
@@ -129,7 +128,7 @@ fn survive_faults(is_synchronous: bool) {
     group.settle();
     group.run_everywhere("CHECKPOINT");
 
-    let (load, mut random) = (&Load::default(), ChaCha8Rng::seed_from_u64(seed));
+    let load = &Load::default();
     let told: Vec<Told> = std::thread::scope(|scope| {
         let client = |client: usize| {
             let dsn = group[client % MIRRORS].dsn();

@@ -7,12 +7,8 @@ use xrep_tests::{Group, Server, Sql, wait_until};
 use super::{assert_working, begin_join, count, names, proxied_counter, wait_error, wait_shown, worker_megabytes};
 use crate::support::INCREMENT;
 
-/// Creates the document `big`. Its text is hashes, so that its blocks are as large as it is.
 fn create_big(group: &Group, megabytes: usize) {
-    let text = "(SELECT string_agg(encode(sha512(int8send(n * 16 + k)), 'base64'), '') FROM generate_series(1, 12) k)";
-    let records = format!("generate_series(1::bigint, {megabytes} * 1000) n");
-    let xml = format!("'<r>' || string_agg('<p id=\"' || n || '\">' || {text} || '</p>', '') || '</r>'");
-    group[0].run(&format!("SELECT xrep_create('big', {xml}) FROM {records}"));
+    crate::support::create_big(&group[0], megabytes);
     group.settle();
     group.iter().for_each(|server| server.wait_purged());
 }

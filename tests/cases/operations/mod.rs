@@ -6,6 +6,7 @@ mod joining;
 mod parting;
 mod relaying;
 mod restoring;
+mod slow_entries;
 
 use xrep_tests::{Group, Server, Sql, literal};
 
@@ -60,6 +61,7 @@ fn assert_working(group: &Group) {
     group.assert_converged();
     for server in group.iter() {
         server.wait_purged();
+        server.assert_sound();
         assert_eq!(server.rows("SELECT state FROM xrep.mirrors"), vec!["active"; group.len()]);
     }
 }

@@ -3,3 +3,4 @@
 mod manual;
 mod saved;
 mod scripts;
+mod upgrade;

@@ -4,15 +4,9 @@ use std::time::Instant;
 
 use xrep_tests::{PATIENCE, Server, Session, Sql};
 
-use crate::support::{COUNTER, INCREMENT, LEVELS, group_with, server_with};
+use crate::support::{COUNTER, INCREMENT, LEVELS, begin, group_with, server_with};
 
 const ON_CALL: &str = "<r><doctor name='a'>on</doctor><doctor name='b'>on</doctor></r>";
-
-fn begin(server: &Server, level: &str) -> Session {
-    let session = server.connect();
-    session.run(&format!("BEGIN ISOLATION LEVEL {level}"));
-    session
-}
 
 /// Two transactions, each of which takes a doctor off call because the other is on.
 fn skewed_writers(server: &Server, level: &str) -> [Session; 2] {

@@ -5,3 +5,6 @@ mod conflict_tables;
 mod isolation;
 mod mixed;
 mod strict;
+mod answers;
+mod corners;
+mod footprints;

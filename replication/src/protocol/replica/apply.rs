@@ -145,7 +145,7 @@ impl Replica {
                 continue;
             }
             if let Some(blocks) = item.blocks {
-                // A joiner's copy, or a pull that was given up, may have brought some already.
+                // A pull that was given up may have brought some already.
                 staging::discard_blocks(storage, entry.created_documents())?;
                 blocks.iter().try_for_each(|row| storage.insert(row.table, &row.key, &row.value))?;
             }

@@ -6,7 +6,7 @@ use crate::workload::tag_of;
 use std::collections::BTreeSet;
 use xrep_engine::storage::Table;
 use xrep_replication::entry::Body;
-use xrep_replication::{history, protocol};
+use xrep_replication::{check, history, protocol};
 
 impl Schedule {
     pub(super) fn check_current(&mut self, index: usize) {
@@ -36,6 +36,7 @@ impl Schedule {
             assert_eq!(world.documents(index), documents, "the documents of {index}");
             assert_eq!(history::conflicts(disk.as_ref()).unwrap(), conflicts, "the conflicts of {index}");
             assert_eq!(world.progress(index), world.progress(self.anchor));
+            assert_eq!(check::everything(disk.as_ref()).unwrap(), [], "the check of {index}");
             for table in [Table::Log, Table::Effects, Table::Versions] {
                 assert_eq!(disk::rows(disk.as_ref(), table), [], "{table:?} of {index}");
             }

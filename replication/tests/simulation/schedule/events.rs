@@ -11,6 +11,13 @@ impl Schedule {
         self.world.start(index);
     }
 
+    /// Each server comes back in its own time.
+    pub(super) fn upgrade(&mut self, index: usize) {
+        self.note("upgrade", index);
+        self.is_upgraded = true;
+        self.world.stop_for_upgrade();
+    }
+
     pub(super) fn act_as_client(&mut self, index: usize) {
         let (tag, world) = (self.world.tag(), &mut self.world);
         let (server, random, now) = (&mut world.nodes[index].server, &mut world.random, world.now);

@@ -2,6 +2,7 @@
 
 mod checks;
 mod events;
+mod questions;
 mod repair;
 
 use crate::referee::Referee;
@@ -27,6 +28,8 @@ pub struct Schedule {
     changes_membership: bool,
     /// Each strict transaction, with the last place that was stable anywhere when it was first called.
     called: Vec<(Strict, Place)>,
+    tokens: Vec<questions::Token>,
+    is_upgraded: bool,
     backup: Option<(usize, Server)>,
     restored: BTreeSet<usize>,
     clones: BTreeSet<usize>,
@@ -86,6 +89,8 @@ impl Schedule {
             is_snax_free,
             changes_membership,
             called: Vec::new(),
+            tokens: Vec::new(),
+            is_upgraded: false,
             backup,
             restored: BTreeSet::new(),
             clones: BTreeSet::new(),
@@ -106,12 +111,17 @@ impl Schedule {
                 _ if !self.world.nodes[index].is_running => self.restart(index),
                 0..20 if self.changes_membership => self.change_membership(index),
                 0..80 => self.act_as_client(index),
+                99 if !self.is_upgraded => self.upgrade(index),
                 _ => self.cause_fault(index),
             }
             let span = *[0, 0, 200, 2 * MILLISECOND, 10 * MILLISECOND, 60 * MILLISECOND]
                 .choose(&mut self.world.random)
                 .unwrap();
-            self.world.run_for(span);
+            let moment = self.world.random.random_range(0..=span);
+            for part in [moment, span - moment] {
+                self.world.run_for(part);
+                self.ask_questions();
+            }
             if self.world.random.random_bool(0.1) {
                 self.check_current(index);
             }
