@@ -6,13 +6,15 @@ SET LOCAL search_path = pg_catalog, pg_temp;
 
 -- Dumps leave out what is still on its way from another mirror. The row 'u' of xrep.membership marks
 -- a joiner's whole copy as unfinished, and 'u' with a document's id marks that document's blocks.
+-- The row 'g' of xrep.records belongs to the membership, which is not dumped.
 
 SELECT pg_extension_config_dump('xrep.blocks', $$WHERE NOT EXISTS (
     SELECT FROM xrep.membership m WHERE m.key IN ('u', 'u' || substr(blocks.key, 1, 8)))$$);
 SELECT pg_extension_config_dump('xrep.versions', $$WHERE NOT EXISTS (SELECT FROM xrep.membership WHERE key = 'u')$$);
 SELECT pg_extension_config_dump('xrep.log', $$WHERE NOT EXISTS (SELECT FROM xrep.membership WHERE key = 'u')$$);
 SELECT pg_extension_config_dump('xrep.effects', $$WHERE NOT EXISTS (SELECT FROM xrep.membership WHERE key = 'u')$$);
-SELECT pg_extension_config_dump('xrep.records', $$WHERE NOT EXISTS (SELECT FROM xrep.membership WHERE key = 'u')$$);
+SELECT pg_extension_config_dump('xrep.records',
+    $$WHERE key <> 'g' AND NOT EXISTS (SELECT FROM xrep.membership WHERE key = 'u')$$);
 
 
 -- Checking

@@ -77,7 +77,7 @@ fn statement(call: &Call, argument: &str) -> Result<Statement> {
 pub fn query(call: &Call) -> Result<Value> {
     call.set_of_text(|| {
         let (query, vars) = (statement(call, "query")?, Variables::from_json(&call.json(2))?);
-        session::read(|workspace| workspace.query(name(call)?, &query, &vars, transaction::start_time()))
+        session::stream(|workspace| workspace.query(name(call)?, &query, &vars, transaction::start_time()))
     })
 }
 
@@ -91,7 +91,7 @@ pub fn table(call: &Call) -> Result<Value> {
         let (rows, vars) = (statement(call, "row_query")?, Variables::from_json(&call.json(3))?);
         let columns = texts.iter().zip(columns).map(|(text, column)| rows.parse_column(text, column.is_xml));
         let columns = columns.collect::<Result<Vec<_>>>()?;
-        session::read(|workspace| workspace.table(name(call)?, &rows, &columns, &vars, transaction::start_time()))
+        session::stream(|workspace| workspace.table(name(call)?, &rows, &columns, &vars, transaction::start_time()))
     })
 }
 

@@ -1,8 +1,8 @@
 //! Reading a table without its index, to find the rows that the index has lost.
 
+use super::access;
 use super::catalog::Relations;
 use super::error::check_for_interrupts;
-use super::access;
 use super::locks::{self, READ};
 use super::snapshot::Snapshot;
 use pgrx::pg_sys::{self, ScanOptions};

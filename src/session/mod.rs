@@ -107,6 +107,23 @@ pub fn created_documents() -> Vec<(String, u64)> {
     })
 }
 
+/// Reads rows as they are asked for, which may be in later statements of the transaction.
+pub fn stream<T, I: Iterator<Item = Result<T>>>(
+    start: impl FnOnce(&Workspace) -> Result<I>,
+) -> Result<Box<dyn Iterator<Item = Result<T>>>>
+where
+    I: 'static,
+    T: 'static,
+{
+    let mut rows = read(start)?;
+    let Some(seen) = PENDING.with_borrow(|pending| pending.as_ref()?.last_call()) else { return Ok(Box::new(rows)) };
+    Ok(Box::new(std::iter::from_fn(move || match seen.strong_count() {
+        0 => Some(Err(Error::new(Class::WrongState, "this cursor has read changes that were rolled back")
+            .with_hint("Declare it after the savepoint, or fetch from it before the changes."))),
+        _ => rows.next(),
+    })))
+}
+
 pub fn require_writable() -> Result<()> {
     match transaction::is_read_only() {
         false => Ok(()),

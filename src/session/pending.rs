@@ -5,7 +5,7 @@ use crate::pg::tables::Tables;
 use crate::pg::transaction::{self, Savepoint};
 use crate::{settings, shared};
 use std::cell::LazyCell;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use xrep_engine::Result;
 use xrep_engine::workspace::Workspace;
 use xrep_replication::entry::Call;
@@ -25,8 +25,8 @@ pub(super) struct Pending {
     pub transaction: Transaction,
     /// The snapshot on which the changes hold.
     pub tables: Rc<Tables>,
-    /// The subtransaction of each call.
-    savepoints: Vec<Savepoint>,
+    /// The subtransaction of each call. A cursor that saw the call holds it weakly.
+    savepoints: Vec<Rc<Savepoint>>,
     /// How many calls have been run again for newer snapshots.
     repeated_calls: usize,
 }
@@ -43,6 +43,11 @@ impl Pending {
 
     pub fn has_calls(&self) -> bool {
         !self.savepoints.is_empty()
+    }
+
+    /// It is gone once the last call so far has been undone.
+    pub fn last_call(&self) -> Option<Weak<Savepoint>> {
+        self.savepoints.last().map(Rc::downgrade)
     }
 
     /// Under READ COMMITTED, moves the changes on to the snapshot of a later statement.
@@ -74,12 +79,12 @@ impl Pending {
     pub fn run(&mut self, make: impl FnOnce(&Workspace, &Tables) -> Result<Call>) -> Result<u64> {
         let call = make(self.transaction.workspace(settings::INDEX_PLANS.get()), &self.tables)?;
         let count = self.transaction.run(call)?;
-        self.savepoints.push(transaction::savepoint());
+        self.savepoints.push(transaction::savepoint().into());
         Ok(count)
     }
 
     pub fn roll_back_to(&mut self, savepoint: Savepoint) {
-        let kept = self.savepoints.iter().rposition(|&own| own < savepoint).map_or(0, |last| last + 1);
+        let kept = self.savepoints.iter().rposition(|own| **own < savepoint).map_or(0, |last| last + 1);
         self.savepoints.truncate(kept);
         self.transaction.truncate(kept);
     }

@@ -7,7 +7,7 @@ use crate::change::Change;
 use crate::entry::{Body, Call, Entry, Optimistic, Stamp, Strict, Summary};
 use crate::fixtures::Page;
 use crate::vector::StateVector;
-use xrep_engine::{Class, Place};
+use xrep_engine::{Class, Language, Place};
 
 const PAGE: Page = Page(include_str!("../../../docs/formats/log.md"));
 const PLACE: Place = Place { round: 2, sum: 4, origin: 1, sequence: 3 };
@@ -65,6 +65,14 @@ fn records_keep_their_bytes() {
         "conflict",
         Conflict { at: 5, document, origin, sequence: 3, kind: ConflictKind::Overwritten, statements, vars, detail },
     );
+}
+
+#[test]
+fn an_entry_of_version_1_keeps_its_language_and_its_bytes() {
+    for bytes in ["optimistic", "noop"].map(|name| PAGE.v1(name)) {
+        let entry = Entry::decode(&bytes).unwrap();
+        assert_eq!((entry.language, entry.encode()), (Language::V1, bytes));
+    }
 }
 
 #[test]

@@ -178,7 +178,9 @@ impl Pass {
                         match recorded {
                             None => outcome::record(self.storage.as_ref(), &strict.id, &outcome)?,
                             // Only an upgrade can bring another result.
-                            Some(old) if old != outcome => outcome::replace(self.storage.as_ref(), &strict.id, &outcome)?,
+                            Some(old) if old != outcome => {
+                                outcome::replace(self.storage.as_ref(), &strict.id, &outcome)?
+                            }
                             Some(_) => {}
                         }
                         evaluation

@@ -40,17 +40,34 @@ pub use settle::settle;
 pub use transaction::{Isolation, Transaction};
 pub use unnamed::unnamed_documents;
 
+use xrep_engine::Result;
 use xrep_engine::footprint::Footprint;
+use xrep_engine::storage::{Storage, Table};
 
 /// Whether the result of `later` may depend on whether `earlier` has run.
 pub fn depends(later: &Footprint, earlier: &Footprint) -> bool {
     later.is_touched_by(earlier) || later.snax_conflict(earlier)
 }
 
+pub(crate) fn is_marked_as_member(storage: &dyn Storage) -> Result<bool> {
+    Ok(storage.get(Table::Records, &Record::Group.key(&[]))?.is_some())
+}
+
+pub(crate) fn mark_as_member(storage: &dyn Storage, is_member: bool) -> Result<()> {
+    let key = Record::Group.key(&[]);
+    match (is_marked_as_member(storage)?, is_member) {
+        (false, true) => storage.insert(Table::Records, &key, &crate::codec::encode(&())),
+        (true, false) => storage.delete(Table::Records, &key),
+        _ => Ok(()),
+    }
+}
+
 /// The first byte of a key in `Table::Records`.
 #[derive(Clone, Copy)]
 enum Record {
     Conflict = b'c' as isize,
+    /// Says that the database is in a group, so that a check misses a lost row of `Table::Membership`.
+    Group = b'g' as isize,
     OutcomeByNumber = b'n' as isize,
     Outcome = b'o' as isize,
     Progress = b'p' as isize,
@@ -59,7 +76,7 @@ enum Record {
 
 impl Record {
     fn of(key: &[u8]) -> Option<Self> {
-        let all = [Self::Conflict, Self::OutcomeByNumber, Self::Outcome, Self::Progress, Self::Tallies];
+        let all = [Self::Conflict, Self::Group, Self::OutcomeByNumber, Self::Outcome, Self::Progress, Self::Tallies];
         all.into_iter().find(|&kind| key.first() == Some(&(kind as u8)))
     }
 

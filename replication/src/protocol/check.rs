@@ -1,14 +1,15 @@
 //! Verifying `Table::Membership`.
 //!
-//! A database without the row `member` is a group of one, as it is after the restore of a dump. So that row
-//! is missed only where another row needs it.
+//! A database without the row `member` is a group of one, as it is after the restore of a dump. What tells
+//! the loss of that row is a mark among the records, which dumps leave out.
 
 use super::request::Request;
 use super::roster::Roster;
 use super::state::{Joining, Parted, Row, State};
 use crate::check::value;
+use crate::codec;
 use crate::entry::TransactionId;
-use crate::history::Progress;
+use crate::history::{self, Progress};
 use crate::vector::StateVector;
 use xrep_engine::storage::{Storage, Table};
 use xrep_engine::store::check::{Findings, Rows, row_name};
@@ -32,6 +33,8 @@ pub struct Membership {
     /// The documents whose blocks are being pulled.
     pub pulled: Vec<u64>,
     is_copy_marked: bool,
+    /// Release 0.1.0 did not mark its members.
+    needs_mark: bool,
     has_damage: bool,
 }
 
@@ -51,6 +54,13 @@ impl Membership {
         if membership.state.is_some() && membership.joining.is_some() {
             findings.add(None, "xrep.membership shows this database both as a member and as a joiner");
         }
+        let is_marked = history::is_marked_as_member(storage)?;
+        if membership.needs_mark && !is_marked {
+            findings.add(None, "xrep.records lacks the mark of a member");
+        }
+        if membership.state.is_none() && membership.joining.is_none() && is_marked {
+            findings.add(None, "xrep.records shows this database in a group, and xrep.membership has no member");
+        }
         if membership.is_copy_marked && !membership.is_copying() {
             findings.add(None, format_args!("{} marks a copy, and none is under way", row_name("membership", b"u")));
         }
@@ -65,7 +75,7 @@ impl Membership {
         let misplaced = || Error::corrupt("no row of its kind has such a key");
         match key {
             State::KEY => {
-                self.state = State::read(storage)?;
+                (self.state, self.needs_mark) = (State::read(storage)?, !codec::is_v1(bytes));
                 let is_member = |state: &State| state.group.is_some() && state.roster.members.contains_key(&state.me);
                 if self.state.take_if(|state| !is_member(state)).is_some() {
                     return Err(Error::corrupt("this mirror is no member of its own group"));

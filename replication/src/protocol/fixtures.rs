@@ -4,7 +4,7 @@ use super::chain::{Chain, Holdings, hash};
 use super::report::Report;
 use super::request::Request;
 use super::roster::Roster;
-use super::state::{Copying, Joining, Offer, State};
+use super::state::{Copying, Joining, Offer, Row, State};
 use super::transfer::{CopyId, Next, Piece, Pull, Rows, Subject};
 use super::wire::{self, Application, Batch, Bytes, Cargo, Digest, Message, Parcel, Post, Reply, Stance, Tag};
 use crate::change::Change;
@@ -12,6 +12,7 @@ use crate::fixtures::Page;
 use crate::vector::StateVector;
 use std::collections::{BTreeMap, BTreeSet};
 use xrep_engine::Place;
+use xrep_engine::storage::{MemoryStorage, Storage, Table};
 
 const TOKEN: u64 = 0x0102_0304_0506_0708;
 const PLACE: Place = Place { round: 2, sum: 0, origin: 1, sequence: 3 };
@@ -122,13 +123,31 @@ fn the_messages_of_a_join_keep_their_bytes() {
 }
 
 #[test]
+fn a_keep_alive_keeps_its_bytes_and_a_frame_of_version_1_is_refused() {
+    assert_frame("keep-alive", Message::KeepAlive);
+    let refusal = wire::decode(&PAGE.v1("application")).unwrap_err();
+    assert!(refusal.message.starts_with("the sender has protocol version 1 and the receiver 2"));
+}
+
+fn read_v1<T: Row>(name: &str) -> T {
+    let storage = MemoryStorage::default();
+    storage.insert(Table::Membership, T::KEY, &PAGE.v1(name)).unwrap();
+    T::read(&storage).unwrap().unwrap()
+}
+
+#[test]
 fn the_rows_of_membership_keep_their_bytes() {
-    PAGE.assert_row("member", member());
+    PAGE.assert_current("member", &member());
+    let mut old = State { is_upgrading: true, ..member() };
+    old.reports.values_mut().for_each(|report| report.upgrade_point = None);
+    assert_eq!(read_v1::<State>("member"), old);
+
     let offer = Offer { copy: copy(), bytes: 100, state: State::new(1, Roster::of_one(0, 0, 0), Holdings::default()) };
     let copying = Some(Copying { offer, tables: 1, key: b"k".to_vec(), bytes: 50 });
-    PAGE.assert_row(
-        "joining",
-        Joining { nonce: 7, name: "b".into(), address: "host=b".into(), via: "host=a".into(), denial: None, copying },
-    );
+    let mut joining =
+        Joining { nonce: 7, name: "b".into(), address: "host=b".into(), via: "host=a".into(), denial: None, copying };
+    PAGE.assert_current("joining", &joining);
+    joining.copying.iter_mut().for_each(|copying| copying.offer.state.is_upgrading = true);
+    assert_eq!(read_v1::<Joining>("joining"), joining);
     PAGE.assert_row("request", Request::Part { name: "b".into(), force: true });
 }

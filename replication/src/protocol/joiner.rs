@@ -14,8 +14,8 @@ use super::wire::{Application, Message, Reply};
 use crate::change::Nonce;
 use crate::history;
 use xrep_engine::Result;
-use xrep_engine::store::{self, DocumentId};
 use xrep_engine::storage::Storage;
+use xrep_engine::store::{self, DocumentId};
 
 /// How often it applies while it waits for an offer.
 const REAPPLY_AFTER: Instant = 250 * MILLISECOND;
@@ -89,6 +89,7 @@ impl Joiner {
             let mut state = copying.offer.state;
             state.fingerprint.clone_from(&board.config.fingerprint);
             state.write(storage.as_ref())?;
+            history::mark_as_member(storage.as_ref(), true)?;
             Unfinished::Copy.unmark(storage.as_ref())?;
             Joining::delete(storage.as_ref())?;
             return Ok(Stepped::IntoNewRole);

@@ -112,8 +112,8 @@ fn any_damage_to_any_row_is_found() {
                     "{how} {key:02x?} of {table:?}: {changes:02x?}"
                 );
             };
-            // Nothing vouches for a request, and without `member` the tables are those of a restored dump.
-            let is_vouched_for = table != Table::Membership;
+            // Nothing vouches for a request.
+            let is_vouched_for = table != Table::Membership || key == b"member";
             if is_vouched_for {
                 assert_found("deleted", &[(key, None)]);
             }
@@ -141,7 +141,7 @@ fn any_damage_to_any_row_is_found() {
         }
         let truncated = storage.clone();
         truncated.delete_range(table, &[], None).unwrap();
-        assert_eq!(findings(&truncated).is_empty(), table == Table::Membership, "{table:?}");
+        assert_ne!(findings(&truncated), [], "{table:?}");
     }
 }
 

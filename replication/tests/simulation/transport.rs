@@ -209,7 +209,7 @@ fn bad_frames_are_rejected_with_their_cause_and_change_nothing() {
         frame
     };
     let mut cases = vec![
-        (with_checksum(changed(13)), "protocol version 3 and the receiver 1"),
+        (with_checksum(changed(13)), "protocol version 0 and the receiver 2"),
         (with_checksum(changed(15)), "language version"),
         (captured_frame(&mut World::new(11).with_group(3)), "another group"),
         ([&frame[..], &[0; MAX_FRAME_BYTES]].concat(), "past the limit"),

@@ -41,7 +41,12 @@ impl World {
             let server = &mut self.nodes[index].server;
             rewrite(server.disk.as_ref(), b"member", old_state);
             rewrite(server.disk.as_ref(), b"joining", |(head, copying): Joining<State>| -> Joining<OldState> {
-                (head, copying.map(|((id, size, state), table, key, bytes)| ((id, size, old_state(state)), table, key, bytes)))
+                (
+                    head,
+                    copying.map(|((id, size, state), table, key, bytes)| {
+                        ((id, size, old_state(state)), table, key, bytes)
+                    }),
+                )
             });
             server.flush();
         }

@@ -5,9 +5,7 @@ use std::thread;
 
 use xrep_tests::{Group, Server, Sql, project_root};
 
-use crate::support::{COUNTER, INCREMENT, LEVELS, create_items, group_with, run_script, server_with};
-
-const TABLES: [&str; 6] = ["blocks", "versions", "log", "effects", "records", "membership"];
+use crate::support::{COUNTER, INCREMENT, LEVELS, TABLES, create_items, group_with, run_script, server_with};
 
 /// A group whose first mirror has rows in every table, and a worker with nothing to do.
 fn populated() -> Group {
@@ -50,10 +48,9 @@ fn damage_to_each_table_is_found() {
                 format!("UPDATE xrep.{table} SET key = key || 'x' {row}"),
                 format!("INSERT INTO xrep.{table} SELECT key || 'x', value FROM xrep.{table} {row}"),
             ]);
-            // Without membership the tables are those of a restored dump.
-            damages.extend((table != "membership").then(|| format!("DELETE FROM xrep.{table} {row}")));
+            damages.push(format!("DELETE FROM xrep.{table} {row}"));
         }
-        damages.extend((table != "membership").then(|| format!("DELETE FROM xrep.{table}")));
+        damages.push(format!("DELETE FROM xrep.{table}"));
         for damage in damages {
             assert_ne!(after(server, &damage, "SELECT * FROM xrep_check()"), [""; 0], "{damage}");
         }

@@ -7,7 +7,8 @@ use crate::support::{COUNTER, INCREMENT, group_with, join, server_with};
 #[test]
 fn sessions_go_on_in_a_database_that_allows_no_connections() {
     let server = Server::start();
-    let sessions = [server.new_database("app"), server.connect_to("app", "postgres"), server.connect_to("app", "postgres")];
+    let sessions =
+        [server.new_database("app"), server.connect_to("app", "postgres"), server.connect_to("app", "postgres")];
     sessions[0].create("d", COUNTER);
     wait_until("the idle worker to leave", || server.workers("app").is_empty());
     server.run("ALTER DATABASE app ALLOW_CONNECTIONS false");

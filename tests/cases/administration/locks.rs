@@ -2,7 +2,9 @@
 
 use xrep_tests::{Server, Sql, strict_call, wait_until};
 
-use crate::support::{COUNTER, DOCUMENT_READS, INCREMENT, LEVELS, TABLES, begin, create_items, group_with, server_with};
+use crate::support::{
+    COUNTER, DOCUMENT_READS, INCREMENT, LEVELS, TABLES, begin, create_items, group_with, server_with,
+};
 
 const HELD: &str = "SELECT count(*) FROM pg_locks JOIN pg_class c ON c.oid = relation
     WHERE relnamespace = 'xrep'::regnamespace AND relkind <> 'v' AND pid =";
@@ -68,11 +70,14 @@ fn a_wait_holds_no_lock_and_shows_in_pg_stat_activity() {
     group[1].run("SELECT xrep_pause()");
     group[0].update("d", INCREMENT);
     std::thread::scope(|scope| {
-        for call in [strict_call("d", &[INCREMENT], ", timeout => '2 min'"), "SELECT xrep_get('d'), xrep_wait()".to_owned()] {
+        for call in
+            [strict_call("d", &[INCREMENT], ", timeout => '2 min'"), "SELECT xrep_get('d'), xrep_wait()".to_owned()]
+        {
             let session = group[0].connect();
             let pid = session.pid();
             scope.spawn(move || session.run(&call));
-            group[0].wait_value(&format!("SELECT wait_event_type FROM pg_stat_activity WHERE pid = {pid}"), "Extension");
+            group[0]
+                .wait_value(&format!("SELECT wait_event_type FROM pg_stat_activity WHERE pid = {pid}"), "Extension");
         }
         TABLES.iter().for_each(|table| group[0].run(&format!("VACUUM FULL xrep.{table}")));
         group[1].run("SELECT xrep_resume()");

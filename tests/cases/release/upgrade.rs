@@ -58,7 +58,9 @@ impl Writes {
             let statement = literal(&self.statement());
             // At the higher levels a commit may fail, and is then tried again.
             let transaction = format!("BEGIN ISOLATION LEVEL {level}; SELECT xrep_update('log', {statement}); COMMIT");
-            wait_until("a commit", || server.try_rows(&transaction).inspect_err(|error| _ = error.is("40001", "")).is_ok());
+            wait_until("a commit", || {
+                server.try_rows(&transaction).inspect_err(|error| _ = error.is("40001", "")).is_ok()
+            });
         }
     }
 
@@ -101,7 +103,8 @@ fn void_a_number(server: &Server) {
 fn make_unstable_entries(group: &Group, writes: &mut Writes) {
     group.isolate(2);
     writes.everywhere(group);
-    group[0].update("d", "insert node <q>{9847163391664850853 idiv 0.058477158605243431, (1 div 3) * 1000000}</q> into /r");
+    group[0]
+        .update("d", "insert node <q>{9847163391664850853 idiv 0.058477158605243431, (1 div 3) * 1000000}</q> into /r");
     group[1].run("SELECT xrep_drop('dropped')");
     group[1].update("items", "delete nodes //item[position() > 100]");
     void_a_number(&group[0]);
@@ -130,7 +133,8 @@ fn a_group_is_upgraded_one_mirror_at_a_time() {
     create_items(&group[1], "items", 2000);
     load_real_documents(&group[2]);
     group.run_everywhere(USERS_OBJECTS);
-    let real = group.agreed_rows("SELECT name, md5(xrep_get(name)) FROM xrep.documents WHERE name LIKE '/%' ORDER BY 1");
+    let real =
+        group.agreed_rows("SELECT name, md5(xrep_get(name)) FROM xrep.documents WHERE name LIKE '/%' ORDER BY 1");
     make_unstable_entries(&group, &mut writes);
     let (quotient, token) = (group[0].query("d", "/r/q"), group[0].position());
 
@@ -148,7 +152,9 @@ fn a_group_is_upgraded_one_mirror_at_a_time() {
         }
         writes.everywhere(&group);
         if index < 2 {
-            let says = |name, words| format!("SELECT strpos(last_error, '{words}') > 0 FROM xrep.mirrors WHERE name = '{name}'");
+            let says = |name, words| {
+                format!("SELECT strpos(last_error, '{words}') > 0 FROM xrep.mirrors WHERE name = '{name}'")
+            };
             group[index].wait_value(&says(Group::name(2), "protocol version"), "t");
             group[2].wait_value(&says(Group::name(index), "protocol version"), "t");
             group[index].wait_value(&says(Group::name(index), "until every member runs this release"), "t");
@@ -161,7 +167,8 @@ fn a_group_is_upgraded_one_mirror_at_a_time() {
     group[2].strict("log", &[&writes.statement()]);
     group.assert_converged();
     assert_eq!(group.agreed_rows("SELECT xrep_query('d', '/r/q')"), quotient);
-    let conflicts = group.agreed_rows("SELECT DISTINCT document, kind FROM xrep.conflicts WHERE document <> 'log' ORDER BY 1");
+    let conflicts =
+        group.agreed_rows("SELECT DISTINCT document, kind FROM xrep.conflicts WHERE document <> 'log' ORDER BY 1");
     assert_eq!(conflicts, ["books|failed", "d|overwritten", "twice|failed"]);
 
     let fresh = Server::start();
@@ -171,11 +178,17 @@ fn a_group_is_upgraded_one_mirror_at_a_time() {
         server.wait_purged();
         server.assert_sound();
         writes.assert_each_once(server);
-        assert_eq!(server.rows("SELECT name, md5(xrep_get(name)) FROM xrep.documents WHERE name LIKE '/%' ORDER BY 1"), real);
+        assert_eq!(
+            server.rows("SELECT name, md5(xrep_get(name)) FROM xrep.documents WHERE name LIKE '/%' ORDER BY 1"),
+            real
+        );
         assert_eq!(server.rows("SELECT DISTINCT state, last_error FROM xrep.mirrors"), ["active|"]);
         assert_eq!(server.rows(CATALOGUE), fresh.rows(CATALOGUE));
         let reader = server.connect_to(DATABASE, "reader");
-        assert_eq!(reader.value("SELECT (SELECT count(*) FROM titles), (SELECT nodes > 0 FROM sizes WHERE name = 'big')"), "3|t");
+        assert_eq!(
+            reader.value("SELECT (SELECT count(*) FROM titles), (SELECT nodes > 0 FROM sizes WHERE name = 'big')"),
+            "3|t"
+        );
         reader.run("TABLE sizes; SELECT xrep_check('d')");
     }
 }
@@ -206,7 +219,11 @@ fn a_dump_of_the_release_restores_and_so_does_one_taken_after_the_upgrade() {
         copy.assert_sound();
         writes.assert_each_once(&copy);
         assert_eq!(copy.rows(DIGESTS), group[0].rows(DIGESTS));
-        assert_eq!(copy.connect_to(DATABASE, "reader").value("SELECT count(*) FROM titles, sizes WHERE nodes > 0 AND name = 'log'"), "3");
+        assert_eq!(
+            copy.connect_to(DATABASE, "reader")
+                .value("SELECT count(*) FROM titles, sizes WHERE nodes > 0 AND name = 'log'"),
+            "3"
+        );
         assert_eq!(copy.value("SELECT has_function_privilege('reader', 'xrep_check(text)', 'EXECUTE')"), may_check);
     }
 }

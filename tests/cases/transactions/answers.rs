@@ -12,7 +12,10 @@ fn an_outcome_is_pending_until_the_others_would_come_to_it_alone() {
     group[0].create("d", COUNTER);
     group.settle();
     group[1].run("SELECT xrep_pause()");
-    assert_eq!(group[0].error(&strict_call("d", &[INCREMENT], &format!(", timeout => '1 ms', id => {ID}"))).code, "08007");
+    assert_eq!(
+        group[0].error(&strict_call("d", &[INCREMENT], &format!(", timeout => '1 ms', id => {ID}"))).code,
+        "08007"
+    );
     group[2].wait_value(&format!("SELECT xrep_outcome({ID})"), "pending");
     group[0].catch_up_with(&group[2]);
 

@@ -106,7 +106,9 @@ fn triggers_write_with_their_transaction_also_when_deferred() {
 fn a_strict_transaction_is_refused_where_it_cannot_commit() {
     let server = server_with(COUNTER);
     let call = strict_call("d", &[INCREMENT], ", results => results");
-    server.run(&format!("CREATE FUNCTION inside() RETURNS void LANGUAGE plpgsql AS $$ DECLARE results jsonb; BEGIN {call}; END $$"));
+    server.run(&format!(
+        "CREATE FUNCTION inside() RETURNS void LANGUAGE plpgsql AS $$ DECLARE results jsonb; BEGIN {call}; END $$"
+    ));
     assert_eq!(server.error("SELECT inside()").code, "2D000");
     let guarded = format!("DO $$ DECLARE results jsonb; BEGIN {call}; EXCEPTION WHEN division_by_zero THEN END $$");
     assert_eq!(server.error(&guarded).code, "2D000");

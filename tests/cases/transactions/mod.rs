@@ -1,10 +1,10 @@
 //! Isolation within a mirror, and strict transactions across mirrors.
 
+mod answers;
 mod bank;
 mod conflict_tables;
+mod corners;
+mod footprints;
 mod isolation;
 mod mixed;
 mod strict;
-mod answers;
-mod corners;
-mod footprints;

@@ -6,6 +6,7 @@ use super::apply::Attachments;
 use super::hear::IN_NO_GROUP;
 use super::{Phase, Replica, staging};
 use crate::change::Change;
+use crate::history;
 use crate::protocol::host::Host;
 use crate::protocol::request::{Filed, Request};
 use crate::protocol::roster::Presence;
@@ -110,6 +111,7 @@ impl Replica {
         host.close_gate(true);
         let storage = host.storage();
         staging::conclude(storage.as_ref(), &mut self.state, |_, _| true)?;
+        history::mark_as_member(storage.as_ref(), false)?;
         Parted.write(storage.as_ref())?;
         State::delete(storage.as_ref())
     }

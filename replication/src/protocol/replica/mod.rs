@@ -59,6 +59,8 @@ pub struct Replica {
     saved: State,
     progress: Progress,
     is_confirmed: bool,
+    /// Whether the records are known to mark this database as a member.
+    is_marked: bool,
     /// The last number that a local commit is known to have taken.
     issued: u64,
     peers: BTreeMap<MirrorId, Peer>,
@@ -93,6 +95,7 @@ impl Replica {
             saved,
             state,
             progress: history::progress(storage)?,
+            is_marked: false,
             issued: 0,
             peers: BTreeMap::new(),
             received: Vec::new(),
@@ -168,6 +171,9 @@ impl Replica {
         if self.state.group.is_some() && (self.state != self.saved || self.progress.settled != settled_before) {
             self.state.write(storage.as_ref())?;
             self.saved.clone_from(&self.state);
+            if !std::mem::replace(&mut self.is_marked, true) {
+                history::mark_as_member(storage.as_ref(), true)?;
+            }
         }
         Ok(Stepped::InRole)
     }

@@ -22,8 +22,12 @@ pub struct Token {
 impl Schedule {
     pub(super) fn ask_questions(&mut self) {
         for index in self.members() {
-            let is_in_group = |standing: xrep_replication::protocol::Standing| standing.is_in_group() && !standing.is_joining();
-            if self.world.nodes[index].is_running && !self.restored.contains(&index) && is_in_group(self.world.standing(index)) {
+            let is_in_group =
+                |standing: xrep_replication::protocol::Standing| standing.is_in_group() && !standing.is_joining();
+            if self.world.nodes[index].is_running
+                && !self.restored.contains(&index)
+                && is_in_group(self.world.standing(index))
+            {
                 self.ask_outcome(index);
                 self.ask_position(index);
             }
@@ -56,7 +60,10 @@ impl Schedule {
             let is_reached = |until| standing.awaited(disk.as_ref(), &token.text, until) == Ok(None);
             let (is_applied, is_stable) = (is_reached(Until::Applied), is_reached(Until::Stable));
             if is_applied || is_stable {
-                assert!(history::clock(disk.as_ref()).unwrap().1.covers(&token.entries), "{index} lacks an applied entry");
+                assert!(
+                    history::clock(disk.as_ref()).unwrap().1.covers(&token.entries),
+                    "{index} lacks an applied entry"
+                );
                 assert!(token.run.iter().all(has_run), "{index} has not run an applied strict transaction");
             }
             if is_stable {
@@ -64,7 +71,10 @@ impl Schedule {
                 assert!(anchor.covers(&token.entries), "the anchor lacks an entry that {index} calls stable");
                 let (documents, place) = &token.stable;
                 let is_purged = self.world.progress(index).purged > *place;
-                assert!(is_purged || crate::referee::documents(disk.clone(), *place) == *documents, "what was stable changed");
+                assert!(
+                    is_purged || crate::referee::documents(disk.clone(), *place) == *documents,
+                    "what was stable changed"
+                );
             }
             *self.totals.entry("tokens reached").or_default() += u64::from(is_applied);
         }

@@ -79,7 +79,8 @@ impl<'a> Dba<'a> {
             0..11 => run(server, COMMANDS.choose(random).unwrap()),
             11 | 12 => {
                 let [from, to] = *[["pg_default", "other"], ["other", "pg_default"]].choose(random).unwrap();
-                let all = ["TABLE", "INDEX"].map(|kind| format!("ALTER {kind} ALL IN TABLESPACE {from} SET TABLESPACE {to}"));
+                let all =
+                    ["TABLE", "INDEX"].map(|kind| format!("ALTER {kind} ALL IN TABLESPACE {from} SET TABLESPACE {to}"));
                 let one = ["TABLE xrep.%", "INDEX xrep.%_pkey"].map(|what| format!("ALTER {what} SET TABLESPACE {to}"));
                 run(server, [all, one].as_flattened().choose(random).unwrap());
             }

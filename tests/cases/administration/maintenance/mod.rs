@@ -38,7 +38,10 @@ fn write(session: &Session, number: u64, is_strict: bool) -> Result<bool, SqlErr
         _ if is_strict => strict_call("d", &[&statement], &format!(", timeout => '{} s'", PATIENCE.as_secs())),
         // Large enough to travel in several frames.
         0 => format!("{update}; SELECT xrep_drop('big', true); SELECT xrep_create('big', ({}))", big_text(1)),
-        _ => format!("BEGIN ISOLATION LEVEL {}; {update}; SELECT xrep_query('d', 'count(/r)'); COMMIT", LEVELS[number as usize % 3]),
+        _ => format!(
+            "BEGIN ISOLATION LEVEL {}; {update}; SELECT xrep_query('d', 'count(/r)'); COMMIT",
+            LEVELS[number as usize % 3]
+        ),
     };
     match session.try_rows(&sql) {
         Ok(_) => Ok(true),
@@ -69,7 +72,8 @@ fn run_client(load: &Load, client: usize, session: Session) -> Vec<u64> {
 fn assert_nobody_is_stalled(load: &Load) {
     let before = load.calls.each_ref().map(|calls| calls.load(Relaxed));
     wait_until("every client to go on", || {
-        load.is_over.load(Relaxed) || load.calls.iter().zip(before).all(|(calls, before)| calls.load(Relaxed) > before + 1)
+        load.is_over.load(Relaxed)
+            || load.calls.iter().zip(before).all(|(calls, before)| calls.load(Relaxed) > before + 1)
     });
 }
 
