@@ -61,11 +61,30 @@ fn is_held(relation: Oid, mode: LOCKMODE) -> bool {
 
 /// A table for which another process waits because this transaction has locked it.
 pub fn contested_table(relations: &Relations) -> Option<Table> {
-    Table::ALL.into_iter().find(|&table| {
-        let id = relations.of(table);
-        (READ..=pg_sys::AccessExclusiveLock as LOCKMODE)
-            .any(|mode| is_held(id, mode) && unsafe { pg_sys::LockHasWaiters(&tag(id), mode, false) })
-    })
+    let modes = READ..=pg_sys::AccessExclusiveLock as LOCKMODE;
+    let held: Vec<(Table, LOCKMODE)> = (Table::ALL.into_iter())
+        .flat_map(|table| modes.clone().map(move |mode| (table, mode)))
+        .filter(|&(table, mode)| is_held(relations.of(table), mode))
+        .collect();
+    if held.is_empty() {
+        return None;
+    }
+    // This is what pg_locks shows. `LockHasWaiters` would not do, as it cannot take a fast-path lock.
+    unsafe {
+        let status = pg_sys::GetLockStatusData();
+        let locks = std::slice::from_raw_parts((*status).locks, (*status).nelements as usize);
+        let contested = held.into_iter().find(|&(table, mode)| {
+            let own = tag(relations.of(table));
+            locks.iter().any(|pg_sys::LockInstanceData { locktag: other, waitLockMode: wanted, .. }| {
+                (other.locktag_type, other.locktag_field1, other.locktag_field2)
+                    == (own.locktag_type, own.locktag_field1, own.locktag_field2)
+                    && pg_sys::DoLockModesConflict(mode, *wanted)
+            })
+        });
+        pg_sys::pfree((*status).locks.cast());
+        pg_sys::pfree(status.cast());
+        contested.map(|(table, _)| table)
+    }
 }
 
 /// Whether this transaction has dropped the tables.

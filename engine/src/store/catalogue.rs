@@ -99,6 +99,12 @@ impl Snapshot {
         Reader::open(self.clone(), id, name)?.node(&Label::FIRST)
     }
 
+    /// The same, for a reader whose result any change to the document could alter.
+    pub fn whole_root(&self, name: &str) -> Result<StoredNode> {
+        self.document_id(name)?.inspect(|&id| self.observe(id, [&Label::FIRST, &Label::LAST]));
+        self.root(name)
+    }
+
     fn observe(&self, id: DocumentId, range: [&Label; 2]) {
         if let Some(tracker) = &self.tracker {
             tracker.borrow_mut().add(Access::Observed, id, Topic::NODES, 0, range);

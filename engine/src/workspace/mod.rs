@@ -155,7 +155,7 @@ impl Workspace {
 
     /// The inverted lists of `name`, `@name` or a value, with the versions that are not folded yet.
     pub fn postings(&self, document: &str, term: &str) -> Result<Vec<Posting>> {
-        self.root(document)?.postings(term)
+        self.snapshot(false).whole_root(document)?.postings(term)
     }
 
     /// All that was read and written so far, by statements that failed too.

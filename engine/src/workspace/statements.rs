@@ -54,6 +54,8 @@ impl Workspace {
     }
 
     pub fn explain(&self, document: &str, statement: &Statement, vars: &Variables) -> Result<Vec<String>> {
+        // Its estimates come from the whole document.
+        self.snapshot(false).whole_root(document)?;
         statement.explain(&self.inputs(document, vars, 0, false)?)
     }
 

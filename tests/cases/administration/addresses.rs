@@ -56,11 +56,16 @@ fn a_connection_that_hangs_holds_up_neither_the_other_links_nor_the_workers_exit
     let group = group_with(3, COUNTER);
     let (_listener, silent) = silent_host();
     move_second(&group, &[silent], "connect_timeout=0");
-    group[0].strict("d", &[INCREMENT]);
+    let reaches_third = || {
+        group[0].update("d", INCREMENT);
+        group[2].catch_up_with(&group[0]);
+    };
+    reaches_third();
     group[0].run("SELECT xrep_pause(); SELECT xrep_resume()");
+    reaches_third();
     group[0].run("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE backend_type = 'xrep worker'");
-    group[0].strict("d", &[INCREMENT]);
+    reaches_third();
     group[0].restart();
-    assert_eq!(group.agreed("d"), "<r><n>2</n></r>");
+    assert_eq!(group[2].get("d"), "<r><n>3</n></r>");
     assert!(!group[0].log().contains("terminated by signal"));
 }

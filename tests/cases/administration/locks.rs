@@ -51,14 +51,19 @@ fn an_open_transaction_and_its_cursor_outlast_a_rewrite_of_every_table() {
         session.run("DECLARE keys CURSOR FOR SELECT xrep_query('items', '//item/@key'); FETCH 10 FROM keys");
         assert_eq!(server.number(&format!("{HELD} {}", session.pid())), 0);
 
-        server.update("items", "insert node <item key='later'/> into /r");
+        // At SERIALIZABLE this would rightly fail the commit.
+        if level != "SERIALIZABLE" {
+            server.update("items", "replace node //item[last()] with <item key='later'/>");
+            server.wait_stable();
+        }
         for table in TABLES {
             server.run(&format!("VACUUM FULL xrep.{table}"));
             server.run(&format!("CLUSTER xrep.{table} USING {table}_pkey; REINDEX TABLE xrep.{table}"));
         }
-        server.update("items", "delete node //item[@key = 'later']");
-        assert_eq!(session.rows("FETCH ALL FROM keys").len(), 4990);
+        let keys = session.rows("FETCH ALL FROM keys");
+        assert_eq!((keys.len(), keys[4989].as_str()), (4990, "k5000"));
         session.run("COMMIT");
+        server.update("items", "replace node //item[last()] with <item key='k5000'/>");
     }
     assert_eq!(server.get("d"), "<r><n>3</n></r>");
     server.assert_sound();

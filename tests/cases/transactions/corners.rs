@@ -22,7 +22,7 @@ fn what_a_savepoint_or_an_exception_block_undoes_reaches_no_mirror() {
                 FOR n IN 1..3 LOOP
                     BEGIN
                         PERFORM xrep_create('tried', '<t>' || n || '</t>'), {};
-                        PERFORM xrep_query('d', '/r/*'), 1 / (n - 1), xrep_create('bad', CASE n WHEN 2 THEN '<' ELSE '<ok/>' END);
+                        PERFORM xrep_get('d'), 1 / (n - 1), xrep_create('bad', CASE n WHEN 2 THEN '<' ELSE '<ok/>' END);
                     EXCEPTION WHEN division_by_zero OR invalid_xml_document THEN END;
                 END LOOP;
             END $$",
@@ -111,7 +111,7 @@ fn a_strict_transaction_is_refused_where_it_cannot_commit() {
     ));
     assert_eq!(server.error("SELECT inside()").code, "2D000");
     let guarded = format!("DO $$ DECLARE results jsonb; BEGIN {call}; EXCEPTION WHEN division_by_zero THEN END $$");
-    assert_eq!(server.error(&guarded).code, "2D000");
+    assert_eq!(server.error(&guarded).code, "25001");
     assert_eq!(server.strict("d", &["string(/r/n)"]), r#"[["0"]]"#);
 }
 

@@ -43,8 +43,7 @@ fn a_change_to_anything_that_was_read_fails_the_commit() {
         ("SELECT peek()", insert),
         ("DECLARE open CURSOR FOR SELECT xrep_query('d', 'count(/r/n)'); FETCH open", insert),
     ];
-    // A plan is no content.
-    let reads = DOCUMENT_READS.into_iter().filter(|read| !read.contains("explain")).map(|read| (read, insert));
+    let reads = DOCUMENT_READS.map(|read| (read, insert));
     let missed: Vec<_> = cases.into_iter().chain(reads).filter(|(read, rival)| commits(&server, read, rival)).collect();
     assert_eq!(missed, []);
 }
