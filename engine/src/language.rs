@@ -1,5 +1,11 @@
 //! The versions of the statement language.
 
+use std::cell::Cell;
+
+thread_local! {
+    static ACTIVE: Cell<Language> = const { Cell::new(Language::CURRENT) };
+}
+
 /// Mirrors ship statements, so they must agree on what each means. A release after which a statement
 /// could get another result, error or label adds a version. An entry of the log keeps that of its origin.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -12,4 +18,30 @@ pub enum Language {
 
 impl Language {
     pub const CURRENT: Self = Self::V2;
+
+    /// The most steps of a statement that mirrors evaluate. Release 0.1.0 counted only some work, and what it
+    /// committed must still succeed.
+    pub fn max_steps(self) -> u64 {
+        match self {
+            Self::V1 => 5_000_000_000,
+            Self::V2 => 500_000_000,
+        }
+    }
+
+    /// The language that this thread is parsing or evaluating.
+    pub(crate) fn active() -> Self {
+        ACTIVE.get()
+    }
+
+    /// Makes this the active language during `work`.
+    pub(crate) fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        struct Restore(Language);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                ACTIVE.set(self.0);
+            }
+        }
+        let _outer = Restore(ACTIVE.replace(self));
+        work()
+    }
 }

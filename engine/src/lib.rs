@@ -26,6 +26,7 @@ pub mod plan;
 
 pub mod query;
 
+pub mod steps;
 pub mod storage;
 
 pub mod store;

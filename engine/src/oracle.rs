@@ -5,8 +5,9 @@
 
 use crate::model::{Budget, Node, TreeBuilder};
 use crate::query::{Inputs, Statement, Variables, row_text};
+use crate::steps::Meter;
 use crate::xml::{self, Sink, Writer};
-use crate::{Error, Result};
+use crate::{Error, Language, Result};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -50,18 +51,19 @@ impl Oracle {
     }
 
     pub fn query(&self, name: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<Vec<String>> {
-        statement.query(&self.inputs(name, statement, vars, now)?)?.map(|item| row_text(&item?)).collect()
+        statement.query(&self.inputs(name, vars, now)?)?.map(|item| row_text(&item?)).collect()
     }
 
     /// Returns the number of actions.
     pub fn update(&mut self, name: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<u64> {
-        let list = statement.updates(&self.inputs(name, statement, vars, now)?)?;
+        let list =
+            Meter::new(Language::CURRENT.max_steps()).run(|| statement.updates(&self.inputs(name, vars, now)?))?;
         list.check_documents(|document| self.documents.values().any(|root| root == document))?;
         let mut documents = self.documents.clone();
         for root in documents.values_mut() {
             if list.edits().iter().any(|edit| edit.target == *root || root.is_ancestor_of(&edit.target)) {
                 // Passing through events leaves only what XML text can express, as in the store.
-                let changed = list.apply_to_tree(root, &Budget::new(false))?;
+                let changed = list.apply_to_tree(root, &Budget::default())?;
                 *root = build(|sink| changed.emit(sink))?;
             }
         }
@@ -73,7 +75,7 @@ impl Oracle {
         self.documents.get(name).cloned().ok_or_else(|| Error::no_such_document(name))
     }
 
-    fn inputs(&self, name: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<Inputs> {
+    fn inputs(&self, name: &str, vars: &Variables, now: i64) -> Result<Inputs> {
         let snapshot = self.clone();
         Ok(Inputs {
             context: Some(self.root(name)?),
@@ -81,7 +83,6 @@ impl Oracle {
             vars: vars.clone(),
             now,
             index_plans: false,
-            is_replicated: statement.is_updating(),
         })
     }
 }

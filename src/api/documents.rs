@@ -89,7 +89,7 @@ pub fn table(call: &Call) -> Result<Value> {
             return Err(Error::new(Class::InvalidArgument, message));
         }
         let (rows, vars) = (statement(call, "row_query")?, Variables::from_json(&call.json(3))?);
-        let columns = texts.iter().zip(columns).map(|(text, column)| rows.parse_column(text, column.is_xml));
+        let columns = texts.iter().zip(columns).map(|(text, column)| rows.parse_column(text, column));
         let columns = columns.collect::<Result<Vec<_>>>()?;
         session::read(|workspace| workspace.table(name(call)?, &rows, &columns, &vars, transaction::start_time()))
     })

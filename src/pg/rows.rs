@@ -4,13 +4,25 @@ use super::c_string;
 use super::call::{Call, Value};
 use pgrx::{PgMemoryContexts, pg_sys};
 use std::ffi::{CString, c_char};
+use xrep_engine::value::SqlType;
 use xrep_engine::{Class, Error, Result};
 
 /// A row of columns in their text form, which each column type's input function reads.
 pub type Record = Vec<Option<String>>;
 
-pub struct Column {
-    pub is_xml: bool,
+/// The family of a type that is no domain.
+fn sql_type(id: pg_sys::Oid) -> SqlType {
+    match id {
+        pg_sys::XMLOID => SqlType::Xml,
+        pg_sys::INT2OID | pg_sys::INT4OID | pg_sys::INT8OID | pg_sys::OIDOID => SqlType::Integer,
+        pg_sys::NUMERICOID | pg_sys::FLOAT4OID | pg_sys::FLOAT8OID | pg_sys::MONEYOID => SqlType::Number,
+        pg_sys::DATEOID | pg_sys::TIMEOID | pg_sys::TIMETZOID | pg_sys::TIMESTAMPOID | pg_sys::TIMESTAMPTZOID => {
+            SqlType::Moment
+        }
+        pg_sys::INTERVALOID => SqlType::Interval,
+        pg_sys::BYTEAOID => SqlType::Bytes,
+        _ => SqlType::Text,
+    }
 }
 
 impl Call {
@@ -56,7 +68,7 @@ impl Call {
     /// The result of a `SETOF record` function. `start` is told the columns that the caller expects.
     pub fn set_of_records<I: Iterator<Item = Result<Record>> + 'static>(
         &self,
-        start: impl FnOnce(Vec<Column>) -> Result<I>,
+        start: impl FnOnce(Vec<SqlType>) -> Result<I>,
     ) -> Result<Value> {
         // SAFETY: both closures get the live context from `next_of`.
         self.next_of(
@@ -67,7 +79,7 @@ impl Call {
 
     /// # Safety
     /// `context` is this call's.
-    unsafe fn describe_result(&self, context: *mut pg_sys::FuncCallContext) -> Result<Vec<Column>> {
+    unsafe fn describe_result(&self, context: *mut pg_sys::FuncCallContext) -> Result<Vec<SqlType>> {
         unsafe {
             PgMemoryContexts::For((*context).multi_call_memory_ctx).switch_to(|_| {
                 let mut description = std::ptr::null_mut();
@@ -79,7 +91,7 @@ impl Call {
                 (*context).attinmeta = pg_sys::TupleDescGetAttInMetadata(pg_sys::CreateTupleDescCopy(description));
                 let types = (1..=(*description).natts)
                     .map(|number| pg_sys::getBaseType(pg_sys::SPI_gettypeid(description, number)));
-                Ok(types.map(|id| Column { is_xml: id == pg_sys::XMLOID }).collect())
+                Ok(types.map(sql_type).collect())
             })
         }
     }

@@ -2,11 +2,11 @@
 
 use super::call::Call;
 use crate::value::{Arithmetic, Atomic, AtomicType};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use std::cmp::Ordering;
 
 library! {
-    "count" 1 => |call| call.items(0)?.length(call.budget()),
+    "count" 1 => |call| call.items(0)?.length(),
     "sum" 1 | 2 => sum,
     "avg" 1 => average,
     "min" 1 | 2 => |call| extreme(call, Ordering::Less),
@@ -23,6 +23,7 @@ fn total(call: &mut Call) -> Result<Option<(Atomic, i64)>> {
     let mut total = None;
     for value in call.atomics(0)? {
         let value = value?.untyped_as_double()?.into_owned();
+        steps::take(2)?;
         if !value.is_numeric() && !value.is(AtomicType::YearMonthDuration) && !value.is(AtomicType::DayTimeDuration) {
             return Err(Error::xquery("FORG0006", format!("{} cannot be added up", value.described())));
         }

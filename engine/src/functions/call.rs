@@ -4,13 +4,13 @@ use super::uris;
 use crate::error::excerpt;
 use crate::model::{Budget, Charge, Context, Item, Items, Node, QName, UNCOUNTED_BYTES};
 use crate::value::{Atomic, AtomicType};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use std::rc::Rc;
 
 pub const CODEPOINT_COLLATION: &str = "http://www.w3.org/2005/xpath-functions/collation/codepoint";
 
-/// Going through this much text counts as one step.
-const BYTES_PER_STEP: usize = 64;
+/// Taking or giving this much text counts as one step. A function that does more than search it counts more.
+const BYTES_PER_STEP: usize = 2 * steps::SCANNED_BYTES;
 
 /// The only collation there is. Its name may be relative to the base URI.
 pub fn is_codepoint_collation(name: &str, base_uri: Option<&str>) -> bool {
@@ -55,10 +55,9 @@ impl<'a> Call<'a> {
 
     /// `xs:anyAtomicType*`.
     pub fn atomics(&mut self, index: usize) -> Result<impl Iterator<Item = Result<Atomic>> + use<>> {
-        let budget = self.budget().clone();
-        Ok(self.items(index)?.atomized().map(move |value| {
+        Ok(self.items(index)?.atomized().map(|value| {
             let value = value?;
-            budget.steps(1 + (value.heap_bytes() / BYTES_PER_STEP) as u64)?;
+            steps::take(2 + value.heap_bytes() / BYTES_PER_STEP)?;
             Ok(value)
         }))
     }
@@ -81,7 +80,7 @@ impl<'a> Call<'a> {
     /// An atomic value of a type, or none.
     pub fn optional(&mut self, index: usize, of: AtomicType) -> Result<Option<Atomic>> {
         let Some(value) = self.item(index)?.map(Item::atomize).transpose()? else { return Ok(None) };
-        self.budget().steps((value.heap_bytes() / BYTES_PER_STEP) as u64)?;
+        steps::take(1 + value.heap_bytes() / BYTES_PER_STEP)?;
         if value.heap_bytes() > UNCOUNTED_BYTES && self.arity() > 1 {
             let budget = self.budget();
             self.waiting.get_or_insert_with(|| budget.charge()).add(value.heap_bytes())?;
@@ -112,6 +111,12 @@ impl<'a> Call<'a> {
         Ok(self.optional_string(index)?.unwrap_or_default())
     }
 
+    /// The same, for a function that works on each character.
+    pub fn characters(&mut self, index: usize, steps_per_byte: usize) -> Result<Rc<str>> {
+        let text = self.text(index)?;
+        steps::take(steps_per_byte * text.len()).map(|()| text)
+    }
+
     /// `xs:string`.
     pub fn string(&mut self, index: usize) -> Result<Rc<str>> {
         Ok(self.one(index, AtomicType::String)?.to_text())
@@ -125,7 +130,7 @@ impl<'a> Call<'a> {
     /// The string value of `item()?`.
     pub fn string_value(&mut self, index: usize) -> Result<Rc<str>> {
         let text = self.item(index)?.map(|item| item.string_value()).transpose()?.unwrap_or_default();
-        self.budget().steps((text.len() / BYTES_PER_STEP) as u64)?;
+        steps::take(1 + text.len() / BYTES_PER_STEP)?;
         Ok(text)
     }
 
@@ -199,7 +204,7 @@ pub struct Text<'a> {
 impl Text<'_> {
     pub fn push(&mut self, more: &str) -> Result<()> {
         self.budget.check_string(self.text.len() + more.len())?;
-        self.budget.steps((more.len() / BYTES_PER_STEP) as u64)?;
+        steps::take(1 + more.len() / BYTES_PER_STEP)?;
         self.text.push_str(more);
         Ok(())
     }

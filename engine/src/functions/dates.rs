@@ -1,9 +1,9 @@
 //! Functions on dates, times and durations. The clock is the statement's, and its zone is UTC.
 
 use super::call::Call;
-use crate::Result;
 use crate::value::AtomicType::{self, Date, DateTime, DayTimeDuration, Time};
 use crate::value::{Atomic, Duration, Fields, Moment};
+use crate::{Result, steps};
 
 library! {
     "current-dateTime" 0 => |call| Ok(Atomic::date_time_at(call.context.now())),
@@ -38,6 +38,7 @@ library! {
 }
 
 pub(super) fn moment(call: &mut Call, index: usize, of: AtomicType) -> Result<Option<Moment>> {
+    steps::take(12)?;
     Ok(match call.optional(index, of)? {
         Some(Atomic::Moment(moment, _)) => Some(moment),
         _ => None,

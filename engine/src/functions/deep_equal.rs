@@ -1,8 +1,8 @@
 //! `fn:deep-equal`. It walks both sides in step with a stack of its own, so depth costs no recursion.
 
 use super::call::Call;
-use crate::Result;
 use crate::model::{Axis, Item, Items, Node, NodeKind, NodeTest, QName};
+use crate::{Result, steps};
 use std::collections::HashMap;
 use std::rc::Rc;
 
@@ -14,7 +14,7 @@ fn deep_equal(call: &mut Call) -> Result<bool> {
     call.collation(2)?;
     let mut open = vec![(call.items(0)?, call.items(1)?)];
     while let Some((lefts, rights)) = open.last_mut() {
-        call.budget().step()?;
+        steps::take(16)?;
         match (lefts.next().transpose()?, rights.next().transpose()?) {
             (None, None) => drop(open.pop()),
             (Some(Item::Atomic(left)), Some(Item::Atomic(right))) if left.deep_equals(&right) => {}
@@ -39,7 +39,13 @@ fn equal_but_for_children(left: &Node, right: &Node) -> Result<bool> {
 
 fn attributes(element: &Node) -> Result<HashMap<Option<QName>, Rc<str>>> {
     let all = element.axis(Axis::Attribute, &NodeTest::default());
-    all.map(|attribute| attribute.and_then(|attribute| Ok((attribute.name(), attribute.string_value()?)))).collect()
+    all.map(|attribute| {
+        attribute.and_then(|attribute| {
+            steps::take(16)?;
+            Ok((attribute.name(), attribute.string_value()?))
+        })
+    })
+    .collect()
 }
 
 /// The children that count: elements and text.

@@ -5,7 +5,7 @@ use super::pattern::{Pattern, Search};
 use crate::error::excerpt;
 use crate::model::Items;
 use crate::value::{Atomic, collapse_space};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use std::rc::Rc;
 
 library! {
@@ -21,7 +21,7 @@ fn pattern(call: &mut Call, flags_index: usize) -> Result<Rc<Pattern>> {
 /// A pattern that text can be cut at.
 fn separator(call: &mut Call, flags_index: usize) -> Result<Rc<Pattern>> {
     let pattern = pattern(call, flags_index)?;
-    match Search::new(pattern.clone(), 0, "", call.budget()).find("", 0)? {
+    match Search::new(pattern.clone(), 0, "").find("", 0)? {
         None => Ok(pattern),
         Some(_) => Err(Error::xquery("FORX0003", "the regular expression matches the empty string")),
     }
@@ -29,7 +29,7 @@ fn separator(call: &mut Call, flags_index: usize) -> Result<Rc<Pattern>> {
 
 fn matches(call: &mut Call) -> Result<bool> {
     let text = call.text(0)?;
-    Ok(Search::new(pattern(call, 2)?, 0, &text, call.budget()).find(&text, 0)?.is_some())
+    Ok(Search::new(pattern(call, 2)?, 0, &text).find(&text, 0)?.is_some())
 }
 
 /// Some literal text, and the group that follows it.
@@ -67,11 +67,11 @@ fn replace<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
         pieces.push(take_piece(&mut rest, &pattern)?);
     }
     let last_group = pieces.iter().filter_map(|(_, group)| *group).max().unwrap_or(0);
-    let mut search = Search::new(pattern, last_group, &text, call.budget());
+    let mut search = Search::new(pattern, last_group, &text);
     let (mut replaced, mut copied) = (call.new_text(), 0);
     while let Some(found) = search.find(&text, copied)?.filter(|found| !found.is_empty()) {
         replaced.push(&text[copied..found.start])?;
-        call.budget().steps(pieces.len() as u64)?;
+        steps::take(pieces.len())?;
         for (literal, group) in &pieces {
             replaced.push(group.and_then(|group| text.get(search.groups[group].clone()?)).unwrap_or(literal))?;
         }
@@ -86,7 +86,7 @@ fn tokenize(call: &mut Call) -> Result<Items> {
         text if call.arity() == 1 => (collapse_space(&text).into(), Pattern::compile(" ", "")?),
         text => (text, separator(call, 2)?),
     };
-    let mut search = Search::new(pattern, 0, &text, call.budget());
+    let mut search = Search::new(pattern, 0, &text);
     let mut next_start = (!text.is_empty()).then_some(0);
     Ok(Items::lazy(std::iter::from_fn(move || {
         let start = next_start.take()?;

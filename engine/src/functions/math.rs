@@ -2,7 +2,7 @@
 //! and mirrors must not.
 
 use super::call::Call;
-use crate::Result;
+use crate::{Result, steps};
 
 library! {
     "pi" 0 => |_| Ok(std::f64::consts::PI),
@@ -22,5 +22,6 @@ library! {
 }
 
 fn apply(call: &mut Call, function: impl FnOnce(f64) -> f64) -> Result<Option<f64>> {
+    steps::take(10)?;
     Ok(call.optional_double(0)?.map(function))
 }

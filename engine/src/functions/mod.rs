@@ -7,7 +7,9 @@
 /// Defines a module's `lookup` from lines of the form `"name" arity => body,`.
 macro_rules! library {
     ($($name:literal $arity:pat => $body:expr,)*) => {
-        pub(super) fn lookup(local: &str, arity: usize) -> Option<&'static $crate::model::Builtin> {
+        pub(super) const NAMES: &[&str] = &[$($name,)*];
+
+pub(super) fn lookup(local: &str, arity: usize) -> Option<&'static $crate::model::Builtin> {
             match (local, arity) {
                 $(($name, $arity) => Some(&$crate::model::Builtin {
                     name: $name,
@@ -61,6 +63,26 @@ pub fn lookup(local: &str, arity: usize) -> Option<&'static Builtin> {
         format::lookup,
     ];
     tables.iter().find_map(|table| table(local, arity))
+}
+
+/// The name of every function, with its usual prefix.
+pub fn names() -> impl Iterator<Item = String> {
+    let tables = [
+        strings::NAMES,
+        sequences::NAMES,
+        aggregates::NAMES,
+        nodes::NAMES,
+        numbers::NAMES,
+        matching::NAMES,
+        names::NAMES,
+        dates::NAMES,
+        uris::NAMES,
+        errors::NAMES,
+        deep_equal::NAMES,
+        format::NAMES,
+    ];
+    let standard = tables.into_iter().flatten().map(|local| format!("fn:{local}"));
+    standard.chain(math::NAMES.iter().map(|local| format!("math:{local}")))
 }
 
 /// The function `math:local` with so many arguments.

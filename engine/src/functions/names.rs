@@ -6,7 +6,7 @@ use crate::model::{Binding, Items, NodeKind, QName};
 use crate::value::{Atomic, AtomicType};
 use crate::xml::XML_NAMESPACE;
 use crate::xml::chars::{is_space, split_qname};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use std::rc::Rc;
 
 library! {
@@ -32,6 +32,7 @@ fn ncname(part: &str) -> Option<Atomic> {
 }
 
 fn split(lexical: &str) -> Result<(&str, &str)> {
+    steps::take(8 + lexical.len() / 2)?;
     split_qname(lexical.trim_matches(is_space))
         .ok_or_else(|| Error::xquery("FOCA0002", format!("{} is not a valid xs:QName", excerpt(lexical))))
 }

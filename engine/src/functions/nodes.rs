@@ -1,11 +1,11 @@
 //! Functions on nodes and documents.
 
 use super::call::{Call, Text};
-use crate::model::{Axis, Buffer, Item, Items, Node, NodeKind, NodeTest, QName, TreeBuilder};
+use crate::model::{Axis, Buffer, Item, Items, Node, NodeKind, NodeTest, QName, TreeBuilder, counting_events};
 use crate::value::{Atomic, AtomicType};
 use crate::xml::chars::{is_ncname, is_space};
-use crate::xml::{Sink, Writer, XML_NAMESPACE};
-use crate::{Class, Error, Result};
+use crate::xml::{Writer, XML_NAMESPACE};
+use crate::{Class, Error, Result, steps};
 use std::collections::HashSet;
 use std::rc::Rc;
 
@@ -43,6 +43,7 @@ fn test_for(kind: NodeKind, name: Option<&QName>) -> NodeTest {
 
 /// The value of an attribute such as `xml:lang`.
 pub(super) fn xml_attribute(node: &Node, local: &str) -> Result<Option<Rc<str>>> {
+    steps::take(24)?;
     let test = test_for(NodeKind::Attribute, Some(&QName::new("xml", local, XML_NAMESPACE)));
     node.axis(Axis::Attribute, &test).next().map(|attribute| attribute?.string_value()).transpose()
 }
@@ -61,7 +62,8 @@ fn collection(_: &mut Call) -> Result<Items> {
 fn parse_xml(call: &mut Call) -> Result<Option<Node>> {
     let Some(text) = call.optional_string(0)? else { return Ok(None) };
     let mut builder = TreeBuilder::document().charged_to(call.budget());
-    match crate::xml::parse(&text, None, &mut builder) {
+    steps::take(200 + 2 * text.len())?;
+    match counting_events(&mut builder, |sink| crate::xml::parse(&text, None, sink)) {
         Err(error) if error.class == Class::Xml => Err(Error::xquery("FODC0006", &error.message)),
         parsed => parsed.map(|()| Some(builder.finish())),
     }
@@ -78,7 +80,7 @@ fn serialize<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
             Item::Node(node) => node.emit(&mut Writer::new(&mut written))?,
             Item::Atomic(value) => {
                 all.push(if follows_value { " " } else { "" })?;
-                Writer::new(&mut written).text(&value.to_text())?;
+                counting_events(&mut Writer::new(&mut written), |sink| sink.text(&value.to_text()))?;
             }
         }
         follows_value = matches!(item, Item::Atomic(_));
@@ -93,9 +95,10 @@ fn has_children(call: &mut Call) -> Result<bool> {
 }
 
 fn lang(call: &mut Call) -> Result<bool> {
-    let wanted = call.text(0)?.to_lowercase();
+    let wanted = call.characters(0, 2)?.to_lowercase();
     for ancestor in call.node(1)?.axis(Axis::AncestorOrSelf, &test_for(NodeKind::Element, None)) {
         if let Some(language) = xml_attribute(&ancestor?, "lang")? {
+            steps::take(2 * language.len())?;
             let language = language.to_lowercase();
             return Ok(language.strip_prefix(&wanted).is_some_and(|rest| rest.is_empty() || rest.starts_with('-')));
         }
@@ -107,7 +110,9 @@ fn ids_and_document(call: &mut Call) -> Result<(HashSet<String>, Node)> {
     let root = call.node(1)?.root()?;
     let (mut ids, mut charge) = (HashSet::new(), call.budget().charge());
     for value in call.atomics(0)? {
-        for id in value?.convert(AtomicType::String)?.to_text().split(is_space).filter(|id| is_ncname(id)) {
+        let text = value?.convert(AtomicType::String)?.to_text();
+        steps::take(2 * text.len())?;
+        for id in text.split(is_space).filter(|id| is_ncname(id)) {
             charge.add(64 + id.len())?;
             ids.insert(id.to_owned());
         }
@@ -126,7 +131,7 @@ fn id(call: &mut Call) -> Result<Items> {
     while !wanted.is_empty()
         && let Some(element) = elements.next().transpose()?
     {
-        call.budget().step()?;
+        steps::take(2)?;
         if xml_attribute(&element, "id")?.is_some_and(|id| wanted.remove(id.trim_matches(is_space))) {
             found.push(element.into())?;
         }
@@ -142,6 +147,7 @@ fn thin_out(call: &mut Call, choose: fn(Node, Node) -> Node) -> Result<Items> {
         charge.add(item.weight())?;
         nodes.push(call.as_node(0, item)?);
     }
+    steps::sort(nodes.len(), 0)?;
     nodes.sort();
     nodes.dedup_by(|next, kept| {
         let overlaps = next == kept || kept.is_ancestor_of(next);
@@ -167,9 +173,10 @@ fn path<'a>(call: &mut Call<'a>) -> Result<Option<Text<'a>>> {
     for step in lineage.iter().rev() {
         let name = step.name();
         let (uri, local) = name.as_ref().map_or(("", ""), |name| (name.uri(), name.local()));
+        steps::take(40)?;
         let mut position = 1;
         for sibling in step.axis(Axis::PrecedingSibling, &test_for(step.kind(), name.as_ref())) {
-            sibling.and_then(|_| call.budget().step())?;
+            sibling?;
             position += 1;
         }
         path.push(&match step.kind() {

@@ -3,7 +3,7 @@
 use super::call::Call;
 use crate::model::{Buffer, Item, Items};
 use crate::value::{Atomic, AtomicType, Distinct, Rounding};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use std::cmp::Ordering;
 
 library! {
@@ -16,7 +16,7 @@ library! {
     "empty" 1 => |call| Ok(first(call)?.is_none()),
     "exists" 1 => |call| Ok(first(call)?.is_some()),
     "head" 1 => first,
-    "tail" 1 => |call| Ok(call.items(0)?.slice(1, usize::MAX, call.budget())),
+    "tail" 1 => |call| Ok(call.items(0)?.slice(1, usize::MAX)),
     "subsequence" 2 | 3 => subsequence,
     "data" 0 | 1 => |call| Ok(Items::lazy(call.atomics(0)?.map(|value| value.map(Item::from)))),
     "unordered" 1 => |call| call.items(0),
@@ -45,7 +45,7 @@ pub(super) fn window(call: &mut Call) -> Result<(usize, usize)> {
 
 fn subsequence(call: &mut Call) -> Result<Items> {
     let (skip, take) = window(call)?;
-    Ok(call.items(0)?.slice(skip, take, call.budget()))
+    Ok(call.items(0)?.slice(skip, take))
 }
 
 fn distinct_values(call: &mut Call) -> Result<Items> {
@@ -106,9 +106,12 @@ fn sort(call: &mut Call) -> Result<Items> {
     if keyed.iter().any(|(key, _)| matches!(key, Atomic::Float(_) | Atomic::Double(_))) {
         keyed.iter_mut().try_for_each(|(key, _)| key.cast(AtomicType::Double).map(|double| *key = double))?;
     }
-    keyed.sort_by(|(left, _), (right, _)| {
-        crate::interrupt::poll();
-        left.order(right).unwrap_or(Ordering::Equal)
+    steps::sort(keyed.len(), keyed.iter().map(|(key, _)| key.compared_bytes()).sum())?;
+    steps::uncounted(|| {
+        keyed.sort_by(|(left, _), (right, _)| {
+            crate::interrupt::poll();
+            left.order(right).unwrap_or(Ordering::Equal)
+        })
     });
     let mut sorted = Buffer::new(call.budget());
     keyed.into_iter().try_for_each(|(_, item)| sorted.push(item))?;

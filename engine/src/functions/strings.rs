@@ -6,7 +6,7 @@ use crate::error::excerpt;
 use crate::model::Items;
 use crate::value::{Atomic, AtomicType, collapse_space};
 use crate::xml::chars::{is_char, is_space};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use std::collections::HashMap;
 use std::rc::Rc;
 use unicode_normalization::UnicodeNormalization;
@@ -73,7 +73,8 @@ fn join<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
 }
 
 fn normalize_unicode<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
-    let (text, form) = (call.text(0)?, call.string_or(1, "NFC")?);
+    let (text, form) = (call.characters(0, 4)?, call.string_or(1, "NFC")?);
+    steps::take(form.len())?;
     let normalized = call.new_text();
     match form.trim_matches(is_space).to_uppercase().as_str() {
         "" => normalized.with_chars(text.chars()),
@@ -86,17 +87,19 @@ fn normalize_unicode<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
 }
 
 fn recase(call: &mut Call, convert: fn(&str) -> String) -> Result<String> {
-    let converted = convert(&call.text(0)?);
+    let text = call.text(0)?;
+    steps::take(if text.is_ascii() { 0 } else { 2 * text.len() })?;
+    let converted = convert(&text);
     call.budget().check_string(converted.len())?;
     Ok(converted)
 }
 
 fn translate<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
-    let (text, from, to) = (call.text(0)?, call.string(1)?, call.string(2)?);
+    let (text, from, to) = (call.characters(0, 2)?, call.string(1)?, call.string(2)?);
     let mut replacements = to.chars();
     let mut map = HashMap::new();
     for original in from.chars() {
-        call.budget().step()?;
+        steps::take(4)?;
         map.entry(original).or_insert(replacements.next());
     }
     call.new_text().with_chars(text.chars().filter_map(|original| *map.get(&original).unwrap_or(&Some(original))))
@@ -120,12 +123,12 @@ fn from_codepoints<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
 }
 
 fn to_codepoints(call: &mut Call) -> Result<Items> {
-    let (text, budget) = (call.text(0)?, call.budget().clone());
+    let text = call.text(0)?;
     let mut offset = 0;
     Ok(Items::lazy(std::iter::from_fn(move || {
         let next = text[offset..].chars().next()?;
         offset += next.len_utf8();
-        Some(budget.step().map(|()| Atomic::integer(u32::from(next).into()).into()))
+        Some(Ok(Atomic::integer(u32::from(next).into()).into()))
     })))
 }
 
@@ -134,7 +137,9 @@ fn contains_token(call: &mut Call) -> Result<bool> {
     let token = call.string(1)?;
     let token = token.trim_matches(is_space);
     for value in call.atomics(0)? {
-        if value?.convert(AtomicType::String)?.to_text().split(is_space).any(|word| !word.is_empty() && word == token) {
+        let text = value?.convert(AtomicType::String)?.to_text();
+        steps::take(text.len() / 2)?;
+        if text.split(is_space).any(|word| !word.is_empty() && word == token) {
             return Ok(true);
         }
     }

@@ -5,7 +5,7 @@ use super::nodes::{document_uri, xml_attribute};
 use crate::error::excerpt;
 use crate::model::{Axis, NodeKind, NodeTest};
 use crate::value::Atomic;
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 
 library! {
     "encode-for-uri" 1 => |call| escape(call, |byte| byte.is_ascii_alphanumeric() || b"-_.~".contains(&byte)),
@@ -69,6 +69,7 @@ fn without_dot_segments(path: &str) -> String {
 }
 
 pub(super) fn resolve(reference: &str, base: &str) -> String {
+    steps::count(20 + reference.len() + base.len());
     let (own, base) = (Parts::of(reference), Parts::of(base));
     if !own.scheme.is_empty() {
         return reference.to_owned();
@@ -90,6 +91,7 @@ fn resolve_uri(call: &mut Call) -> Result<Option<Atomic>> {
     let base = if call.arity() > 1 { Some(call.string(1)?) } else { call.context.base_uri().cloned() };
     let Some(reference) = call.optional_string(0)? else { return Ok(None) };
     let invalid = |uri: &str, what| Error::xquery("FORG0002", format!("{} is not a valid {what}", excerpt(uri)));
+    steps::take(reference.len() + base.as_deref().map_or(0, str::len))?;
     let own = Parts::of(&reference);
     if !own.is_valid() {
         return Err(invalid(&reference, "URI"));
@@ -120,6 +122,7 @@ fn base_uri(call: &mut Call) -> Result<Option<Atomic>> {
         if let Some(own) = xml_attribute(ancestor, "base")? {
             let resolved = resolve(&own, base.as_deref().unwrap_or(""));
             call.budget().check_string(resolved.len())?;
+            steps::take(1)?;
             base = Some(resolved.into());
         }
     }

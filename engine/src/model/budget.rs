@@ -1,9 +1,9 @@
-//! What one evaluation may use.
+//! The memory that one evaluation may use.
 //!
 //! Every count is logical: it depends on the statement and the documents, never on the machine. So
 //! a statement that passes a limit does so on every mirror.
 
-use crate::{Class, Error, Result, interrupt};
+use crate::{Class, Error, Result, steps};
 use std::cell::Cell;
 use std::rc::Rc;
 
@@ -13,39 +13,11 @@ pub const MAX_HELD_BYTES: usize = 512 << 20;
 /// The longest string that a statement may compute.
 const MAX_STRING_BYTES: usize = 256 << 20;
 
-/// The most steps of a statement that mirrors evaluate, where no one could cancel it.
-pub const MAX_REPLICATED_STEPS: u64 = 100_000_000;
-
-#[derive(Debug)]
-struct Counts {
-    held: Cell<usize>,
-    steps_left: Cell<u64>,
-}
-
-/// A handle: clones share their counts.
-#[derive(Clone, Debug)]
-pub struct Budget(Rc<Counts>);
+/// A handle to the count of bytes that are held. Clones share it.
+#[derive(Clone, Debug, Default)]
+pub struct Budget(Rc<Cell<usize>>);
 
 impl Budget {
-    pub fn new(is_replicated: bool) -> Self {
-        let steps = if is_replicated { MAX_REPLICATED_STEPS } else { u64::MAX };
-        Self(Rc::new(Counts { held: Cell::new(0), steps_left: Cell::new(steps) }))
-    }
-
-    /// Counts one turn of a loop, and lets the host cancel.
-    #[inline]
-    pub fn step(&self) -> Result<()> {
-        self.steps(1)
-    }
-
-    #[inline]
-    pub fn steps(&self, count: u64) -> Result<()> {
-        interrupt::poll();
-        let left = self.0.steps_left.get().checked_sub(count).ok_or_else(too_many_steps)?;
-        self.0.steps_left.set(left);
-        Ok(())
-    }
-
     /// Call it before a string grows to `bytes`.
     pub fn check_string(&self, bytes: usize) -> Result<()> {
         if bytes > MAX_STRING_BYTES {
@@ -60,13 +32,6 @@ impl Budget {
     }
 }
 
-#[cold]
-fn too_many_steps() -> Error {
-    Error::new(Class::Limit, format!("the statement takes more than {MAX_REPLICATED_STEPS} steps"))
-        .with_detail("Every mirror evaluates an update or a strict transaction, so its work is bounded.")
-        .with_hint("Split it into smaller statements.")
-}
-
 /// Bytes that count against a budget until this is dropped.
 #[derive(Debug)]
 pub struct Charge {
@@ -78,13 +43,13 @@ impl Charge {
     /// Building is work too, so it also counts as steps.
     #[inline]
     pub fn add(&mut self, bytes: usize) -> Result<()> {
-        let held = &self.budget.0.held;
+        let held = &self.budget.0;
         if bytes > MAX_HELD_BYTES - held.get() {
             return Err(too_much_held());
         }
         held.set(held.get() + bytes);
         self.bytes += bytes;
-        self.budget.steps(1 + bytes as u64 / 256)
+        steps::take(2 + bytes / steps::COPIED_BYTES)
     }
 }
 
@@ -96,7 +61,7 @@ fn too_much_held() -> Error {
 
 impl Drop for Charge {
     fn drop(&mut self) {
-        let held = &self.budget.0.held;
+        let held = &self.budget.0;
         held.set(held.get() - self.bytes);
     }
 }

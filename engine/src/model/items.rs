@@ -2,7 +2,7 @@
 
 use super::{Budget, Buffer, Item, Node, Sequence};
 use crate::value::Atomic;
-use crate::{Class, Error, Result, interrupt};
+use crate::{Class, Error, Result, steps};
 
 /// A longer range can be counted, indexed and cut, but only its start can be walked.
 const MAX_WALKED_RANGE: usize = 100_000_000;
@@ -92,53 +92,46 @@ impl Items {
         }
     }
 
-    /// How many items are left, in constant space. Here and below, each item that is computed only to be
-    /// passed over is a step.
-    pub fn length(mut self, budget: &Budget) -> Result<usize> {
+    /// How many items are left, in constant space.
+    pub fn length(mut self) -> Result<usize> {
         match self.as_held() {
             Some(sequence) => Ok(sequence.len()),
-            None => self.try_fold(0, |count, item| item.and_then(|_| budget.step()).map(|()| count + 1)),
+            None => self.try_fold(0, |count, item| item.map(|_| count + 1)),
         }
     }
 
-    pub fn final_item(mut self, budget: &Budget) -> Result<Option<Item>> {
+    pub fn final_item(mut self) -> Result<Option<Item>> {
         match self.as_held() {
             Some(held) => Ok(held.get(held.len().saturating_sub(1))),
-            None => self.try_fold(None, |_, item| budget.step().and(item).map(Some)),
+            None => self.try_fold(None, |_, item| item.map(Some)),
         }
     }
 
     /// At most `take` items, after the first `skip`. Those beyond are never computed.
-    pub fn slice(self, mut skip: usize, take: usize, budget: &Budget) -> Self {
-        match self.0 {
-            Source::Held(sequence) | Source::LongRange(sequence, _) => sequence.slice(skip, take).into(),
-            Source::Lazy(items) => {
-                let budget = budget.clone();
-                let wanted = items.filter_map(move |item| {
-                    if skip == 0 || item.is_err() {
-                        return Some(item);
-                    }
-                    skip -= 1;
-                    budget.step().err().map(Err)
-                });
-                Self::lazy(wanted.take(take))
-            }
+    pub fn slice(self, mut skip: usize, take: usize) -> Self {
+        if let Source::Held(sequence) | Source::LongRange(sequence, _) = self.0 {
+            return sequence.slice(skip, take).into();
         }
+        let wanted = self.filter(move |item| {
+            let is_wanted = skip == 0 || item.is_err();
+            skip = skip.saturating_sub(1);
+            is_wanted
+        });
+        Self::lazy(wanted.take(take))
     }
 }
 
+/// Each item takes steps in each stream that it goes through, so no loop over items is free.
 impl Iterator for Items {
     type Item = Result<Item>;
 
     #[inline]
     fn next(&mut self) -> Option<Result<Item>> {
+        if let Err(error) = steps::take(2) {
+            return Some(Err(error));
+        }
         match &mut self.0 {
-            Source::Held(sequence) => {
-                if sequence.len() % 1024 == 1023 {
-                    interrupt::poll();
-                }
-                sequence.pop_front().map(Ok)
-            }
+            Source::Held(sequence) => sequence.pop_front().map(Ok),
             Source::LongRange(_, 0) => Some(Err(range_too_long())),
             Source::LongRange(range, allowance) => {
                 *allowance -= 1;

@@ -3,6 +3,7 @@
 mod budget;
 mod builder;
 mod context;
+mod counted;
 mod item;
 mod items;
 mod name;
@@ -11,9 +12,10 @@ mod sequence;
 mod step;
 mod tree;
 
-pub use budget::{Budget, Charge, MAX_HELD_BYTES, MAX_REPLICATED_STEPS};
+pub use budget::{Budget, Charge, MAX_HELD_BYTES};
 pub use builder::TreeBuilder;
 pub use context::{Builtin, Context, Documents, Environment, Focus};
+pub use counted::counting_events;
 pub use item::Item;
 pub use items::Items;
 pub use name::QName;

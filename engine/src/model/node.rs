@@ -1,11 +1,14 @@
 //! A node, wherever it lives.
 
-use super::{Axis, NodeKind, NodeTest, QName, TreeAxis, TreeBuilder, TreeNode};
-use crate::Result;
+use super::{Axis, NodeKind, NodeTest, QName, TreeAxis, TreeBuilder, TreeNode, counting_events};
 use crate::store::{StoredAxis, StoredNode};
 use crate::xml::Sink;
+use crate::{Result, steps};
 use std::borrow::Cow;
 use std::rc::Rc;
+
+/// Setting up a writer or a builder.
+const EMIT_STEPS: usize = 30;
 
 /// A prefix and its namespace. The default namespace has the empty prefix.
 pub type Binding = (Rc<str>, Rc<str>);
@@ -33,10 +36,12 @@ impl Node {
     }
 
     pub fn name(&self) -> Option<QName> {
-        match self {
+        let name = match self {
             Self::Stored(node) => node.name(),
             Self::Tree(node) => node.name(),
-        }
+        };
+        // Callers compare, hash or copy the name.
+        name.inspect(|name| steps::count(name.bytes() / steps::COPIED_BYTES))
     }
 
     pub fn string_value(&self) -> Result<Rc<str>> {
@@ -48,7 +53,10 @@ impl Node {
     pub fn text(&self) -> Result<Cow<'_, str>> {
         match self {
             Self::Stored(node) => node.text(),
-            Self::Tree(node) => Ok(node.text()),
+            Self::Tree(node) => {
+                let text = node.text();
+                steps::take(text.len() / steps::COPIED_BYTES).map(|()| text)
+            }
         }
     }
 
@@ -93,10 +101,11 @@ impl Node {
 
     /// Sends the subtree. An attribute is no event by itself, and sends nothing.
     pub fn emit(&self, sink: &mut dyn Sink) -> Result<()> {
-        match self {
+        steps::take(EMIT_STEPS)?;
+        counting_events(sink, |sink| match self {
             Self::Stored(node) => node.emit(sink),
             Self::Tree(node) => node.emit(sink),
-        }
+        })
     }
 }
 

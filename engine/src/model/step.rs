@@ -2,7 +2,7 @@
 
 use super::QName;
 use crate::xml::chars::is_space;
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -75,6 +75,13 @@ pub struct NodeTest {
 }
 
 impl NodeTest {
+    /// The steps of testing one node.
+    #[inline]
+    pub fn steps(&self) -> usize {
+        let length = |part: &Option<Rc<str>>| part.as_deref().map_or(0, str::len);
+        1 + (length(&self.local) + length(&self.uri)) / (4 * steps::COPIED_BYTES)
+    }
+
     pub fn matches(&self, kind: NodeKind, name: Option<&QName>) -> bool {
         self.kind.is_none_or(|wanted| wanted == kind)
             && self.local.as_deref().is_none_or(|local| name.is_some_and(|name| name.local() == local))

@@ -12,7 +12,7 @@
 
 use super::{Axis, Binding, Charge, NodeKind, NodeTest, QName};
 use crate::xml::{Attribute, Doctype, Namespace, Sink};
-use crate::{Result, interrupt};
+use crate::{Result, interrupt, steps};
 use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
@@ -67,13 +67,16 @@ impl Tree {
     /// The index after a node's attributes.
     fn content_start(&self, index: u32) -> u32 {
         let end = self.record(index).end;
-        (index + 1..end).find(|&next| self.record(next).kind != NodeKind::Attribute).unwrap_or(end)
+        let start = (index + 1..end).find(|&next| self.record(next).kind != NodeKind::Attribute).unwrap_or(end);
+        steps::count((start - index) as usize / 2);
+        start
     }
 
     fn previous_sibling(&self, index: u32) -> Option<u32> {
         let parent = self.parent(index)?;
         let mut before = index - 1;
         while before != parent && self.record(before).parent != parent {
+            steps::count(1);
             before = self.record(before).parent;
         }
         (before != parent && self.record(before).kind != NodeKind::Attribute).then_some(before)
@@ -113,6 +116,7 @@ impl TreeNode {
             return tree.value(record).into();
         }
         let subtree = &tree.records[self.index as usize..record.end as usize];
+        steps::count(subtree.len());
         let mut texts = subtree.iter().filter(|record| record.kind == NodeKind::Text).map(|record| tree.value(record));
         match (texts.next(), texts.next()) {
             (Some(first), Some(second)) => [first, second].into_iter().chain(texts).collect::<String>().into(),
@@ -146,7 +150,9 @@ impl TreeNode {
     pub fn in_scope_namespaces(&self) -> Vec<Binding> {
         let mut nearest = BTreeMap::new();
         for index in std::iter::successors(Some(self.index), |&index| self.tree.parent(index)) {
+            steps::count(1);
             for (prefix, uri) in self.tree.declarations(self.tree.record(index)) {
+                steps::count(16 + (prefix.len() + uri.len()) / steps::SCANNED_BYTES);
                 nearest.entry(prefix).or_insert(uri);
             }
         }
@@ -228,6 +234,7 @@ impl Iterator for TreeAxis {
         let (tree, origin) = (&*self.origin.tree, self.origin.index);
         loop {
             let index = self.next.filter(|&index| index < self.end)?;
+            steps::count(self.test.steps());
             let record = tree.record(index);
             self.next = match self.axis {
                 Axis::Child | Axis::FollowingSibling => Some(record.end),

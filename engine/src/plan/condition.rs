@@ -1,12 +1,12 @@
 //! A predicate on one stored node. The commonest forms are decided without the evaluator.
 
 use super::level::Level;
-use crate::Result;
 use crate::model::{Node, NodeKind};
 use crate::query::Scope;
 use crate::query::expr::{Expr, Kind};
 use crate::store::StoredNode;
 use crate::value::{Atomic, Comparison};
+use crate::{Result, steps};
 use memchr::memmem::Finder;
 
 #[derive(Clone, Debug)]
@@ -64,7 +64,7 @@ fn any_along(
 ) -> Result<bool> {
     let Some((level, rest)) = levels.split_first() else { return holds(node) };
     for next in level.below(node, level.is_deep) {
-        scope.budget().step()?;
+        steps::take(2)?;
         if any_along(&next?, rest, scope, holds)? {
             return Ok(true);
         }
@@ -74,6 +74,7 @@ fn any_along(
 
 impl Condition {
     pub fn new(predicate: &Expr) -> Self {
+        steps::count(40);
         Self { predicate: predicate.clone(), form: Form::of(predicate).unwrap_or(Form::Other) }
     }
 
@@ -102,7 +103,10 @@ impl Condition {
                     None => comparison.general(&Atomic::untyped(node.string_value()?), value),
                 })
             }
-            Form::Contains(finder) => Ok(finder.find(node.text()?.as_bytes()).is_some()),
+            Form::Contains(finder) => {
+                let text = node.text()?;
+                steps::take(text.len() / (2 * steps::SCANNED_BYTES)).map(|()| finder.find(text.as_bytes()).is_some())
+            }
             _ => scope.test(&self.predicate, &Node::Stored(node.clone())),
         }
     }

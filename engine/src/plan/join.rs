@@ -7,10 +7,10 @@
 use super::Plan;
 use super::condition::Condition;
 use super::level::Level;
-use crate::Result;
 use crate::label::Label;
 use crate::query::Scope;
 use crate::store::{StoredAxis, StoredNode};
+use crate::{Result, steps};
 use std::rc::Rc;
 
 /// How many levels to join. It is 0 where the evaluator would read the one list as fast.
@@ -79,7 +79,7 @@ struct Join {
 impl Join {
     #[inline(always)]
     fn accepts(&mut self, node: &StoredNode) -> Result<bool> {
-        self.scope.budget().step()?;
+        steps::take(2)?;
         for (condition, list) in self.plan.levels[self.level].conditions.iter().zip(&mut self.required) {
             let is_met = match list.as_mut().map(|list| list.first_depth_below(node)).transpose()? {
                 Some(None) => false,

@@ -1,11 +1,11 @@
 //! A step that goes down, as a plan sees it.
 
 use super::condition::Condition;
-use crate::Result;
 use crate::model::{Axis, NodeKind, NodeTest};
 use crate::query::Scope;
 use crate::query::expr::{Expr, Kind, Step};
 use crate::store::{StoredAxis, StoredNode};
+use crate::{Result, steps};
 
 /// The levels that a node has reached are the bits of a word.
 pub(super) const MOST_LEVELS: usize = 32;
@@ -106,7 +106,7 @@ impl Level {
 
     #[inline]
     pub fn accepts(&self, node: &StoredNode, scope: &Scope) -> Result<bool> {
-        scope.budget().step()?;
+        steps::take(2)?;
         for condition in &self.conditions {
             if !condition.holds(node, scope)? {
                 return Ok(false);

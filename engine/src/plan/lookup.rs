@@ -3,13 +3,13 @@
 //! A lookup only narrows the search. Each node that it finds still has to pass all its predicates.
 
 use super::level::Level;
-use crate::Result;
 use crate::label::Label;
 use crate::model::{Axis, Focus, Node, NodeKind};
 use crate::query::Scope;
 use crate::query::expr::{Expr, Kind};
 use crate::store::{Sought, StoredNode};
 use crate::value::Comparison;
+use crate::{Result, steps};
 
 /// Each lookup in turn may find this many candidates, then each again that many. With more, a join
 /// of the name lists is faster than fetching their blocks.
@@ -38,6 +38,7 @@ pub(super) struct Lookup {
 
 /// Sets of keys, one of each of which a node at the end of `path` needs if it is to pass `predicate`.
 fn needed_keys(path: &[Level], predicate: &Expr, nesting: usize) -> Vec<Vec<Key>> {
+    steps::count(20 * path.len());
     let mut needed = Vec::new();
     match predicate.kind() {
         _ if nesting == MOST_NESTING => {}
@@ -102,7 +103,7 @@ impl Key {
     }
 
     /// The nodes of the path's first level from which it leads to `leaf`, if names alone count.
-    fn climb(&self, leaf: StoredNode, start: &StoredNode, scope: &Scope) -> Result<Vec<StoredNode>> {
+    fn climb(&self, leaf: StoredNode, start: &StoredNode) -> Result<Vec<StoredNode>> {
         let mut nodes = vec![leaf];
         for pair in self.path.windows(2).rev() {
             let (upper, lower) = (&pair[0], &pair[1]);
@@ -110,7 +111,7 @@ impl Key {
             nodes.truncate(if lower.is_deep { 1 } else { usize::MAX });
             for mut node in std::mem::take(&mut nodes) {
                 while let Some(parent) = node.parent()?.filter(|parent| parent.depth() > start.depth()) {
-                    scope.budget().step()?;
+                    steps::take(2)?;
                     nodes.extend(upper.passes_test(&parent).then(|| parent.clone()));
                     if !lower.is_deep {
                         break;
@@ -168,13 +169,14 @@ pub(super) fn choose<'a>(lookups: &'a [Lookup], start: &StoredNode, scope: &Scop
 
 impl Found<'_> {
     /// The nodes that may be those of the lookup's level, in document order.
-    pub fn anchors(&self, start: &StoredNode, scope: &Scope) -> Result<Vec<StoredNode>> {
+    pub fn anchors(&self, start: &StoredNode) -> Result<Vec<StoredNode>> {
         let mut anchors = Vec::new();
         for (key, labels) in self.lookup.keys.iter().zip(&self.candidates) {
             for label in labels {
-                anchors.extend(key.climb(start.node_at(label)?, start, scope)?);
+                anchors.extend(key.climb(start.node_at(label)?, start)?);
             }
         }
+        steps::sort(anchors.len(), 0)?;
         anchors.sort();
         anchors.dedup();
         Ok(anchors)

@@ -84,7 +84,7 @@ impl Plan {
             && start.is_worth_a_lookup()
             && let Some(found) = lookup::choose(&self.lookups, start, scope)?
         {
-            let nodes = spine::matches(self.clone(), found.lookup.level, start, found.anchors(start, scope)?, scope);
+            let nodes = spine::matches(self.clone(), found.lookup.level, start, found.anchors(start)?, scope);
             return self.finish(nodes, found.lookup.level, scope).map(Some);
         }
         if self.wildcards > 0 {
@@ -143,8 +143,13 @@ fn by_position(
             let is_in_group = |next: &Result<StoredNode>| {
                 parent.as_ref().zip(next.as_ref().ok()).is_none_or(|(parent, next)| parent.is_ancestor_of(next))
             };
-            let group: Vec<_> =
-                [Ok(first)].into_iter().chain(std::iter::from_fn(|| nodes.next_if(is_in_group))).collect();
+            let mut group = vec![Ok(first)];
+            // A stream must not be asked again after an error.
+            while group.last().is_some_and(Result::is_ok)
+                && let Some(next) = nodes.next_if(is_in_group)
+            {
+                group.push(next);
+            }
             let group = Items::lazy(group.into_iter().map(|node| node.map(|node| Item::Node(Node::Stored(node)))));
             predicates.iter().try_fold(group, |group, predicate| scope.filter(group, predicate))
         }))

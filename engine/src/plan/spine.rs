@@ -4,9 +4,9 @@
 //! stay on a stack, so the ancestors that several nodes share are tested once.
 
 use super::Plan;
-use crate::Result;
 use crate::query::Scope;
 use crate::store::StoredNode;
+use crate::{Result, steps};
 use std::rc::Rc;
 
 /// Bit 0 is for the start, and bit `i + 1` for level `i`.
@@ -48,7 +48,7 @@ impl Spine {
             missing.push(parent);
         }
         for node in missing.into_iter().rev() {
-            self.scope.budget().step()?;
+            steps::take(2 + level)?;
             let mut own = 0;
             for index in 0..level {
                 own |= u64::from(self.is_of_level(&node, index)?) << (index + 1);

@@ -41,7 +41,7 @@ struct Explainer {
 impl Statement {
     /// Evaluates only what names a document or a value to look up.
     pub fn explain(&self, inputs: &Inputs) -> Result<Vec<String>> {
-        let scope = Scope::start(&self.program, inputs, &Budget::new(inputs.is_replicated))?;
+        let scope = Scope::start(&self.program, inputs, &Budget::default())?;
         let mut lines = vec![if self.is_updating() { "update" } else { "query" }.to_owned()];
         if !self.passes.is_empty() {
             let names: Vec<_> = self.passes.iter().map(|pass| pass.name()).collect();

@@ -2,6 +2,7 @@
 
 use super::children::Role;
 use super::expr::{Expr, Kind, Slot};
+use crate::steps;
 use crate::value::AtomicType;
 
 /// The kinds of item that an expression may yield.
@@ -79,6 +80,8 @@ impl Facts {
     }
 
     fn absorb(&mut self, operand: &Self, role: Role) {
+        // The parser and the rewrites work out facts for each expression that they make or change.
+        steps::count(20 + operand.variables.len());
         self.variables.extend_from_slice(&operand.variables);
         self.height = self.height.max(operand.height);
         self.is_creative |= operand.is_creative;

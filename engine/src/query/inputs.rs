@@ -30,8 +30,6 @@ pub struct Inputs {
     pub now: i64,
     /// Whether paths from stored nodes may run on the inverted lists.
     pub index_plans: bool,
-    /// Other mirrors evaluate the statement too, so its steps are limited.
-    pub is_replicated: bool,
 }
 
 /// No documents and no variables.
@@ -43,7 +41,6 @@ impl Default for Inputs {
             vars: Variables::default(),
             now: 0,
             index_plans: true,
-            is_replicated: false,
         }
     }
 }

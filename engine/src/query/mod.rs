@@ -36,6 +36,7 @@ pub use rows::{Row, row_text, table};
 
 use crate::model::{Budget, Items};
 use crate::update::UpdateList;
+use crate::value::SqlType;
 use crate::{Error, Result};
 use namespaces::Namespaces;
 use program::Program;
@@ -49,8 +50,8 @@ pub struct Statement {
     /// Those that its prolog leaves in scope.
     namespaces: Namespaces,
     passes: Vec<Pass>,
-    /// As a column of a table, it gives nodes as XML and not as their text.
-    gives_xml: bool,
+    /// What it gives its value as, if it is a column of a table.
+    sql_type: SqlType,
 }
 
 impl Statement {
@@ -64,14 +65,14 @@ impl Statement {
     }
 
     /// A column's query for a table whose rows this statement gives. It sees this one's namespaces.
-    pub fn parse_column(&self, text: &str, gives_xml: bool) -> Result<Self> {
-        Ok(Self { gives_xml, ..Self::compile(text, self.namespaces.clone(), rewrite::rewrite)? })
+    pub fn parse_column(&self, text: &str, sql_type: SqlType) -> Result<Self> {
+        Ok(Self { sql_type, ..Self::compile(text, self.namespaces.clone(), rewrite::rewrite)? })
     }
 
     fn compile(text: &str, namespaces: Namespaces, rewrite: fn(&mut Program) -> Vec<Pass>) -> Result<Self> {
         let (mut program, namespaces) = syntax::parse(text, namespaces)?;
         let passes = rewrite(&mut program);
-        Ok(Self { program: Rc::new(program), namespaces, passes, gives_xml: false })
+        Ok(Self { program: Rc::new(program), namespaces, passes, sql_type: SqlType::Text })
     }
 
     pub fn is_updating(&self) -> bool {
@@ -79,7 +80,7 @@ impl Statement {
     }
 
     pub fn query(&self, inputs: &Inputs) -> Result<Items> {
-        let scope = self.start_query(inputs, &Budget::new(inputs.is_replicated))?;
+        let scope = self.start_query(inputs, &Budget::default())?;
         let (body, height) = (&self.program.main.expr, self.height());
         let items = stack::from_top(height, || scope.evaluate(body, scope.initial_focus()?.as_ref()))?;
         Ok(stack::guarded(height, items))
@@ -92,7 +93,7 @@ impl Statement {
                 "Run queries with xrep_query. An update names its kind of target, as in: delete node /r/a.",
             ));
         }
-        let scope = Scope::start(&self.program, inputs, &Budget::new(inputs.is_replicated))?;
+        let scope = Scope::start(&self.program, inputs, &Budget::default())?;
         stack::from_top(self.height(), || scope.update_list(&self.program.main.expr, scope.initial_focus()?.as_ref()))
     }
 

@@ -2,6 +2,7 @@
 
 pub use crate::functions::{ERROR_NAMESPACE as ERRORS, MATH_NAMESPACE as MATH};
 use crate::model::{Binding, QName};
+use crate::steps;
 use crate::xml::XML_NAMESPACE;
 use std::rc::Rc;
 
@@ -57,6 +58,7 @@ impl Namespaces {
 
     /// The empty prefix always has an answer, which is the empty string for no namespace.
     pub fn lookup(&self, prefix: &str) -> Option<&str> {
+        steps::count(self.count() * (1 + prefix.len() / steps::COPIED_BYTES));
         match self.declarations().find(|declaration| &*declaration.binding.0 == prefix) {
             Some(declaration) => Some(&*declaration.binding.1).filter(|uri| !uri.is_empty() || prefix.is_empty()),
             None => predeclared(prefix),

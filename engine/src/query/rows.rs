@@ -2,8 +2,9 @@
 
 use super::{Inputs, Scope, Statement, stack};
 use crate::model::{Budget, Focus, Item, NodeKind};
+use crate::value::SqlType;
 use crate::xml::Writer;
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 
 /// A text for each column, or nothing where its query found nothing.
 pub type Row = Vec<Option<String>>;
@@ -15,7 +16,10 @@ pub fn row_text(item: &Item) -> Result<String> {
             let mut text = String::new();
             node.emit(&mut Writer::new(&mut text)).map(|()| text)
         }
-        _ => Ok(item.text()?.into_owned()),
+        _ => {
+            let text = item.text()?;
+            steps::take(4 + text.len() / steps::COPIED_BYTES).map(|()| text.into_owned())
+        }
     }
 }
 
@@ -25,13 +29,13 @@ pub fn table(
     columns: &[Statement],
     inputs: &Inputs,
 ) -> Result<impl Iterator<Item = Result<Row>> + use<>> {
-    let budget = Budget::new(inputs.is_replicated);
+    let budget = Budget::default();
     let columns: Vec<_> = columns
         .iter()
         .map(|column| Ok((column.clone(), column.start_query(inputs, &budget)?)))
         .collect::<Result<_>>()?;
     let needs_size = columns.iter().any(|(column, _)| column.program.main.expr.facts().uses_size);
-    let size = if needs_size { rows.query(inputs)?.length(&budget)? } else { 0 };
+    let size = if needs_size { rows.query(inputs)?.length()? } else { 0 };
     Ok(rows.query(inputs)?.zip(1..).map(move |(item, position)| {
         let focus = Focus { item: item?, position, size };
         let cells = columns.iter().zip(1..);
@@ -44,7 +48,7 @@ pub fn table(
 fn cell(column: &Statement, number: usize, scope: &Scope, focus: &Focus) -> Result<Option<String>> {
     let mut items = scope.evaluate(&column.program.main.expr, Some(focus))?;
     let Some(first) = items.next().transpose()? else { return Ok(None) };
-    if column.gives_xml {
+    if column.sql_type == SqlType::Xml {
         let mut text = String::new();
         for item in [Ok(first)].into_iter().chain(items) {
             match item? {
@@ -59,5 +63,8 @@ fn cell(column: &Statement, number: usize, scope: &Scope, focus: &Focus) -> Resu
         let message = format!("the query of column {number} gives more than one item in row {}", focus.position);
         return Err(Error::xquery("XPTY0004", message).with_hint("Pick one with [1], or join them with string-join()."));
     }
-    Ok(Some(first.text()?.into_owned()))
+    Ok(Some(match first {
+        Item::Node(node) => node.text()?.into_owned(),
+        Item::Atomic(value) => value.to_sql(column.sql_type),
+    }))
 }

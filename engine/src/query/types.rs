@@ -3,7 +3,7 @@
 use super::namespaces::Namespaces;
 use crate::model::{Axis, Budget, Buffer, Item, Node, NodeKind, NodeTest, Sequence};
 use crate::value::{Atomic, AtomicType};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use std::fmt;
 use std::rc::Rc;
 
@@ -71,12 +71,12 @@ impl SequenceType {
         Self(Rc::new(Parts { item, allows_none, allows_many, written: written.trim_end().into() }))
     }
 
-    pub fn matches(&self, value: &Sequence, budget: &Budget) -> Result<bool> {
-        Ok(self.mismatch(value, budget)?.is_none())
+    pub fn matches(&self, value: &Sequence) -> Result<bool> {
+        Ok(self.mismatch(value)?.is_none())
     }
 
     /// What in `value` is not of this type.
-    fn mismatch(&self, value: &Sequence, budget: &Budget) -> Result<Option<String>> {
+    fn mismatch(&self, value: &Sequence) -> Result<Option<String>> {
         match value.len() {
             0 if !self.0.allows_none => return Ok(Some("an empty sequence".into())),
             length @ 2.. if !self.0.allows_many => return Ok(Some(format!("{length} items"))),
@@ -85,7 +85,7 @@ impl SequenceType {
         }
         // The integers of a range are all alike.
         let telling = if value.as_range().is_some() { 1 } else { value.len() };
-        budget.steps(telling as u64 / 8)?;
+        steps::take(3 * telling)?;
         for item in value.items().take(telling) {
             match item? {
                 item if self.0.item.matches(&item)? => {}
@@ -97,8 +97,8 @@ impl SequenceType {
     }
 
     /// Passes `value` on if it matches. `code` and `what` make the error if it does not.
-    pub fn check(&self, value: Sequence, budget: &Budget, code: &str, what: impl fmt::Display) -> Result<Sequence> {
-        match self.mismatch(&value, budget)? {
+    pub fn check(&self, value: Sequence, code: &str, what: impl fmt::Display) -> Result<Sequence> {
+        match self.mismatch(&value)? {
             None => Ok(value),
             Some(found) => Err(Error::xquery(code, format!("{what} must be {}, but is {found}", self.0.written))),
         }
@@ -109,9 +109,9 @@ impl SequenceType {
         let wanted = match self.0.item {
             ItemType::Atomic(wanted) => wanted,
             ItemType::Numeric => AtomicType::Double,
-            _ => return self.check(value, budget, "XPTY0004", what),
+            _ => return self.check(value, "XPTY0004", what),
         };
-        if self.matches(&value, budget)? {
+        if self.matches(&value)? {
             return Ok(value);
         }
         let mut converted = Buffer::new(budget);
@@ -122,7 +122,7 @@ impl SequenceType {
                 atomic => atomic.clone().convert(wanted).unwrap_or(atomic).into(),
             })?;
         }
-        self.check(converted.finish(), budget, "XPTY0004", what)
+        self.check(converted.finish(), "XPTY0004", what)
     }
 }
 

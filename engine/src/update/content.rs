@@ -2,7 +2,7 @@
 
 use crate::model::{Axis, Binding, Budget, Item, Node, NodeKind, NodeTest, QName, TreeBuilder};
 use crate::xml::{Attribute, Name, Namespace, Scope, Sink, chars, check_namespace_length};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 
 /// Stands for the default namespace around a copy. No real one holds this character.
 const UNKNOWN: &str = "\0";
@@ -32,7 +32,7 @@ pub(super) struct Content {
 
 impl Content {
     pub fn new(items: &[Item], parent: &Node, budget: &Budget, mode: CopyMode) -> Result<Self> {
-        let shut_out = if mode.inherit { Vec::new() } else { bindings_of(parent, budget)? };
+        let shut_out = if mode.inherit { Vec::new() } else { bindings_of(parent)? };
         let (mut content, mut charge) = (Self::default(), budget.charge());
         let add_child = |children: &mut Vec<Node>, node: &Node| {
             if node.kind() != NodeKind::Text || !node.string_value()?.is_empty() {
@@ -41,7 +41,7 @@ impl Content {
             Ok::<_, Error>(())
         };
         for run in items.chunk_by(|a, b| matches!((a, b), (Item::Atomic(_), Item::Atomic(_)))) {
-            budget.step()?;
+            steps::take(2)?;
             match &run[0] {
                 Item::Atomic(_) => {
                     add_child(&mut content.children, &Node::leaf(NodeKind::Text, None, &join(run, budget)?)?)?
@@ -69,7 +69,7 @@ pub(super) fn join(items: &[Item], budget: &Budget) -> Result<String> {
     let mut text = String::new();
     for (index, item) in items.iter().enumerate() {
         let piece = item.string_value()?;
-        budget.step()?;
+        steps::take(4 + piece.len() / steps::SCANNED_BYTES)?;
         budget.check_string(text.len() + piece.len())?;
         text.extend([if index == 0 { "" } else { " " }, &piece]);
     }
@@ -89,19 +89,21 @@ pub(super) fn check_namespace(uri: &str) -> Result<()> {
 }
 
 /// The bindings in scope. There may be many, and many targets, so gathering them counts as work.
-pub(super) fn bindings_of(element: &Node, budget: &Budget) -> Result<Vec<Binding>> {
-    const STEPS_PER_BINDING: u64 = 8;
+pub(super) fn bindings_of(element: &Node) -> Result<Vec<Binding>> {
+    const STEPS_PER_BINDING: usize = 8;
     let bindings = element.in_scope_namespaces()?;
-    budget.steps(1 + STEPS_PER_BINDING * bindings.len() as u64).map(|()| bindings)
+    steps::take(1 + STEPS_PER_BINDING * bindings.len()).map(|()| bindings)
 }
 
 /// A copy without a parent, which keeps the prefixes of `shut_out` out of scope wherever it is put.
 pub(super) fn copy_node(node: &Node, shut_out: &[Binding], budget: &Budget, mode: CopyMode) -> Result<Node> {
     let kind = node.kind();
+    steps::take(30 + 16 * shut_out.len())?;
     let mut builder =
         if kind == NodeKind::Document { TreeBuilder::document() } else { TreeBuilder::fragment() }.charged_to(budget);
     if !matches!(kind, NodeKind::Document | NodeKind::Element) {
         let value = node.string_value()?;
+        steps::take(value.len() / steps::SCANNED_BYTES)?;
         check_characters(&value)?;
         builder.leaf(kind, node.name(), &value)?;
         return Ok(builder.finish());

@@ -8,13 +8,16 @@ use super::content::{Content, CopyMode, bindings_of, check_namespace};
 use super::list::{Edit, Removal, UpdateList, is_stored};
 use super::pending::{Action, Position};
 use super::validity;
-use crate::model::{Axis, Budget, Node, NodeKind, NodeTest, QName};
+use crate::model::{Axis, Node, NodeKind, NodeTest, QName};
 use crate::xml::XML_NAMESPACE;
-use crate::{Error, Result, interrupt};
+use crate::{Error, Result, interrupt, steps};
 use std::collections::BTreeMap;
 
 /// What an attribute gets whose name has a namespace but no prefix. Nobody chose it, so it gives way.
 pub const INVENTED_PREFIX: &str = "ns0";
+
+/// Merging an action, and checking its edit.
+const ACTION_STEPS: usize = 60;
 
 fn lacks_prefix(name: &QName) -> bool {
     name.prefix() == INVENTED_PREFIX
@@ -35,15 +38,15 @@ struct Draft {
 #[derive(Default)]
 struct Drafts(BTreeMap<Node, Draft>);
 
-pub(super) fn merge(actions: Vec<(Node, Action)>, budget: &Budget, mode: CopyMode) -> Result<UpdateList> {
+pub(super) fn merge(actions: Vec<(Node, Action)>, mode: CopyMode) -> Result<UpdateList> {
     let count = actions.len() as u64;
     let mut drafts = Drafts::default();
     for (target, action) in actions {
-        interrupt::poll();
+        steps::take(ACTION_STEPS)?;
         drafts.add(&target, action)?;
     }
-    drafts.supply_prefixes(budget)?;
-    drafts.declare_namespaces(budget, mode)?;
+    drafts.supply_prefixes()?;
+    drafts.declare_namespaces(mode)?;
     let edits: Vec<Edit> = drafts.0.into_values().map(Draft::into_edit).collect();
     // The standard wants these errors even from nodes that are deleted.
     validity::check_attributes(&edits)?;
@@ -123,12 +126,12 @@ impl Drafts {
     }
 
     /// Settles invented prefixes, now that those which the statement itself chose are known.
-    fn supply_prefixes(&mut self, budget: &Budget) -> Result<()> {
+    fn supply_prefixes(&mut self) -> Result<()> {
         let mut renamed = Vec::new();
         for draft in self.0.values_mut() {
             for index in 0..draft.edit.attributes.len() {
                 if let Some(name) = Some(draft.edit.attributes[index].0.clone()).filter(lacks_prefix) {
-                    draft.edit.attributes[index].0 = draft.prefixed(&name, budget)?;
+                    draft.edit.attributes[index].0 = draft.prefixed(&name)?;
                 }
             }
             if draft.edit.target.kind() == NodeKind::Attribute {
@@ -138,7 +141,7 @@ impl Drafts {
         }
         for (attribute, name) in renamed {
             if let Some(owner) = attribute.parent()? {
-                self.of(&attribute).edit.name = Some(self.of(&owner).prefixed(&name, budget)?);
+                self.of(&attribute).edit.name = Some(self.of(&owner).prefixed(&name)?);
             }
         }
         Ok(())
@@ -146,19 +149,19 @@ impl Drafts {
 
     /// Declares each needed binding that is not in scope, and keeps it from children that must not
     /// inherit it.
-    fn declare_namespaces(&mut self, budget: &Budget, mode: CopyMode) -> Result<()> {
+    fn declare_namespaces(&mut self, mode: CopyMode) -> Result<()> {
         let mut shielded = Vec::new();
         for Draft { edit, needed, .. } in self.0.values_mut().filter(|draft| !draft.needed.is_empty()) {
-            edit.namespaces = validity::missing_bindings(bindings_of(&edit.target, budget)?, std::mem::take(needed))?;
+            edit.namespaces = validity::missing_bindings(bindings_of(&edit.target)?, std::mem::take(needed))?;
             let confined = edit.namespaces.iter().filter(|(prefix, _)| prefix.is_empty() || !mode.inherit);
             for (prefix, _) in confined {
                 let elements = NodeTest { kind: Some(NodeKind::Element), ..NodeTest::default() };
                 for child in edit.target.axis(Axis::Child, &elements) {
-                    budget.step()?;
+                    steps::take(2)?;
                     let child = child?;
                     // Stored documents are XML 1.0, which can take only the default out of scope.
                     let can_undeclare = prefix.is_empty() || !is_stored(&child);
-                    if can_undeclare && !bindings_of(&child, budget)?.iter().any(|(bound, _)| **bound == **prefix) {
+                    if can_undeclare && !bindings_of(&child)?.iter().any(|(bound, _)| **bound == **prefix) {
                         shielded.push((child, prefix.clone()));
                     }
                 }
@@ -166,6 +169,7 @@ impl Drafts {
         }
         for (child, prefix) in shielded {
             let namespaces = &mut self.of(&child).edit.namespaces;
+            steps::take(namespaces.len())?;
             if !namespaces.iter().any(|(bound, _)| *bound == prefix) {
                 namespaces.push((prefix, String::new()));
             }
@@ -197,11 +201,11 @@ impl Draft {
     }
 
     /// `name` with a prefix that this element has for its namespace, or else with a new one.
-    fn prefixed(&mut self, name: &QName, budget: &Budget) -> Result<QName> {
-        let in_scope = bindings_of(&self.edit.target, budget)?;
+    fn prefixed(&mut self, name: &QName) -> Result<QName> {
+        let in_scope = bindings_of(&self.edit.target)?;
         let mut bound: BTreeMap<&str, &str> = in_scope.iter().map(|(prefix, uri)| (&**prefix, &**uri)).collect();
         bound.extend(self.needed.iter().map(|(prefix, uri)| (&**prefix, &**uri)).chain([("xml", XML_NAMESPACE)]));
-        budget.steps(bound.len() as u64)?;
+        steps::take(16 * bound.len())?;
         let prefix = match bound
             .get_key_value(INVENTED_PREFIX)
             .into_iter()

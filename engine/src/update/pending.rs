@@ -5,7 +5,7 @@ use super::list::{UpdateList, is_stored};
 use super::merge::merge;
 use crate::model::NodeKind::{Attribute, Comment, Document, Element, ProcessingInstruction, Text};
 use crate::model::{Budget, Charge, Item, Node, NodeKind, QName};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 
 /// What an action or a new node counts for against the budget, beside its content.
 const OVERHEAD_BYTES: usize = 256;
@@ -112,6 +112,7 @@ impl Pending {
 
     /// FLWU's REPLACE: values set each target's value, and nodes take its place.
     pub fn flwu_replace(&mut self, targets: &[Item], source: &[Item]) -> Result<()> {
+        steps::take(source.len())?;
         let is_value = !source.is_empty() && source.iter().all(|item| matches!(item, Item::Atomic(_)));
         let replace = if is_value { Self::replace_value } else { Self::replace_node };
         targets.chunks(1).try_for_each(|target| replace(self, target, source))
@@ -119,7 +120,7 @@ impl Pending {
 
     /// Checks the actions against each other, and that stored documents stay well-formed.
     pub fn finish(self) -> Result<UpdateList> {
-        let list = merge(self.actions, &self.budget, self.mode)?;
+        let list = merge(self.actions, self.mode)?;
         list.check_documents(is_stored).map(|()| list)
     }
 
@@ -141,6 +142,7 @@ impl Pending {
 
 /// Checks the variable that follows FLWU's UPDATE.
 pub fn flwu_target(items: &[Item]) -> Result<()> {
+    steps::take(items.len())?;
     if items.iter().any(|item| matches!(item, Item::Atomic(_))) {
         return Err(Error::xquery("XUTY0005", "the target of UPDATE must be a node, not a value"));
     }

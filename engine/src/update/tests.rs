@@ -84,7 +84,7 @@ fn an_attribute_in_a_namespace_gets_a_prefix() {
 fn characters_that_xml_forbids_stay_out() {
     let bell = [Item::Atomic(Atomic::string("\u{7}"))];
     let target = [Item::Node(Node::leaf(NodeKind::Text, None, "t").unwrap())];
-    let refusal = Pending::new(&Budget::new(false), CopyMode::default()).replace_value(&target, &bell).unwrap_err();
+    let refusal = Pending::new(&Budget::default(), CopyMode::default()).replace_value(&target, &bell).unwrap_err();
     assert_eq!(refusal.to_string(), "FOCH0001: character U+0007 is not allowed in XML");
 }
 

@@ -6,9 +6,9 @@ use super::content::{CopyMode, copy_node};
 use super::list::{Edit, UpdateList, find};
 use super::merge::merge;
 use super::pending::Pending;
-use crate::model::{Axis, Budget, Item, Node, NodeKind, NodeTest, TreeAxis, TreeBuilder, TreeNode};
+use crate::model::{Axis, Budget, Item, Node, NodeKind, NodeTest, TreeAxis, TreeBuilder, TreeNode, counting_events};
 use crate::xml::{MAX_DEPTH, Sink, too_deep};
-use crate::{Error, Result, interrupt};
+use crate::{Error, Result, steps};
 use std::slice;
 
 /// The node that a `copy` clause binds.
@@ -22,12 +22,12 @@ pub fn copy(source: &[Item], budget: &Budget, mode: CopyMode) -> Result<Node> {
 /// The `copies` as the actions of the `modify` clause leave them.
 pub fn modify(copies: &[Node], pending: Pending) -> Result<Vec<Node>> {
     for (target, _) in &pending.actions {
-        interrupt::poll();
+        steps::take(copies.len())?;
         if !copies.iter().any(|copy| copy == target || copy.is_ancestor_of(target)) {
             return Err(Error::xquery("XUDY0014", "\"modify\" can change only the nodes that \"copy\" made"));
         }
     }
-    let list = merge(pending.actions, &pending.budget, pending.mode)?;
+    let list = merge(pending.actions, pending.mode)?;
     copies.iter().map(|copy| list.apply_to_tree(copy, &pending.budget)).collect()
 }
 
@@ -66,6 +66,7 @@ struct Rebuild<'a> {
 impl<'a> Rebuild<'a> {
     fn run(mut self) -> Result<Node> {
         while let Some(work) = self.work.pop() {
+            steps::take(4)?;
             match work {
                 Work::Old(mut siblings) => {
                     let Some(node) = siblings.next() else { continue };
@@ -98,7 +99,9 @@ impl<'a> Rebuild<'a> {
     fn write(&mut self, node: &TreeNode, edit: Option<&'a Edit>) -> Result<()> {
         let new_value = edit.and_then(|edit| edit.value.as_deref());
         match node.kind() {
-            NodeKind::Document => node.doctype().map_or(Ok(()), |doctype| self.builder.doctype(doctype))?,
+            NodeKind::Document => counting_events(&mut self.builder, |sink| {
+                node.doctype().map_or(Ok(()), |doctype| sink.doctype(doctype))
+            })?,
             NodeKind::Element => self.start_element(node, edit)?,
             NodeKind::Text => return self.builder.text(new_value.unwrap_or(&node.text())),
             kind => {
@@ -126,6 +129,7 @@ impl<'a> Rebuild<'a> {
 
         // An edit adds only prefixes that are out of scope, so at most an undeclaration gives way.
         let added = edit.map_or(&[][..], |edit| &edit.namespaces);
+        steps::take(element.declared_namespaces().len() * added.len())?;
         for (prefix, uri) in element.declared_namespaces() {
             if !uri.is_empty() || added.iter().all(|(added, _)| **added != **prefix) {
                 self.builder.declare((prefix.clone(), uri.clone()))?;

@@ -1,14 +1,10 @@
 //! Arithmetic on numbers, durations and dates.
 
 use super::number::{Pair, floating_to_decimal, overflow};
-use super::{Atomic, AtomicType as Type, Duration, Rounding, duration};
-use crate::{Error, Result};
-use rust_decimal::Decimal;
+use super::{Atomic, AtomicType as Type, Decimal, Duration, duration, language_1};
+use crate::{Error, Language, Result, steps};
 use std::borrow::Cow;
 use std::fmt;
-
-/// The digits after the point in a quotient of decimals, as in BaseX and Saxon.
-const QUOTIENT_DIGITS: u32 = 18;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Arithmetic {
@@ -31,11 +27,12 @@ impl Arithmetic {
         {
             return Ok(Atomic::integer(result));
         }
+        steps::take(4)?;
         let (left, right) = (left.untyped_as_double()?, right.untyped_as_double()?);
         let are_integers = || left.is(Type::Integer) && right.is(Type::Integer);
         match Pair::of(&left, &right) {
-            Some(Pair::Integers(left, right)) => self.on_decimals(left.into(), right.into(), true),
-            Some(Pair::Decimals(left, right)) => self.on_decimals(left, right, are_integers()),
+            Some(Pair::Integers(left, right)) => self.on_decimals(&left.into(), &right.into(), true),
+            Some(Pair::Decimals(left, right)) => self.on_decimals(&left, &right, are_integers()),
             // A double is wide enough that rounding its result again gives the float operation's.
             Some(Pair::Floats(left, right)) => {
                 self.on_doubles(left.into(), right.into(), |wide| Atomic::Float(wide as f32))
@@ -60,18 +57,16 @@ impl Arithmetic {
         }
     }
 
-    fn on_decimals(self, left: Decimal, right: Decimal, are_integers: bool) -> Result<Atomic> {
+    fn on_decimals(self, left: &Decimal, right: &Decimal, are_integers: bool) -> Result<Atomic> {
         let result = match self {
-            Self::Add => left.checked_add(right),
-            Self::Subtract => left.checked_sub(right),
-            Self::Multiply => left.checked_mul(right),
-            _ if right.is_zero() => return Err(division_by_zero()),
-            Self::Divide => left
-                .checked_div(right)
-                .map(|exact| exact.round_dp(QUOTIENT_DIGITS.max(left.scale()).max(right.scale()))),
-            // Without its remainder the quotient is whole, so it cannot be rounded up to the next.
-            Self::IntegerDivide => left.checked_rem(right).and_then(|rest| left.checked_sub(rest)?.checked_div(right)),
-            Self::Modulo => left.checked_rem(right),
+            Self::Divide | Self::IntegerDivide | Self::Modulo if right.is_zero() => return Err(division_by_zero()),
+            _ if Language::active() == Language::V1 => language_1::calculate(self, left, right),
+            Self::Add => left.plus(right),
+            Self::Subtract => left.minus(right),
+            Self::Multiply => left.times(right),
+            Self::Divide => left.divided_by(right),
+            Self::IntegerDivide => left.whole_quotient(right),
+            Self::Modulo => left.remainder(right),
         };
         let is_integer = self == Self::IntegerDivide || (are_integers && self != Self::Divide);
         result.and_then(|result| Atomic::exact(result, is_integer)).ok_or_else(overflow)
@@ -83,7 +78,11 @@ impl Arithmetic {
             Self::Subtract => left - right,
             Self::Multiply => left * right,
             Self::Divide => left / right,
-            Self::Modulo => left % right,
+            Self::Modulo => {
+                // The remainder is found bit by bit.
+                steps::take(libm::frexp(left).1.abs_diff(libm::frexp(right).1) as usize / 4)?;
+                left % right
+            }
             Self::IntegerDivide if right == 0.0 => return Err(division_by_zero()),
             Self::IntegerDivide => return narrow(left / right).cast(Type::Integer).map_err(|_| overflow()),
         }))
@@ -92,6 +91,7 @@ impl Arithmetic {
     /// `None` when the operator does not take these types.
     fn on_times(self, left: &Atomic, right: &Atomic) -> Option<Result<Atomic>> {
         use Type::{Date, DateTime, DayTimeDuration, Time, YearMonthDuration};
+        steps::count(30);
         let sign = if self == Self::Subtract { -1 } else { 1 };
         Some(match (left, self, right) {
             (Atomic::Duration(_, Type::Duration), _, _)
@@ -111,11 +111,11 @@ impl Arithmetic {
                 duration_of(length(*left) + sign * length(*right), *of)
             }
             (Atomic::Duration(left, of), Self::Divide, Atomic::Duration(right, other)) if of == other => {
-                let [left, right] = [left, right].map(|side| Decimal::from_i128_with_scale(length(*side), 0));
-                self.on_decimals(left, right, false)
+                let [left, right] = [left, right].map(|side| Decimal::new(length(*side), 0));
+                self.on_decimals(&left, &right, false)
             }
             (Atomic::Duration(duration, of), Self::Multiply | Self::Divide, factor) => {
-                self.scale(length(*duration), factor.as_f64()?).and_then(|scaled| duration_of(scaled, *of))
+                self.scale(length(*duration), factor, factor.as_f64()?).and_then(|scaled| duration_of(scaled, *of))
             }
             (Atomic::Duration(..), Self::Add, Atomic::Moment(..)) | (_, Self::Multiply, Atomic::Duration(..)) => {
                 return self.on_times(right, left);
@@ -126,18 +126,17 @@ impl Arithmetic {
 
     /// Multiplies or divides a duration's length by the factor as it is written, so by 2.1 and not
     /// by the double nearest to it.
-    fn scale(self, length: i128, factor: f64) -> Result<i128> {
-        if factor.is_nan() {
+    fn scale(self, length: i128, factor: &Atomic, double: f64) -> Result<i128> {
+        if double.is_nan() {
             return Err(Error::xquery("FOCA0005", "a duration cannot be scaled by NaN"));
         }
-        let length = Decimal::from_i128_with_scale(length, 0);
-        let scaled = match floating_to_decimal(factor) {
-            Some(factor) if self == Self::Multiply => length.checked_mul(factor),
-            Some(factor) => length.checked_div(factor),
-            None => (self == Self::Divide || (length.is_zero() && factor.is_finite())).then_some(Decimal::ZERO),
+        let (divides, is_old) = (self == Self::Divide, Language::active() == Language::V1);
+        let scaled = match factor.as_decimal().filter(|_| !is_old).or_else(|| floating_to_decimal(double)) {
+            Some(factor) if is_old => language_1::scale_length(&factor, length, divides),
+            Some(factor) => factor.scale_length(length, divides),
+            None => (divides || (length == 0 && double.is_finite())).then_some(0),
         };
-        let scaled = scaled.ok_or_else(duration::overflow)?;
-        Ok(Rounding::HalfUp.quotient(scaled.mantissa(), 10_i128.pow(scaled.scale())))
+        scaled.ok_or_else(duration::overflow)
     }
 }
 

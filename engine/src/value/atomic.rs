@@ -1,10 +1,10 @@
 //! An atomic value is a representation with a type annotation beside it, so `xs:byte(1)` and `1`
 //! share a variant, as do strings, URIs and untyped text.
 
-use super::{AtomicType, Duration, Moment, number};
+use super::decimal::WHOLE_BITS;
+use super::{AtomicType, Decimal, Duration, Moment, number};
 use crate::model::QName;
-use crate::{Error, Result};
-use rust_decimal::Decimal;
+use crate::{Error, Result, steps};
 use std::fmt;
 use std::rc::Rc;
 
@@ -52,7 +52,7 @@ impl Atomic {
     pub(super) fn wide_integer(value: i128, of: AtomicType) -> Option<Self> {
         match i64::try_from(value) {
             Ok(value) => Some(Self::Integer(value, of)),
-            Err(_) => Some(Self::Decimal(Decimal::try_from_i128_with_scale(value, 0).ok()?, of)),
+            Err(_) => (value.unsigned_abs() >> WHOLE_BITS == 0).then(|| Self::Decimal(Decimal::new(value, 0), of)),
         }
     }
 
@@ -127,7 +127,7 @@ impl Atomic {
     pub fn as_decimal(&self) -> Option<Decimal> {
         match self {
             Self::Integer(value, _) => Some(Decimal::from(*value)),
-            Self::Decimal(value, _) => Some(*value),
+            Self::Decimal(value, _) => Some(value.clone()),
             _ => None,
         }
     }
@@ -136,7 +136,7 @@ impl Atomic {
     pub fn as_f64(&self) -> Option<f64> {
         match self {
             Self::Integer(value, _) => Some(*value as f64),
-            Self::Decimal(value, _) => Some(number::decimal_to_f64(*value)),
+            Self::Decimal(value, _) => Some(value.to_f64()),
             Self::Float(value) => Some(f64::from(*value)),
             Self::Double(value) => Some(*value),
             _ => None,
@@ -166,7 +166,16 @@ impl Atomic {
             Self::Text(text, _) => text.len(),
             Self::Binary(bytes, _) => bytes.len(),
             Self::QName(name) => name.bytes(),
+            Self::Decimal(value, _) => value.heap_bytes(),
             _ => 0,
+        }
+    }
+
+    /// How many bytes it would take as long to compare as this value may.
+    pub fn compared_bytes(&self) -> usize {
+        match self {
+            Self::Decimal(value, _) => value.steps() * steps::COPIED_BYTES,
+            _ => self.heap_bytes(),
         }
     }
 
@@ -174,6 +183,7 @@ impl Atomic {
         match self {
             Self::Boolean(value) => Ok(*value),
             Self::Text(text, _) => Ok(!text.is_empty()),
+            Self::Decimal(value, _) => Ok(!value.is_zero()),
             _ => match self.as_f64() {
                 Some(value) => Ok(value != 0.0 && !value.is_nan()),
                 None => Err(Error::xquery("FORG0006", format!("{} is neither true nor false", self.atomic_type()))),
@@ -184,11 +194,15 @@ impl Atomic {
 
 impl fmt::Display for Atomic {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        steps::count(match self {
+            Self::Moment(..) | Self::Duration(..) => 50,
+            _ => 12 + self.heap_bytes() / steps::SCANNED_BYTES,
+        });
         match self {
             Self::Text(text, _) => out.write_str(text),
             Self::Boolean(value) => write!(out, "{value}"),
             Self::Integer(value, _) => write!(out, "{value}"),
-            Self::Decimal(value, _) => write!(out, "{}", value.normalize()),
+            Self::Decimal(value, _) => write!(out, "{value}"),
             Self::Float(value) => number::write_floating(*value, (1e-6..1e6).contains(&value.abs()), out),
             Self::Double(value) => number::write_floating(*value, (1e-6..1e6).contains(&value.abs()), out),
             Self::Moment(moment, of) => moment.write(*of, out),

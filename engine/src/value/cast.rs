@@ -1,16 +1,17 @@
 //! Casts between atomic types, and the conversion of a function's arguments.
 
+use super::decimal::MAX_SCALE;
 use super::number::{self, Numeral};
-use super::{Atomic, AtomicType as Type, Duration, Moment};
+use super::{Atomic, AtomicType as Type, Decimal, Duration, Moment};
 use crate::error::excerpt;
 use crate::model::QName;
 use crate::xml::chars::{is_name, is_ncname, is_nmtoken, is_space, split_qname};
-use crate::{Error, Result};
-use rust_decimal::Decimal;
+use crate::{Error, Result, steps};
 use std::borrow::Cow;
 
 /// Trims white space and turns each inner run of it into one space.
 pub fn collapse_space(text: &str) -> String {
+    steps::count(text.len() / 2);
     let mut collapsed = String::with_capacity(text.len());
     for word in text.split(is_space).filter(|word| !word.is_empty()) {
         if !collapsed.is_empty() {
@@ -27,6 +28,10 @@ fn invalid(text: &str, to: Type) -> Error {
 
 fn too_large(to: Type) -> Error {
     Error::xquery(if to == Type::Decimal { "FOCA0001" } else { "FOCA0003" }, format!("value is too large for {to}"))
+}
+
+fn too_long() -> Error {
+    Error::xquery("FOCA0006", format!("value has more than {MAX_SCALE} digits after the point"))
 }
 
 fn is_language(text: &str) -> bool {
@@ -56,7 +61,7 @@ fn from_decimal(value: Decimal, to: Type) -> Result<Atomic> {
     if to == Type::Decimal {
         return Ok(Atomic::decimal(value));
     }
-    let whole = value.trunc().mantissa();
+    let whole = value.whole();
     Atomic::wide_integer(whole, to)
         .filter(|_| to.integer_range().contains(&whole))
         .ok_or_else(|| invalid(&whole.to_string(), to))
@@ -65,13 +70,21 @@ fn from_decimal(value: Decimal, to: Type) -> Result<Atomic> {
 impl Atomic {
     /// Reads a lexical form.
     pub(super) fn parse(original: &str, to: Type) -> Result<Self> {
+        steps::take(8 + original.len() / 2)?;
         let text = original.trim_matches(is_space);
         let parsed = match to.primitive() {
             Type::Double => number::parse_floating(text).map(Self::Double),
             Type::Float => number::parse_floating(text).map(Self::Float),
             Type::Decimal => Numeral::parse(text)
                 .filter(|numeral| to == Type::Decimal || numeral.fraction.is_none())
-                .map(|numeral| from_decimal(numeral.to_decimal().ok_or_else(|| too_large(to))?, to))
+                .map(|numeral| {
+                    from_decimal(
+                        numeral
+                            .to_decimal()
+                            .ok_or_else(|| if numeral.is_too_long() { too_long() } else { too_large(to) })?,
+                        to,
+                    )
+                })
                 .transpose()?,
             Type::String | Type::Untyped | Type::AnyUri => parse_text(original, to),
             Type::Boolean => match text {
@@ -128,9 +141,13 @@ impl Atomic {
     /// `resolve` gives the namespace of a prefix; for the empty prefix, the default one.
     pub fn cast_to_qname<Uri: AsRef<str>>(&self, resolve: impl FnOnce(&str) -> Option<Uri>) -> Result<Self> {
         let Some(text) = self.as_str().filter(|_| !self.is(Type::AnyUri)) else { return self.cast(Type::QName) };
+        steps::take(16 + text.len() / 2)?;
         let (prefix, local) = split_qname(text.trim_matches(is_space)).ok_or_else(|| invalid(text, Type::QName))?;
         match resolve(prefix) {
-            Some(uri) => Ok(Self::QName(QName::new(prefix, local, uri.as_ref()))),
+            Some(uri) => {
+                steps::take(uri.as_ref().len() / steps::COPIED_BYTES)?;
+                Ok(Self::QName(QName::new(prefix, local, uri.as_ref())))
+            }
             None if prefix.is_empty() => Ok(Self::QName(QName::plain(local))),
             None => Err(Error::xquery("FONS0004", format!("prefix {} is not declared", excerpt(prefix)))),
         }
@@ -165,7 +182,9 @@ impl Atomic {
         let value = self.as_f64().ok_or_else(|| self.cannot_cast(to))?;
         let decimal = match self {
             _ if !value.is_finite() => return Err(Error::xquery("FOCA0002", format!("{self} cannot be cast to {to}"))),
-            _ if to != Type::Decimal => Decimal::try_from_i128_with_scale((value as i128).max(-i128::MAX), 0).ok(),
+            _ if to != Type::Decimal => {
+                Self::wide_integer(value as i128, Type::Integer).and_then(|whole| whole.as_decimal())
+            }
             Self::Float(value) => number::floating_to_decimal(value),
             _ => number::floating_to_decimal(value),
         };

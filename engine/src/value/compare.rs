@@ -2,7 +2,7 @@
 
 use super::number::Pair;
 use super::{Atomic, AtomicType as Type};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use std::cmp::Ordering;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +49,15 @@ fn relate(left: &Atomic, right: &Atomic) -> Relation {
     }
 }
 
+/// Sorts count their comparisons ahead, so [`Atomic::order`] does not call this.
+#[inline]
+fn count_bytes(left: &Atomic, right: &Atomic) {
+    let bytes = left.heap_bytes().min(right.heap_bytes());
+    if bytes >= steps::COPIED_BYTES {
+        steps::count(bytes / steps::COPIED_BYTES);
+    }
+}
+
 #[cold]
 fn incomparable(left: &Atomic, right: &Atomic) -> Error {
     let (left, right) = (left.atomic_type(), right.atomic_type());
@@ -86,6 +95,7 @@ impl Comparison {
 
     /// `eq`, `lt` and so on: untyped text is a string.
     pub fn value(self, left: &Atomic, right: &Atomic) -> Result<bool> {
+        count_bytes(left, right);
         match (relate(left, right), self) {
             (Relation::Ordered(ordering), _) => Ok(self.accepts(ordering)),
             (Relation::Equal(equal), Self::Eq | Self::Ne) => Ok(equal == (self == Self::Eq)),
@@ -97,7 +107,10 @@ impl Comparison {
     pub fn general(self, left: &Atomic, right: &Atomic) -> Result<bool> {
         let like = |other: &Atomic| if other.is_numeric() { Type::Double } else { other.atomic_type() };
         match (left, right) {
-            (Atomic::Text(left, _), Atomic::Text(right, _)) if self == Self::Eq => Ok(left == right),
+            (Atomic::Text(one, _), Atomic::Text(other, _)) if self == Self::Eq => {
+                count_bytes(left, right);
+                Ok(one == other)
+            }
             (Atomic::Text(..), Atomic::Text(..)) => self.value(left, right),
             (Atomic::Text(text, Type::Untyped), _) => self.value(&Atomic::parse(text, like(right))?, right),
             (_, Atomic::Text(text, Type::Untyped)) => self.value(left, &Atomic::parse(text, like(left))?),
@@ -117,6 +130,7 @@ impl Atomic {
 
     /// `eq`, but false for types that cannot be compared.
     pub fn equals(&self, other: &Self) -> bool {
+        count_bytes(self, other);
         matches!(relate(self, other), Relation::Ordered(Some(Ordering::Equal)) | Relation::Equal(true))
     }
 

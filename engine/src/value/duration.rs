@@ -1,9 +1,8 @@
 //! Durations: a count of months and a span of time, which have no common measure.
 
-use super::AtomicType;
 use super::number::Numeral;
+use super::{AtomicType, Decimal};
 use crate::{Error, Result};
-use rust_decimal::Decimal;
 use std::fmt;
 
 pub(super) const SECOND: i128 = 1_000_000_000;
@@ -50,7 +49,7 @@ impl Duration {
     }
 
     pub fn seconds_part(self) -> Decimal {
-        Decimal::from_i128_with_scale(self.nanos() % MINUTE, 9).normalize()
+        Decimal::new(self.nanos() % MINUTE, 9).normalized()
     }
 
     /// Keeps what the type has room for.
@@ -94,7 +93,7 @@ impl Duration {
         }
         match self.seconds_part() {
             seconds if seconds.is_zero() => Ok(()),
-            seconds => write!(out, "{}S", seconds.abs()),
+            seconds => write!(out, "{}S", seconds.to_string().trim_start_matches('-')),
         }
     }
 }
@@ -110,6 +109,7 @@ fn take(text: &mut &str, unit: char, scale: i128) -> i128 {
     };
     let Some(numeral) = Numeral::parse(count).filter(is_valid) else { return 0 };
     *text = rest;
-    let scaled = numeral.to_decimal().and_then(|count| count.checked_mul(Decimal::from_i128_with_scale(scale, 0)));
-    scaled.map_or(TOO_LONG, |scaled| scaled.trunc().mantissa())
+    let whole = count.split('.').next().and_then(|whole| whole.parse::<i128>().ok()?.checked_mul(scale));
+    let nanos = numeral.fraction.and_then(|digits| format!("{digits:0<9.9}").parse().ok()).unwrap_or(0);
+    whole.map_or(TOO_LONG, |whole| whole.min(TOO_LONG) + nanos)
 }

@@ -3,10 +3,10 @@
 //! `eq` is not transitive across numeric types, since promotion rounds. A hash table needs a true
 //! equivalence, or its answers would depend on its seed. So a [`Key`] never rounds.
 
-use super::number::{decimal_to_f64, floating_to_decimal};
-use super::{Atomic, AtomicType, Duration};
+use super::number::floating_to_decimal;
+use super::{Atomic, AtomicType, Decimal, Duration};
 use crate::model::QName;
-use rust_decimal::Decimal;
+use crate::steps;
 use std::collections::HashSet;
 use std::rc::Rc;
 
@@ -18,8 +18,8 @@ pub enum Key {
     Integer(i64),
     /// The bits of a number that is no 64-bit integer.
     Double(u64),
-    /// A decimal that no double prints as.
-    Decimal(Decimal),
+    /// The canonical form of a decimal that no double prints as.
+    Decimal(Box<str>),
     Moment(i128, AtomicType),
     Duration(Duration),
     Binary(Rc<[u8]>, AtomicType),
@@ -34,21 +34,27 @@ fn double_key(value: f64) -> Key {
     }
 }
 
-fn decimal_key(value: Decimal) -> Key {
-    if let (true, Ok(whole)) = (value.is_integer(), i64::try_from(value.trunc().mantissa())) {
+fn decimal_key(value: &Decimal) -> Key {
+    if let (true, Ok(whole)) = (value.is_integer(), i64::try_from(value.whole())) {
         return Key::Integer(whole);
     }
-    let double = decimal_to_f64(value);
-    if floating_to_decimal(double) == Some(value) { double_key(double) } else { Key::Decimal(value) }
+    let double = value.to_f64();
+    if floating_to_decimal(double).as_ref() == Some(value) {
+        double_key(double)
+    } else {
+        Key::Decimal(value.to_string().into())
+    }
 }
 
 impl Atomic {
     pub fn key(&self) -> Key {
+        // A key is made to be hashed and looked up.
+        steps::count(8 + self.heap_bytes() / (2 * steps::SCANNED_BYTES));
         match self {
             Self::Text(text, _) => Key::Text(text.clone()),
             Self::Boolean(value) => Key::Boolean(*value),
             Self::Integer(value, _) => Key::Integer(*value),
-            Self::Decimal(value, _) => decimal_key(*value),
+            Self::Decimal(value, _) => decimal_key(value),
             Self::Float(value) => double_key(f64::from(*value)),
             Self::Double(value) => double_key(*value),
             Self::Moment(moment, of) => Key::Moment(moment.instant(), *of),

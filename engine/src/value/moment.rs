@@ -5,10 +5,9 @@
 //! As in XML Schema 1.0, the year before 0001 is -0001.
 
 use super::AtomicType::{self, Date, DateTime, GDay, GMonth, GMonthDay, GYear, GYearMonth, Time};
-use super::Duration;
 use super::duration::{DAY, HOUR, MINUTE, SECOND};
+use super::{Decimal, Duration};
 use crate::{Error, Result};
-use rust_decimal::Decimal;
 use std::fmt;
 
 const MAX_YEAR: i64 = 999_999_999;
@@ -81,7 +80,7 @@ impl Fields {
     }
 
     pub fn second(self) -> Decimal {
-        Decimal::from_i128_with_scale(self.nanos_of_day % MINUTE, 9).normalize()
+        Decimal::new(self.nanos_of_day % MINUTE, 9).normalized()
     }
 
     fn days_in_month(self) -> i64 {
@@ -245,7 +244,7 @@ impl Moment {
         }
         if has_time(of) {
             let separator = if of == DateTime { "T" } else { "" };
-            let padding = if fields.second() < Decimal::TEN { "0" } else { "" };
+            let padding = if fields.second().whole() < 10 { "0" } else { "" };
             write!(out, "{separator}{:02}:{:02}:{padding}{}", fields.hour(), fields.minute(), fields.second())?;
         }
         match self.zone {

@@ -1,16 +1,18 @@
 //! Lexical forms of numbers, promotion between their types, and rounding.
 
-use super::{Atomic, AtomicType};
+use super::decimal::MAX_SCALE;
+use super::language_1;
+use super::{Atomic, AtomicType, Decimal};
 use crate::xml::chars::is_space;
-use crate::{Error, Result};
-use rust_decimal::Decimal;
+use crate::{Error, Language, Result, steps};
+use num_integer::Integer;
 use std::fmt;
 use std::str::FromStr;
 
-const MAX_MANTISSA: i128 = (1 << 96) - 1;
-
 pub(super) fn overflow() -> Error {
-    Error::xquery("FOAR0002", "number is out of range").with_hint("Integers and decimals hold 28 digits.")
+    Error::xquery("FOAR0002", "number is out of range").with_hint(format!(
+        "Integers and decimals hold 28 digits before the point, and {MAX_SCALE} after it. Use round() to drop digits."
+    ))
 }
 
 /// Reads the lexical form of `xs:double`, with any white space around it.
@@ -43,16 +45,15 @@ impl<'a> Numeral<'a> {
         })
     }
 
-    /// Drops the fractional digits that do not fit. `None` if the whole part does not.
+    /// `None` if the digits do not fit.
     pub fn to_decimal(&self) -> Option<Decimal> {
-        let append = |sum: i128, digit: u8| Some(sum * 10 + i128::from(digit - b'0')).filter(|&n| n <= MAX_MANTISSA);
-        let mut mantissa = self.whole.bytes().try_fold(0, append)?;
-        let mut scale = 0;
-        for digit in self.fraction.unwrap_or("").trim_end_matches('0').bytes().take(Decimal::MAX_SCALE as usize) {
-            let Some(longer) = append(mantissa, digit) else { break };
-            (mantissa, scale) = (longer, scale + 1);
-        }
-        Some(Decimal::from_i128_with_scale(if self.negative { -mantissa } else { mantissa }, scale))
+        let from_digits =
+            if Language::active() == Language::V1 { language_1::from_digits } else { Decimal::from_digits };
+        from_digits(self.negative, self.whole, self.fraction.unwrap_or(""))
+    }
+
+    pub fn is_too_long(&self) -> bool {
+        self.fraction.unwrap_or("").trim_end_matches('0').len() > MAX_SCALE as usize
     }
 
     /// Whether two numerals differ only in leading and trailing zeros.
@@ -62,19 +63,11 @@ impl<'a> Numeral<'a> {
     }
 }
 
-/// The nearest double, which `rust_decimal`'s own conversion does not always give.
-pub(super) fn decimal_to_f64(value: Decimal) -> f64 {
-    if value.mantissa().abs() < 1 << 53 && value.scale() <= 22 {
-        // Both operands are exact, so the division is the only rounding.
-        value.mantissa() as f64 / 10_u128.pow(value.scale()) as f64
-    } else {
-        value.to_string().parse().unwrap_or(f64::NAN)
-    }
-}
-
 /// The decimal with the digits that a float or double prints as.
 pub(super) fn floating_to_decimal(value: impl fmt::Display) -> Option<Decimal> {
-    Numeral::parse(&value.to_string())?.to_decimal()
+    let text = value.to_string();
+    steps::count(20 + text.len());
+    Numeral::parse(&text)?.to_decimal()
 }
 
 pub(super) fn write_floating<F>(value: F, is_moderate: bool, out: &mut fmt::Formatter<'_>) -> fmt::Result
@@ -123,15 +116,16 @@ pub enum Rounding {
 
 impl Rounding {
     /// Rounds `dividend / divisor`, where the divisor is positive.
-    pub(super) fn quotient(self, dividend: i128, divisor: i128) -> i128 {
-        let (floor, rest) = (dividend.div_euclid(divisor), dividend.rem_euclid(divisor));
+    pub(super) fn quotient<N: Integer + Clone>(self, dividend: N, divisor: N) -> N {
+        let (floor, rest) = dividend.div_mod_floor(&divisor);
+        let lacking = divisor - rest.clone();
         let goes_up = match self {
             Self::Floor => false,
-            Self::Ceiling => rest > 0,
-            Self::HalfUp => rest >= divisor - rest,
-            Self::HalfEven => rest > divisor - rest || (rest == divisor - rest && floor % 2 != 0),
+            Self::Ceiling => !rest.is_zero(),
+            Self::HalfUp => rest >= lacking,
+            Self::HalfEven => rest > lacking || (rest == lacking && floor.is_odd()),
         };
-        floor + i128::from(goes_up)
+        if goes_up { floor + N::one() } else { floor }
     }
 
     /// Rounds to a whole number.
@@ -145,23 +139,12 @@ impl Rounding {
         }
     }
 
-    fn decimal(self, value: Decimal, digits: i64) -> Option<Decimal> {
-        // Past 30 digits to the left every decimal rounds alike.
-        let digits = digits.max(-30);
-        let dropped = i64::from(value.scale()) - digits;
-        if dropped <= 0 {
-            return Some(value);
-        }
-        let kept = self.quotient(value.mantissa(), 10_i128.pow(dropped.min(31) as u32));
-        let mantissa = kept.checked_mul(10_i128.pow((-digits).max(0) as u32))?;
-        Decimal::try_from_i128_with_scale(mantissa, digits.max(0) as u32).ok()
-    }
-
     /// Rounds the exact binary value, so 0.285e0, which is a little less, gives 0.28.
     fn floating(self, value: f64, digits: i64) -> f64 {
         if digits == 0 || !value.is_finite() {
             return self.whole(value);
         }
+        steps::count(300 + 3 * libm::frexp(value).1.unsigned_abs() as usize);
         // No double has more than 767 significant digits, so this prints it exactly.
         let exact = format!("{:.770e}", value.abs()).replace('.', "");
         let (all, exponent) = exact.split_once('e').unwrap_or_default();
@@ -186,7 +169,7 @@ impl Atomic {
             Self::Double(value) => Ok(Self::Double(rounding.floating(*value, digits))),
             exact => exact
                 .as_decimal()
-                .and_then(|value| rounding.decimal(value, digits))
+                .and_then(|value| value.rounded(rounding, digits))
                 .and_then(|value| Self::exact(value, exact.is(AtomicType::Integer)))
                 .ok_or_else(overflow),
         }
@@ -194,10 +177,6 @@ impl Atomic {
 
     /// An `xs:decimal`, or the `xs:integer` that is its whole part.
     pub(super) fn exact(value: Decimal, is_integer: bool) -> Option<Self> {
-        if is_integer {
-            Self::wide_integer(value.trunc().mantissa(), AtomicType::Integer)
-        } else {
-            Some(Self::decimal(value))
-        }
+        if is_integer { Self::wide_integer(value.whole(), AtomicType::Integer) } else { Some(Self::decimal(value)) }
     }
 }

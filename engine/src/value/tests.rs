@@ -59,7 +59,7 @@ fn vars_without_an_exact_value_are_refused() {
         (r#"{"a": [{"b": 1}]}"#, "\"a\" holds an object"),
         (r#"{"a": "\u0001"}"#, "U+0001"),
         (r#"{"a": "\ud800"}"#, "not valid JSON"),
-        (r#"{"a": 0.12345678901234567890123456789012}"#, "more than 28 digits"),
+        (r#"{"a": 12345678901234567890123456789012}"#, "more digits than any type"),
     ] {
         let error = parse_vars(json).unwrap_err();
         assert!(error.message.contains(cause), "{json} gave {error}");

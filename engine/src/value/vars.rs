@@ -7,7 +7,7 @@ use super::Atomic;
 use super::number::{Numeral, parse_double};
 use crate::error::excerpt;
 use crate::xml::chars::is_char;
-use crate::{Class, Error, Result, interrupt};
+use crate::{Class, Error, Language, Result, steps};
 use serde::de::IgnoredAny;
 
 /// Each key with its sequence, in the order of the text. Null is empty and arrays are flattened.
@@ -20,7 +20,7 @@ pub fn parse_vars(json: &str) -> Result<Vec<(String, Vec<Atomic>)>> {
     };
     let mut vars: Vec<(String, Vec<Atomic>)> = Vec::new();
     loop {
-        interrupt::poll();
+        steps::take(20)?;
         rest = rest.trim_start_matches([' ', '\t', '\r', '\n', ',', ':', '[', ']']);
         let value = if rest.starts_with('}') {
             return Ok(vars);
@@ -41,7 +41,7 @@ pub fn parse_vars(json: &str) -> Result<Vec<(String, Vec<Atomic>)>> {
                 "true" => Ok(Atomic::Boolean(true)),
                 "false" => Ok(Atomic::Boolean(false)),
                 object if object.starts_with('{') => Err("an object, which has no XQuery value".to_owned()),
-                numeral => number(numeral).ok_or_else(|| "a number with more than 28 digits".to_owned()),
+                numeral => number(numeral).ok_or_else(|| "a number with more digits than any type has".to_owned()),
             }
         };
         if let Some((name, values)) = vars.last_mut() {
@@ -58,13 +58,14 @@ fn string(text: String) -> std::result::Result<Atomic, String> {
     }
 }
 
-/// An integer or a decimal if one holds every digit, or else a double that prints as those digits:
-/// `jsonb` writes 1e300 out in full.
+/// An integer or a decimal if 96 bits hold every digit, or else a double that prints as those digits:
+/// `jsonb` writes 1e300 and 1e-300 out in full. Failing both, a longer decimal.
 fn number(text: &str) -> Option<Atomic> {
     let Some(numeral) = Numeral::parse(text) else { return parse_double(text).map(Atomic::Double) };
     let is_exact = |printed: String| Numeral::parse(&printed).is_some_and(|printed| printed.has_digits_of(&numeral));
-    Atomic::number_literal(text)
-        .ok()
-        .filter(|exact| is_exact(exact.to_string()))
+    let exact = || Atomic::number_literal(text).ok().filter(|exact| is_exact(exact.to_string()));
+    Language::V1
+        .run(exact)
         .or_else(|| parse_double(text).filter(|double| is_exact(double.to_string())).map(Atomic::Double))
+        .or_else(exact)
 }

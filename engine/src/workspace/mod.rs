@@ -12,6 +12,7 @@ pub use replay::Replay;
 pub use statements::{Rows, TableRows};
 
 use crate::footprint::Footprint;
+use crate::steps::Meter;
 use crate::storage::Storage;
 use crate::store::{
     Changes, DocumentId, DocumentInfo, Inserted, Journal, Posting, Snapshot, Step, StoredNode, Tracker,
@@ -29,18 +30,27 @@ pub struct Options {
     pub track_reads: bool,
     /// Queries have the limit on steps that updates always have.
     pub limit_steps: bool,
+    /// The statements are an optimistic entry's, which mirrors evaluate on states that agree only within its
+    /// footprint. Work beyond the footprint was limited at the origin, and must not fail them now.
+    pub is_logged: bool,
     pub language: Language,
 }
 
 impl Options {
     /// For an entry of the log, all of whose statements every mirror evaluates.
     pub const WRITING: Self =
-        Self { index_plans: true, track_reads: true, limit_steps: true, language: Language::CURRENT };
+        Self { index_plans: true, track_reads: true, limit_steps: true, is_logged: false, language: Language::CURRENT };
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { index_plans: true, track_reads: false, limit_steps: false, language: Language::CURRENT }
+        Self {
+            index_plans: true,
+            track_reads: false,
+            limit_steps: false,
+            is_logged: false,
+            language: Language::CURRENT,
+        }
     }
 }
 
@@ -54,12 +64,14 @@ pub struct Workspace {
     options: Options,
     journal: Journal,
     tracker: Tracker,
+    /// What all statements count against, if they do not each have a limit.
+    shared_meter: Option<Meter>,
 }
 
 impl Workspace {
     /// It sees the versions at places up to and including `upto`.
     pub fn new(storage: Rc<dyn Storage>, upto: Place, options: Options) -> Self {
-        Self { storage, upto, options, journal: Journal::default(), tracker: Tracker::default() }
+        Self { storage, upto, options, journal: Journal::default(), tracker: Tracker::default(), shared_meter: None }
     }
 
     /// Moves to a newer snapshot. The own changes stay right only if nothing in between touched the footprint.
@@ -116,7 +128,8 @@ impl Workspace {
     }
 
     fn apply_edits(&mut self, edits: &[Edit]) -> Result<Vec<Inserted>> {
-        self.change(|step, _| step.apply(edits))
+        let meter = self.meter();
+        self.change(|step, _| meter.run(|| step.apply(edits)))
     }
 
     /// It always counts as a read, as a caller asks in order to decide on a change.

@@ -4,6 +4,7 @@ use super::Workspace;
 use crate::Result;
 use crate::model::{Documents, Node};
 use crate::query::{self, Inputs, Statement, Variables};
+use crate::steps::{self, Meter};
 use crate::update::UpdateList;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -14,32 +15,77 @@ pub type Rows = Box<dyn Iterator<Item = Result<String>>>;
 
 pub type TableRows = Box<dyn Iterator<Item = Result<Vec<Option<String>>>>>;
 
+/// Setting up a statement, and looking up a document by name.
+const STATEMENT_STEPS: usize = 1000;
+const DOCUMENT_STEPS: usize = 2000;
+
 impl Workspace {
+    /// Makes all statements from now on count against one meter. They must be evaluated at their final place.
+    pub fn share_meter(&mut self, meter: Meter) {
+        self.shared_meter = Some(meter);
+    }
+
+    pub(super) fn meter(&self) -> Meter {
+        self.shared_meter.clone().unwrap_or_else(|| {
+            let meter = Meter::new(self.options.language.max_steps());
+            if self.options.is_logged { meter.without_passed() } else { meter }
+        })
+    }
+
+    /// Parses a statement in the workspace's language. A shared meter counts that too.
+    pub fn parse(&self, text: &str) -> Result<Statement> {
+        self.read_text(text, Statement::parse)
+    }
+
+    /// The same for the JSON of its variables.
+    pub fn variables(&self, json: &str) -> Result<Variables> {
+        self.read_text(json, Variables::from_json)
+    }
+
+    fn read_text<T>(&self, text: &str, read: fn(&str) -> Result<T>) -> Result<T> {
+        self.options.language.run(|| match &self.shared_meter {
+            Some(meter) => meter.run(|| steps::take(STATEMENT_STEPS + 2 * text.len()).and_then(|()| read(text))),
+            None => read(text),
+        })
+    }
+
+    /// Starts a query, and computes each row in the workspace's language and within its limit.
+    fn rows<T, I>(&self, start: impl FnOnce() -> Result<I>) -> Result<Box<dyn Iterator<Item = Result<T>>>>
+    where
+        I: Iterator<Item = Result<T>> + 'static,
+    {
+        let language = self.options.language;
+        if !self.options.limit_steps {
+            let mut rows = language.run(start)?;
+            return Ok(Box::new(std::iter::from_fn(move || language.run(|| rows.next()))));
+        }
+        let meter = self.meter();
+        let mut rows = language.run(|| meter.run(start))?;
+        Ok(Box::new(std::iter::from_fn(move || language.run(|| meter.run(|| rows.next().transpose())).transpose())))
+    }
+
     fn inputs(&self, document: &str, vars: &Variables, now: i64, is_update: bool) -> Result<Inputs> {
-        let (snapshot, opened) = (self.snapshot(is_update), RefCell::new(BTreeMap::<String, Node>::new()));
+        let (snapshot, opened) =
+            (self.snapshot(is_update || self.options.limit_steps), RefCell::new(BTreeMap::<String, Node>::new()));
         let documents: Documents = Rc::new(move |name| {
             if let Some(root) = opened.borrow().get(name) {
                 return Ok(root.clone());
             }
+            steps::take(DOCUMENT_STEPS)?;
             let root = Node::Stored(snapshot.root(name)?);
             opened.borrow_mut().insert(name.to_owned(), root.clone());
             Ok(root)
         });
-        let (index_plans, is_replicated) = (self.options.index_plans, is_update || self.options.limit_steps);
-        Ok(Inputs {
-            context: Some(documents(document)?),
-            documents,
-            vars: vars.clone(),
-            now,
-            index_plans,
-            is_replicated,
-        })
+        let index_plans = self.options.index_plans;
+        Ok(Inputs { context: Some(documents(document)?), documents, vars: vars.clone(), now, index_plans })
     }
 
     /// `now` is in microseconds since 1970, UTC.
     pub fn query(&self, document: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<Rows> {
-        let items = statement.query(&self.inputs(document, vars, now, false)?)?;
-        Ok(Box::new(items.map(|item| query::row_text(&item?))))
+        self.rows(|| {
+            let items = statement.query(&self.inputs(document, vars, now, false)?)?;
+            Ok(items.map(|item| query::row_text(&item?)))
+        })
     }
 
     pub fn table(
@@ -50,7 +96,7 @@ impl Workspace {
         vars: &Variables,
         now: i64,
     ) -> Result<TableRows> {
-        Ok(Box::new(query::table(row, columns, &self.inputs(document, vars, now, false)?)?))
+        self.rows(|| query::table(row, columns, &self.inputs(document, vars, now, false)?))
     }
 
     pub fn explain(&self, document: &str, statement: &Statement, vars: &Variables) -> Result<Vec<String>> {
@@ -59,6 +105,6 @@ impl Workspace {
 
     /// What an updating statement would do. Nothing changes until it is applied.
     pub fn evaluate(&self, document: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<UpdateList> {
-        statement.updates(&self.inputs(document, vars, now, true)?)
+        self.options.language.run(|| self.meter().run(|| statement.updates(&self.inputs(document, vars, now, true)?)))
     }
 }

@@ -1,6 +1,6 @@
 //! What a document may ask of the server. The figures count logical things, so every mirror agrees.
 
-use crate::{Class, Error, Result};
+use crate::{Class, Error, Result, steps};
 
 /// How deeply elements may nest, in a document or in the result of `modify`.
 pub const MAX_DEPTH: usize = 10_000;
@@ -52,7 +52,7 @@ impl Budget {
     }
 
     pub fn spend(&mut self, bytes: usize) -> Result<()> {
-        crate::interrupt::poll();
+        steps::take(8 + bytes)?;
         self.spent += bytes;
         if self.spent > self.allowed {
             let message = format!("entities and attribute defaults expand to more than {} bytes", self.allowed);

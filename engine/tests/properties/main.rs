@@ -1,10 +1,12 @@
-//! Seeded property tests: the store against the oracle, and the soundness of footprints.
+//! Seeded property tests: the store against the oracle, footprints, steps and decimals.
 //!
 //! `XREP_SEED=n` replays one case. `XREP_SEEDS=n` runs that many of each test, from `XREP_SEED` if that is set.
 
+mod decimals;
 mod equivalence;
 mod footprints;
 mod generate;
+mod steps;
 mod store;
 
 use std::ops::Range;

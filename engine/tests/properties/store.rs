@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use xrep_engine::query::{Statement, Variables};
-use xrep_engine::storage::MemoryStorage;
+use xrep_engine::storage::{MemoryStorage, Table};
 use xrep_engine::store::{self, Changes, DocumentId, Loader, Written};
 use xrep_engine::workspace::{Options, Workspace};
 use xrep_engine::xml::{self, Digest, Writer};
@@ -37,6 +37,11 @@ impl Store {
     /// A store of its own with the same content.
     pub fn fork(&self) -> Self {
         Self { storage: Rc::new((*self.storage).clone()), last: self.last, unfolded: self.unfolded.clone() }
+    }
+
+    /// How many rows have been read since the last call.
+    pub fn take_rows_read(&self) -> usize {
+        Table::ALL.map(|table| self.storage.take_rows_read(table)).iter().sum()
     }
 
     pub fn last(&self) -> Place {

@@ -5,7 +5,7 @@ use super::outcome::Answer;
 use crate::entry::{Call, Optimistic, Strict, Summary, Time};
 use std::rc::Rc;
 use xrep_engine::footprint::Footprint;
-use xrep_engine::query::{Statement, Variables};
+use xrep_engine::steps::Meter;
 use xrep_engine::storage::Storage;
 use xrep_engine::store::{Changes, DocumentId, Written};
 use xrep_engine::update::UpdateList;
@@ -95,7 +95,7 @@ fn result_of<T>(attempt: Result<T>) -> Result<Result<T>> {
 fn pending_updates(workspace: &mut Workspace, call: &Call, clock: Time) -> Result<Option<UpdateList>> {
     let Call::Update { document, statement, vars, index_plans } = call else { return Ok(None) };
     workspace.set_options(Options { index_plans: *index_plans, ..workspace.options() });
-    workspace.evaluate(document, &Statement::parse(statement)?, &Variables::from_json(vars)?, clock).map(Some)
+    workspace.evaluate(document, &workspace.parse(statement)?, &workspace.variables(vars)?, clock).map(Some)
 }
 
 /// Gives the call's number of actions. After an error the workspace holds no more changes than before.
@@ -111,7 +111,7 @@ pub(super) fn run_call(workspace: &mut Workspace, call: &Call, clock: Time) -> R
 }
 
 fn workspace(storage: &Rc<dyn Storage>, upto: Place, language: Language) -> Workspace {
-    Workspace::new(storage.clone(), upto, Options { language, ..Options::WRITING })
+    Workspace::new(storage.clone(), upto, Options { language, is_logged: true, ..Options::WRITING })
 }
 
 /// Evaluates a transaction that sees the entries up to `upto`.
@@ -202,10 +202,16 @@ pub(super) fn strict(
 }
 
 fn answer(workspace: &mut Workspace, transaction: &Strict, clock: Time) -> Result<Vec<Answer>> {
-    let (vars, mut room) = (Variables::from_json(&transaction.vars)?, MAX_ANSWER_BYTES);
+    let language = workspace.options().language;
+    workspace.share_meter(Meter::new(language.max_steps()));
+    let (vars, mut room) = (workspace.variables(&transaction.vars)?, MAX_ANSWER_BYTES);
     let mut answers = Vec::new();
     for text in &transaction.statements {
-        let statement = Statement::parse(text)?;
+        // Release 0.1.0 had a limit for each statement.
+        if language == Language::V1 {
+            workspace.share_meter(Meter::new(language.max_steps()));
+        }
+        let statement = workspace.parse(text)?;
         answers.push(if statement.is_updating() {
             let updates = workspace.evaluate(&transaction.document, &statement, &vars, clock)?;
             workspace.apply(&updates)?;

@@ -1,9 +1,11 @@
 //! The SQL functions on one server.
 
+mod columns;
 mod documents;
 mod encodings;
 mod errors;
 mod growth;
 mod long_statements;
 mod queries;
+mod runaways;
 mod updates;

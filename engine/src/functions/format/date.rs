@@ -103,7 +103,7 @@ impl<'a> Marker<'a> {
             'H' => fields.hour(),
             'h' => (fields.hour() + 11) % 12 + 1,
             'm' => fields.minute(),
-            's' => fields.second().trunc().mantissa() as i64,
+            's' => fields.second().whole() as i64,
             _ => return None,
         };
         integer::format(number as u128, self.token, self.is_ordinal, self.least)

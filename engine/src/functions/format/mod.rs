@@ -8,7 +8,7 @@ use super::call::Call;
 use super::dates::moment;
 use crate::error::excerpt;
 use crate::value::AtomicType;
-use crate::{Class, Error, Result};
+use crate::{Class, Error, Result, steps};
 use std::rc::Rc;
 
 const MAX_PICTURE_BYTES: usize = 10_000;
@@ -26,6 +26,9 @@ fn picture(call: &mut Call) -> Result<Rc<str>> {
     if picture.len() > MAX_PICTURE_BYTES {
         return Err(Error::new(Class::Limit, format!("a picture is longer than {MAX_PICTURE_BYTES} bytes")));
     }
+    // Each digit is held against each separator.
+    let separators = picture.chars().filter(|sign| !sign.is_alphanumeric() && *sign != '#').count();
+    steps::take(100 + picture.len() * (8 + separators / 4))?;
     Ok(picture)
 }
 
@@ -53,9 +56,9 @@ fn format_integer(call: &mut Call) -> Result<String> {
     };
     let (token, modifier) = picture.rsplit_once(';').unwrap_or((&picture, ""));
     let is_modifier = matches!(modifier.trim_end_matches(['a', 't']), "" | "c" | "o") || modifier.starts_with("o(");
-    let magnitude = integer::format(value.mantissa().unsigned_abs(), token, modifier.starts_with('o'), 0);
+    let magnitude = integer::format(value.whole().unsigned_abs(), token, modifier.starts_with('o'), 0);
     let magnitude = magnitude.filter(|_| is_modifier).ok_or_else(|| invalid("FODF1310", &picture))?;
-    Ok(if value.mantissa() < 0 { format!("-{magnitude}") } else { magnitude })
+    Ok(if value.whole() < 0 { format!("-{magnitude}") } else { magnitude })
 }
 
 fn format_number(call: &mut Call) -> Result<String> {

@@ -3,7 +3,7 @@
 //! `(a+)\1` compiles to: save 2; a; fork back to the a; save 3; same as group 1.
 
 use super::too_large;
-use crate::{Class, Error, Result, interrupt};
+use crate::{Class, Error, Result, steps};
 use regex_syntax::hir::{self, ClassUnicode, Hir, HirKind, Look};
 use std::ops::Range;
 use std::rc::Rc;
@@ -125,6 +125,7 @@ impl Program {
 
     /// Sets `groups` for the first match that starts at `from` or later.
     pub fn find(&self, text: &str, from: usize, fuel: &mut u64, groups: &mut [Option<Range<usize>>]) -> Result<()> {
+        steps::take(self.slots)?;
         let mut slots = vec![None; self.slots];
         let mut stack = Vec::new();
         for start in (from..=text.len()).filter(|&start| text.is_char_boundary(start)) {
@@ -150,7 +151,11 @@ impl Program {
                 }
             };
             while let Some(instruction) = self.code.get(next) {
-                interrupt::poll();
+                steps::take(match instruction {
+                    Instruction::Bytes(bytes) => 1 + bytes.len() / steps::COPIED_BYTES,
+                    Instruction::OneOf(_) => 2,
+                    _ => 1,
+                })?;
                 *fuel = fuel.checked_sub(1).filter(|_| stack.len() < MAX_OPEN_CHOICES).ok_or_else(gives_up)?;
                 let mut offset = 1;
                 match instruction {
@@ -202,6 +207,7 @@ impl Program {
                 let mut ahead = rest.chars();
                 let same = |a: char, b: char| a == b || (self.ignores_case && a.to_lowercase().eq(b.to_lowercase()));
                 let matches = earlier.chars().all(|wanted| {
+                    steps::count(1 + 4 * usize::from(self.ignores_case));
                     *fuel = fuel.saturating_sub(1);
                     ahead.next().is_some_and(|found| same(wanted, found))
                 });

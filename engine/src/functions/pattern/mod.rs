@@ -6,13 +6,15 @@
 
 mod backtrack;
 mod class;
+mod cost;
 mod translate;
 
 use crate::error::excerpt;
-use crate::model::Budget;
-use crate::{Class, Error, Result};
+
+use crate::{Class, Error, Result, steps};
 use backtrack::Program;
-use std::cell::RefCell;
+use cost::Size;
+use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::rc::Rc;
 
@@ -23,6 +25,9 @@ const CACHED_PATTERNS: usize = 32;
 const SHORT_PATTERN: usize = 64;
 /// The most instructions times bytes that `regex` gets of a long pattern.
 const MAX_UNINTERRUPTED_WORK: usize = 200_000_000;
+
+/// With less text left than this, it matters little how far a search looks ahead.
+const SHORT_TEXT: usize = 64;
 
 thread_local! {
     /// The most recently used first.
@@ -40,12 +45,19 @@ pub struct Pattern {
     groups: usize,
     /// No shorter text can match, which is known even of a pattern too large to compile.
     shortest: usize,
+    /// No longer text can match.
+    longest: Option<usize>,
+    size: Size,
+    /// The steps of compiling it, and the last meter that has counted them.
+    steps: usize,
+    counted_by: Cell<Option<u64>>,
     linear: Option<regex::Regex>,
     backtracking: Option<Program>,
 }
 
 impl Pattern {
     pub fn compile(source: &str, flags: &str) -> Result<Rc<Self>> {
+        steps::take(4 + (source.len() + flags.len()) / steps::SCANNED_BYTES)?;
         CACHE.with_borrow_mut(|cache| {
             match cache.iter().position(|pattern| *pattern.source == *source && *pattern.flags == *flags) {
                 Some(index) => cache[..=index].rotate_right(1),
@@ -53,6 +65,10 @@ impl Pattern {
                     cache.truncate(CACHED_PATTERNS - 1);
                     cache.insert(0, Rc::new(Self::new(source, flags)?));
                 }
+            }
+            // What earlier statements left in the cache differs between mirrors, so each meter pays for itself.
+            if cache[0].counted_by.replace(steps::meter()) != steps::meter() {
+                steps::take(cache[0].steps)?;
             }
             Ok(cache[0].clone())
         })
@@ -68,12 +84,25 @@ impl Pattern {
         }
         let translation = translate::translate(source, flags)?;
         let tree = regex_syntax::parse(&translation.text).map_err(|_| too_large())?;
+        let size = Size::of(&tree);
+        steps::take(size.steps_to_compile())?;
         let backtracking = Program::compile(&tree, translation.groups, flags.contains('i')).ok();
         let linear = (backtracking.is_some() && !translation.has_back_references)
             .then(|| regex::RegexBuilder::new(&translation.text).size_limit(MAX_COMPILED_BYTES).build().ok())
             .flatten();
         let (groups, shortest) = (translation.groups, tree.properties().minimum_len().unwrap_or(0));
-        Ok(Self { source: source.into(), flags: flags.into(), groups, shortest, linear, backtracking })
+        Ok(Self {
+            source: source.into(),
+            flags: flags.into(),
+            groups,
+            shortest,
+            longest: tree.properties().maximum_len().filter(|_| !translation.has_back_references),
+            size,
+            steps: translation.steps + size.steps_to_compile(),
+            counted_by: Cell::new(steps::meter()),
+            linear,
+            backtracking,
+        })
     }
 
     fn linear_for(&self, text: &str) -> Option<&regex::Regex> {
@@ -95,38 +124,28 @@ impl Pattern {
 /// One pass of a pattern over one text.
 pub struct Search {
     pattern: Rc<Pattern>,
-    budget: Budget,
+    is_first: bool,
     backtracking_left: u64,
     /// What the groups that were asked for matched. The first is the whole match.
     pub groups: Vec<Option<Range<usize>>>,
 }
 
 impl Search {
-    pub fn new(pattern: Rc<Pattern>, last_group: usize, text: &str, budget: &Budget) -> Self {
+    pub fn new(pattern: Rc<Pattern>, last_group: usize, text: &str) -> Self {
         let backtracking_left = 10_000_000 + 100 * text.len() as u64;
-        Self { pattern, budget: budget.clone(), backtracking_left, groups: vec![None; last_group + 1] }
+        Self { pattern, is_first: true, backtracking_left, groups: vec![None; last_group + 1] }
     }
 
     /// The first match that starts at `from` or later.
     pub fn find(&mut self, text: &str, from: usize) -> Result<Option<Range<usize>>> {
-        self.budget.step()?;
-        match (self.pattern.linear_for(text), &self.pattern.backtracking) {
-            _ if text.len() < self.pattern.shortest => return Ok(None),
-            (Some(regex), _) if self.groups.len() == 1 => {
-                self.groups[0] = regex.find_at(text, from).map(|found| found.range());
-            }
-            (Some(regex), _) => {
-                let captures = regex.captures_at(text, from);
-                for (index, group) in self.groups.iter_mut().enumerate() {
-                    *group = captures.as_ref().and_then(|captures| Some(captures.get(index)?.range()));
-                }
-            }
-            (None, None) => return Err(too_large()),
-            (None, Some(program)) => {
-                let before = self.backtracking_left;
-                program.find(text, from, &mut self.backtracking_left, &mut self.groups)?;
-                self.budget.steps((before - self.backtracking_left) / 8)?;
-            }
+        steps::take(8 + self.groups.len())?;
+        let pattern = self.pattern.clone();
+        match (pattern.linear_for(text), &pattern.backtracking) {
+            _ if text.len() < pattern.shortest => return Ok(None),
+            (Some(regex), _) if steps::meter().is_none() => self.find_linear(regex, text, from),
+            (Some(regex), Some(program)) => self.find_metered(regex, program, text, from)?,
+            (None, Some(program)) => program.find(text, from, &mut self.backtracking_left, &mut self.groups)?,
+            (_, None) => return Err(too_large()),
         }
         // In XPath no line starts after a final newline.
         let is_past_last_line = |found: &Range<usize>| {
@@ -136,5 +155,37 @@ impl Search {
                 && self.pattern.source.starts_with('^')
         };
         Ok(self.groups[0].clone().filter(|found| !is_past_last_line(found)))
+    }
+
+    fn find_linear(&mut self, regex: &regex::Regex, text: &str, from: usize) {
+        if self.groups.len() == 1 {
+            self.groups[0] = regex.find_at(text, from).map(|found| found.range());
+            return;
+        }
+        let captures = regex.captures_at(text, from);
+        for (index, group) in self.groups.iter_mut().enumerate() {
+            *group = captures.as_ref().and_then(|captures| Some(captures.get(index)?.range()));
+        }
+    }
+
+    /// The first search pays for one pass over the text. A later one pays for how far it may look past its match,
+    /// which for `a.*b|a` is to the end each time. The backtracker counts what it really does, so it is tried first.
+    fn find_metered(&mut self, regex: &regex::Regex, program: &Program, text: &str, from: usize) -> Result<()> {
+        let (size, rest) = (self.pattern.size, text.len() - from);
+        let ahead = self.pattern.longest.filter(|_| !self.is_first);
+        if !std::mem::take(&mut self.is_first) && ahead.is_none() && rest > SHORT_TEXT && self.backtracking_left > 0 {
+            if program.find(text, from, &mut self.backtracking_left, &mut self.groups).is_ok() {
+                return Ok(());
+            }
+            self.backtracking_left = 0;
+        }
+        steps::take(size.steps_to_search(ahead.map_or(rest, |ahead| ahead.min(rest))))?;
+        if self.groups.len() > 1
+            && let Some(found) = regex.find_at(text, from)
+        {
+            steps::take(size.steps_to_capture(found.len(), self.pattern.groups))?;
+        }
+        self.find_linear(regex, text, from);
+        Ok(())
     }
 }

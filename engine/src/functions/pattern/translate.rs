@@ -7,16 +7,22 @@
 use super::{MAX_COMPILED_BYTES, class, too_large};
 use crate::error::excerpt;
 use crate::xml::chars::is_space;
-use crate::{Class, Error, Result, interrupt};
+use crate::{Class, Error, Result, steps};
 use regex_syntax::hir::{self, ClassUnicode, Hir};
 
 const MAX_NESTING: usize = 50;
+
+/// Working out a class such as `\w`, and searching all of Unicode for a block.
+const CLASS_STEPS: usize = 10_000;
+const BLOCK_STEPS: usize = 200_000;
 
 #[derive(Default)]
 pub struct Translation {
     pub text: String,
     pub groups: usize,
     pub has_back_references: bool,
+    /// The steps that were taken to make it.
+    pub steps: usize,
 }
 
 struct Translator<'a> {
@@ -33,12 +39,14 @@ pub fn translate(source: &str, flags: &str) -> Result<Translation> {
     let rest = stripped.as_deref().unwrap_or(source);
     let mut translator = Translator { source, rest, flags, open: Vec::new(), out: Translation::default() };
     while let Some(next) = translator.next() {
-        interrupt::poll();
+        let written = translator.out.text.len();
         if flags.contains('q') {
-            translator.write_class(translator.literal(next, next));
+            translator.write_literal(next)?;
         } else {
             translator.piece(next)?;
         }
+        // What is written here is parsed twice more.
+        translator.take_steps(60 + flags.len() + 20 * (translator.out.text.len() - written))?;
         if translator.out.text.len() > MAX_COMPILED_BYTES {
             return Err(too_large());
         }
@@ -84,6 +92,11 @@ impl<'a> Translator<'a> {
         Error::xquery("FORX0002", format!("invalid regular expression {}: {why}", excerpt(self.source)))
     }
 
+    fn take_steps(&mut self, count: usize) -> Result<()> {
+        self.out.steps += count;
+        steps::take(count)
+    }
+
     fn next(&mut self) -> Option<char> {
         let next = self.rest.chars().next()?;
         self.rest = &self.rest[next.len_utf8()..];
@@ -109,12 +122,17 @@ impl<'a> Translator<'a> {
         self.write(&Hir::class(hir::Class::Unicode(class)).to_string());
     }
 
-    fn literal(&self, first: char, last: char) -> ClassUnicode {
+    fn literal(&mut self, first: char, last: char) -> Result<ClassUnicode> {
         let mut class = class::range(first, last);
         if self.flags.contains('i') {
+            self.take_steps(20 + last as usize - first as usize)?;
             class.case_fold_simple();
         }
-        class
+        Ok(class)
+    }
+
+    fn write_literal(&mut self, only: char) -> Result<()> {
+        self.literal(only, only).map(|class| self.write_class(class))
     }
 
     fn piece(&mut self, first: char) -> Result<()> {
@@ -133,12 +151,12 @@ impl<'a> Translator<'a> {
             '[' => self.class(0).map(|class| self.write_class(class))?,
             '\\' if self.rest.starts_with(|digit| matches!(digit, '1'..='9')) => self.back_reference()?,
             '\\' => match self.escape()? {
-                Escape::Single(only) => self.write_class(self.literal(only, only)),
+                Escape::Single(only) => self.write_literal(only)?,
                 Escape::Many(class) => self.write_class(class),
             },
             '?' | '*' | '+' | '{' => return Err(self.invalid(&format!("\"{first}\" has nothing to repeat"))),
             ']' | '}' => return Err(self.invalid(&format!("\"{first}\" needs a backslash"))),
-            _ => self.write_class(self.literal(first, first)),
+            _ => self.write_literal(first)?,
         }
         self.quantifier()
     }
@@ -196,6 +214,7 @@ impl<'a> Translator<'a> {
     /// What follows a backslash.
     fn escape(&mut self) -> Result<Escape> {
         let letter = self.next().ok_or_else(|| self.invalid("it ends in a backslash"))?;
+        let is_block = self.rest.starts_with("{Is");
         let class = match letter {
             'n' => return Ok(Escape::Single('\n')),
             'r' => return Ok(Escape::Single('\r')),
@@ -204,6 +223,7 @@ impl<'a> Translator<'a> {
             'p' | 'P' => self.braced().and_then(class::property),
             _ => class::escape(letter.to_ascii_lowercase()),
         };
+        self.take_steps(if is_block { BLOCK_STEPS } else { CLASS_STEPS })?;
         let mut class = class.ok_or_else(|| self.invalid(&format!("\\{letter} does not start a known escape")))?;
         if letter.is_ascii_uppercase() {
             class.negate();
@@ -227,15 +247,15 @@ impl<'a> Translator<'a> {
         let mut class = ClassUnicode::empty();
         let at_end = |rest: &str| rest.starts_with(']') || rest.starts_with("-[");
         loop {
-            interrupt::poll();
+            self.take_steps(20 + 2 * class.ranges().len())?;
             let first = self.class_member()?;
             let is_range = !at_end(self.rest) && self.rest.strip_prefix('-').is_some_and(|rest| !at_end(rest));
             class.union(&match first {
                 Escape::Single(first) if is_range && self.eat("-") => match self.class_member()? {
-                    Escape::Single(last) if first <= last => self.literal(first, last),
+                    Escape::Single(last) if first <= last => self.literal(first, last)?,
                     _ => return Err(self.invalid("a range does not end at a later character")),
                 },
-                Escape::Single(only) => self.literal(only, only),
+                Escape::Single(only) => self.literal(only, only)?,
                 Escape::Many(many) => many,
             });
             if at_end(self.rest) {

@@ -3,7 +3,7 @@
 use crate::model::{Budget, Node, NodeKind, QName, TreeBuilder};
 use crate::update::CopyMode;
 use crate::xml::{self, Attribute, Name, Namespace, Sink};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use std::collections::{BTreeSet, HashSet};
 use std::rc::Rc;
 
@@ -73,6 +73,7 @@ impl Assembler {
     }
 
     fn bind(&mut self, prefix: &str, uri: &str) -> Result<()> {
+        steps::take(4 + (prefix.len() + uri.len()) / steps::SCANNED_BYTES)?;
         if self.scope.lookup(prefix).unwrap_or("") == uri {
             return Ok(());
         }
@@ -104,6 +105,7 @@ impl Assembler {
                     || scope.lookup(name.prefix()).is_some_and(|uri| !uri.is_empty() && uri != name.uri())
             };
             while is_taken(&self.scope, &name) {
+                steps::take(20 + name.bytes() / steps::COPIED_BYTES)?;
                 self.invented_prefixes += 1;
                 name = QName::new(&format!("ns{}", self.invented_prefixes), name.local(), name.uri());
             }
@@ -136,6 +138,7 @@ impl Sink for Assembler {
         let prefixed = attributes.iter().map(|attribute| attribute.name).filter(|name| !name.prefix.is_empty());
         let needed = prefixed.map(|name| Namespace { prefix: name.prefix, uri: name.uri });
         let inherited = if self.starts_copy && !self.mode.inherit { self.prefixes.clone() } else { BTreeSet::new() };
+        steps::take(16 * inherited.len())?;
         let shut_out = inherited.iter().map(|prefix| Namespace { prefix, uri: "" });
         let name = self.builder.share_name(name);
         self.open(name, needed.chain(kept.iter().copied()).chain(shut_out))?;

@@ -4,7 +4,7 @@ use super::Scope;
 use crate::model::{Buffer, Charge, Focus, Items, Sequence};
 use crate::query::expr::{Gathered, OrderKey, Slot};
 use crate::value::{Atomic, AtomicType, Key};
-use crate::{Result, interrupt};
+use crate::{Result, interrupt, steps};
 use foldhash::HashMap;
 use std::cmp::Ordering;
 
@@ -95,12 +95,18 @@ impl Scope {
                 values.push(value);
             }
         }
+        for column in &columns {
+            steps::sort(column.len(), column.iter().flatten().map(Atomic::compared_bytes).sum())?;
+        }
         columns.iter_mut().try_for_each(|column| unify(column))?;
         let mut order: Vec<usize> = (0..columns[0].len()).collect();
-        order.sort_by(|&left, &right| {
-            interrupt::poll();
-            let mut orderings = keys.iter().zip(&columns).map(|(spec, keys)| compare(&keys[left], &keys[right], spec));
-            orderings.find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
+        steps::uncounted(|| {
+            order.sort_by(|&left, &right| {
+                interrupt::poll();
+                let mut orderings =
+                    keys.iter().zip(&columns).map(|(spec, keys)| compare(&keys[left], &keys[right], spec));
+                orderings.find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
+            })
         });
         Ok(Saved { slots: carried.to_vec(), values, turns: 0..order.len(), order, _charge: Some(charge) })
     }
@@ -111,6 +117,7 @@ impl Scope {
         let mut groups: Vec<(Vec<Option<Atomic>>, Vec<Members>)> = Vec::new();
         let (mut atomics, mut hashed, mut charge) = (Vec::new(), Vec::new(), self.budget().charge());
         while next()? {
+            steps::take(8 + 2 * gathered.len())?;
             atomics.clear();
             for (from, _) in keys {
                 atomics.push(Items::from(self.get(*from)).optional_atomic()?);

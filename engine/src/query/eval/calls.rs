@@ -9,7 +9,7 @@ use crate::query::expr::Expr;
 use crate::query::program::{Body, Function, Global};
 use crate::query::stack::{self, LEVELS_PER_CALL, MAX_RECURSION};
 use crate::value::Atomic;
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 
 #[derive(Clone)]
 pub(super) enum GlobalValue {
@@ -27,7 +27,7 @@ impl GlobalValue {
         };
         let value = gather(Atomic::clone)?;
         match &global.declared {
-            Some(declared) if !declared.matches(&value, budget)? => {
+            Some(declared) if !declared.matches(&value)? => {
                 let loose = gather(|value| value.as_str().map_or_else(|| value.clone(), Atomic::untyped))?;
                 declared.convert(loose, budget, format_args!("${}", global.name)).map(Self::Known)
             }
@@ -38,6 +38,7 @@ impl GlobalValue {
 
 impl Scope {
     pub(super) fn call_builtin(&self, function: &Builtin, arguments: &[Expr], focus: Option<&Focus>) -> Result<Items> {
+        steps::take(4)?;
         let context = Context { environment: &self.run().environment, focus };
         let call = |arguments: &mut [Items]| (function.call)(&context, arguments);
         let result = match arguments {
@@ -91,7 +92,7 @@ impl Scope {
         if outer + levels > MAX_RECURSION * LEVELS_PER_CALL {
             return Err(stack::too_recursive());
         }
-        self.budget().steps((levels / 2) as u64)?;
+        steps::take(levels + body.slots)?;
         depth.set(outer + levels);
         let outcome = stack::with_room(height, work);
         depth.set(outer);
@@ -140,7 +141,7 @@ impl Scope {
             }
         };
         match &global.declared {
-            Some(declared) => declared.check(value, self.budget(), "XPTY0004", format_args!("${}", global.name)),
+            Some(declared) => declared.check(value, "XPTY0004", format_args!("${}", global.name)),
             None => Ok(value),
         }
     }

@@ -5,7 +5,7 @@ use super::memo::{KEY_BYTES, MOST_KEPT_ITEMS};
 use crate::model::{Budget, Charge, Focus, Item, Items, Node, Sequence};
 use crate::query::expr::{Expr, Kind};
 use crate::value::{Atomic, Comparison, Key};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use foldhash::HashSet;
 use std::cmp::Ordering;
 use std::collections::VecDeque;
@@ -100,7 +100,7 @@ impl Scope {
     }
 
     fn any_held_compares(&self, value: &Atomic, comparison: Comparison, others: &Sequence) -> Result<bool> {
-        self.budget().step()?;
+        steps::take(2)?;
         if let Some((first, last)) = others.as_range() {
             let holds = |comparison: Comparison, bound| comparison.general(value, &Atomic::integer(bound));
             return Ok(match comparison {
@@ -127,7 +127,7 @@ impl Scope {
 
     fn any_compares(&self, value: &Atomic, comparison: Comparison, others: Items) -> Result<bool> {
         for other in others {
-            self.budget().step()?;
+            steps::take(4)?;
             if compares(other?, comparison.flipped(), value)? {
                 return Ok(true);
             }
@@ -144,6 +144,7 @@ impl Scope {
     ) -> Result<Option<Atomic>> {
         let left = self.atomic(left, focus)?;
         let _left = self.waiting(left.as_ref())?;
+        steps::take(2)?;
         let operands = left.zip(self.atomic(right, focus)?);
         operands.map(|(left, right)| comparison.value(&left, &right).map(Atomic::Boolean)).transpose()
     }
@@ -155,6 +156,7 @@ impl Scope {
         right: &Expr,
         focus: Option<&Focus>,
     ) -> Result<Option<Atomic>> {
+        steps::take(2)?;
         let node = |operand| -> Result<Option<Node>> {
             match self.evaluate(operand, focus)?.optional()? {
                 Some(Item::Node(node)) => Ok(Some(node)),

@@ -2,13 +2,13 @@
 
 use super::Scope;
 use super::assemble::Assembler;
-use crate::Result;
 use crate::model::{Focus, Item, Items, NodeKind, QName, TreeBuilder};
 use crate::query::expr::{Constructor, Element, Expr, Kind, NameSource};
 use crate::query::namespaces::Namespaces;
 use crate::update::CopyMode;
 use crate::value::collapse_space;
 use crate::xml::{Namespace, Sink, XML_NAMESPACE};
+use crate::{Result, steps};
 use std::slice;
 
 /// Where the items of one enclosed expression go.
@@ -22,6 +22,7 @@ struct Content<'a> {
 
 impl Scope {
     pub(super) fn construct(&self, constructor: &Constructor, focus: Option<&Focus>) -> Result<Items> {
+        steps::take(20)?;
         let assembler = |builder| Assembler::new(builder, self.budget(), self.program().copy_mode);
         let (kind, name, value) = match constructor {
             Constructor::Document(content) => {
@@ -69,6 +70,7 @@ impl Scope {
             self.each(part, focus, |item| {
                 let (piece, text) = (item.text()?, text.get_or_insert_default());
                 self.budget().check_string(text.len() + piece.len())?;
+                steps::take(piece.len() / steps::SCANNED_BYTES)?;
                 charge.add(piece.len() + 1)?;
                 text.extend([std::mem::replace(&mut separator, " "), &piece]);
                 Ok(())
@@ -92,6 +94,12 @@ impl Scope {
         focus: Option<&Focus>,
     ) -> Result<()> {
         let mut declared: Vec<_> = element.namespaces.declared_since(outer).collect();
+        steps::take(
+            10 + declared
+                .iter()
+                .map(|(prefix, uri)| 30 + (prefix.len() + uri.len()) / steps::SCANNED_BYTES)
+                .sum::<usize>(),
+        )?;
         // Back into the order of the text, with the innermost declaration of each prefix.
         let mut seen = std::collections::BTreeSet::new();
         declared.retain(|(prefix, _)| seen.insert(prefix));
@@ -114,6 +122,7 @@ impl Scope {
     }
 
     fn write(&self, expr: &Expr, content: &mut Content<'_>, focus: Option<&Focus>) -> Result<()> {
+        steps::take(1)?;
         match expr.kind() {
             Kind::Construct(constructor) => match &**constructor {
                 Constructor::Element(element)
@@ -140,7 +149,7 @@ impl Scope {
 
     fn write_items(&self, expr: &Expr, content: &mut Content<'_>, focus: Option<&Focus>) -> Result<()> {
         self.each(expr, focus, |item| {
-            self.budget().step()?;
+            steps::take(2)?;
             match &item {
                 Item::Node(node) => content.assembler.copy(node)?,
                 Item::Atomic(_) => {

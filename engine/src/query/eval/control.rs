@@ -2,10 +2,10 @@
 
 use super::Scope;
 use crate::functions::error_name;
-use crate::model::{Focus, Items, NodeKind, Sequence};
+use crate::model::{Focus, Items, NodeKind, NodeTest, Sequence};
 use crate::query::expr::{Catch, ERROR_VARIABLES, Expr, Kind};
 use crate::value::Atomic;
-use crate::{Class, Error, Result};
+use crate::{Class, Error, Result, steps};
 
 impl Scope {
     /// The branch that an `if`, `switch` or `typeswitch` takes, with its variable bound.
@@ -18,7 +18,7 @@ impl Scope {
                 for (case, result) in
                     cases.iter().flat_map(|(values, result)| values.iter().map(move |case| (case, result)))
                 {
-                    self.budget().step()?;
+                    steps::take(2)?;
                     match (&value, self.atomic(case, focus)?) {
                         (None, None) => return Ok(result),
                         (Some(value), Some(case)) if value.deep_equals(&case) => return Ok(result),
@@ -32,8 +32,8 @@ impl Scope {
                 let mut chosen = &cases[cases.len() - 1];
                 for (case, wanted) in cases.iter().flat_map(|case| case.types.iter().map(move |wanted| (case, wanted)))
                 {
-                    self.budget().step()?;
-                    if wanted.matches(&value, self.budget())? {
+                    steps::take(2)?;
+                    if wanted.matches(&value)? {
                         chosen = case;
                         break;
                     }
@@ -55,6 +55,11 @@ impl Scope {
 
     /// The catch clause for an error, with its variables bound. Limits and local faults have none.
     pub(super) fn handler<'e>(&self, error: Error, catches: &'e [Catch]) -> Result<&'e Expr> {
+        /// Making an error, and binding its variables.
+        const ERROR_STEPS: usize = 100;
+        let tests: usize = catches.iter().flat_map(|catch| &catch.codes).map(NodeTest::steps).sum();
+        let bytes = error.message.len() + error.code.as_deref().map_or(0, str::len);
+        steps::take(ERROR_STEPS + tests + bytes / steps::SCANNED_BYTES)?;
         let name = match (error.class, &error.code) {
             _ if self.run().global_failure.borrow().as_ref() == Some(&error) => return Err(error),
             (Class::Static | Class::Dynamic, Some(code)) => error_name(code),

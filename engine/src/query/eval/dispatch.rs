@@ -4,10 +4,14 @@ use super::{Scope, stream};
 use crate::model::{Focus, Item, Items, Node, NodeKind, Sequence};
 use crate::query::expr::{Expr, Kind};
 use crate::value::{Arithmetic, Atomic, AtomicType};
-use crate::{Class, Error, Result};
+use crate::{Class, Error, Result, steps};
+
+/// Any expression, beside its operands and its loops.
+const EXPRESSION_STEPS: usize = 2;
 
 impl Scope {
     pub fn evaluate(&self, expr: &Expr, focus: Option<&Focus>) -> Result<Items> {
+        steps::take(EXPRESSION_STEPS)?;
         match expr.kind() {
             Kind::Literal(value) => Ok(value.clone().into()),
             Kind::Local(slot, _) => Ok(self.get(*slot).into()),
@@ -37,12 +41,12 @@ impl Scope {
             Kind::If(..) | Kind::Switch(..) | Kind::Typeswitch(..) => self.evaluate(self.branch(expr, focus)?, focus),
             Kind::Try(body, catches) => self.attempt(body, catches, focus),
             Kind::Flwor(clauses, result) => self.flwor(expr, clauses, result, focus),
-            Kind::Treat(operand, wanted) => self.hold(operand, focus).and_then(|value| {
-                wanted.check(value, self.budget(), "XPDY0050", "the operand of \"treat as\"").map(Items::from)
-            }),
+            Kind::Treat(operand, wanted) => self
+                .hold(operand, focus)
+                .and_then(|value| wanted.check(value, "XPDY0050", "the operand of \"treat as\"").map(Items::from)),
             Kind::Declared(operand, wanted) => self
                 .hold(operand, focus)
-                .and_then(|value| wanted.check(value, self.budget(), "XPTY0004", "the variable").map(Items::from)),
+                .and_then(|value| wanted.check(value, "XPTY0004", "the variable").map(Items::from)),
             Kind::Construct(constructor) => self.construct(constructor, focus),
             Kind::Transform { copies, modify, result, .. } => self.transform(copies, modify, result, focus),
             Kind::Invariant { value, memo } => self.invariant(value, *memo, focus),
@@ -53,17 +57,18 @@ impl Scope {
 
     /// Whether a predicate that is not positional holds for a node.
     pub fn test(&self, predicate: &Expr, node: &Node) -> Result<bool> {
-        self.budget().step()?;
+        steps::take(2)?;
         self.truth(predicate, Some(&Focus::on(node.clone())))
     }
 
     /// The effective boolean value.
     pub(super) fn truth(&self, expr: &Expr, focus: Option<&Focus>) -> Result<bool> {
+        steps::take(EXPRESSION_STEPS)?;
         match expr.kind() {
             Kind::And(operands) => self.any_is(false, operands, focus).map(|found| !found),
             Kind::Or(operands) => self.any_is(true, operands, focus),
             Kind::General(comparison, left, right) => self.compare_general(*comparison, left, right, focus),
-            Kind::InstanceOf(operand, wanted) => wanted.matches(&self.hold(operand, focus)?, self.budget()),
+            Kind::InstanceOf(operand, wanted) => wanted.matches(&self.hold(operand, focus)?),
             Kind::Castable(operand, to) => {
                 let mut items = self.evaluate(operand, focus)?.atomized();
                 let value = items.next().transpose()?;
@@ -81,7 +86,6 @@ impl Scope {
     }
 
     fn any_is(&self, wanted: bool, operands: &[Expr], focus: Option<&Focus>) -> Result<bool> {
-        self.budget().steps(operands.len() as u64 / 8)?;
         for operand in operands {
             if self.truth(operand, focus)? == wanted {
                 return Ok(true);
@@ -96,10 +100,14 @@ impl Scope {
             Kind::Literal(value) => Ok(Some(value.clone())),
             Kind::Arithmetic(first, rest) => self.calculate(first, rest, focus),
             Kind::Sign { negates, operand } => {
+                steps::take(2 * EXPRESSION_STEPS)?;
                 let signed = if *negates { Atomic::negate } else { Atomic::unary_plus };
                 self.atomic(operand, focus)?.as_ref().map(signed).transpose()
             }
-            Kind::Cast(operand, to) => to.cast(self.atomic(operand, focus)?),
+            Kind::Cast(operand, to) => {
+                steps::take(2 * EXPRESSION_STEPS)?;
+                to.cast(self.atomic(operand, focus)?)
+            }
             Kind::Value(comparison, left, right) => self.compare_values(*comparison, left, right, focus),
             Kind::NodeOrder(ordering, left, right) => self.compare_nodes(*ordering, left, right, focus),
             _ => self.evaluate(expr, focus)?.optional_atomic(),
@@ -107,7 +115,7 @@ impl Scope {
     }
 
     fn calculate(&self, first: &Expr, rest: &[(Arithmetic, Expr)], focus: Option<&Focus>) -> Result<Option<Atomic>> {
-        self.budget().steps(rest.len() as u64 / 8)?;
+        steps::take(EXPRESSION_STEPS * rest.len())?;
         let Some(mut total) = self.atomic(first, focus)? else { return Ok(None) };
         let _first = self.waiting(Some(&total))?;
         for (operator, operand) in rest {
@@ -138,7 +146,7 @@ impl Scope {
         flatten(move || {
             let Kind::Sequence(operands) = sequence.kind() else { return Ok(None) };
             started += 1;
-            scope.budget().step()?;
+            steps::take(2)?;
             operands.get(started - 1).map(|operand| scope.evaluate(operand, focus.as_ref())).transpose()
         })
     }
@@ -165,6 +173,7 @@ fn root(focus: Option<&Focus>) -> Result<Node> {
     let Item::Node(node) = &Focus::require(focus)?.item else {
         return Err(Error::xquery("XPTY0020", "a path that starts with \"/\" needs a node as the context item"));
     };
+    steps::take(4)?;
     let root = node.root()?;
     if root.kind() != NodeKind::Document {
         return Err(Error::xquery("XPDY0050", "a path starts with \"/\", but the context node is in no document"));

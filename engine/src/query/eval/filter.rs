@@ -2,10 +2,10 @@
 
 use super::dispatch::flatten;
 use super::{Scope, stream};
-use crate::Result;
 use crate::model::{Focus, Item, Items, Sequence};
 use crate::query::expr::{Expr, Kind};
 use crate::value::{Atomic, Comparison};
+use crate::{Result, steps};
 use std::ops::Range;
 
 /// What a predicate's value asks for.
@@ -28,8 +28,8 @@ impl Focusing {
     }
 
     #[inline]
-    fn next(&mut self, scope: &Scope) -> Result<Option<Focus>> {
-        scope.budget().step()?;
+    fn next(&mut self) -> Result<Option<Focus>> {
+        steps::take(2)?;
         self.position += 1;
         Ok(self.items.next().transpose()?.map(|item| Focus { item, position: self.position, size: self.size }))
     }
@@ -38,12 +38,13 @@ impl Focusing {
 impl Scope {
     pub(super) fn map(&self, items: Items, mapping: &Expr) -> Result<Items> {
         let (scope, mapping, mut input) = (self.clone(), mapping.clone(), Focusing::new(items, mapping, self)?);
-        Ok(flatten(move || input.next(&scope)?.map(|focus| scope.evaluate(&mapping, Some(&focus))).transpose()))
+        Ok(flatten(move || input.next()?.map(|focus| scope.evaluate(&mapping, Some(&focus))).transpose()))
     }
 
     pub fn filter(&self, items: Items, predicate: &Expr) -> Result<Items> {
+        steps::take(6)?;
         if predicate.as_call("last").is_some() {
-            return items.final_item(self.budget()).map(Items::from);
+            return items.final_item().map(Items::from);
         }
         let facts = predicate.facts();
         let mut input = Focusing::new(items, predicate, self)?;
@@ -51,14 +52,14 @@ impl Scope {
             // The predicate asks for nothing but the size, so any item will do as the focus.
             let focus = Focus { item: Atomic::Boolean(false).into(), position: 0, size: input.size };
             match self.positions(predicate, &focus) {
-                Ok(Some(kept)) => return Ok(input.items.slice(kept.start - 1, kept.len(), self.budget())),
+                Ok(Some(kept)) => return Ok(input.items.slice(kept.start - 1, kept.len())),
                 Ok(None) => {}
-                Err(error) => return input.next(self)?.map_or(Ok(Items::empty()), |_| Err(error)),
+                Err(error) => return input.next()?.map_or(Ok(Items::empty()), |_| Err(error)),
             }
         }
         let (scope, predicate) = (self.clone(), predicate.clone());
         Ok(Items::lazy(stream(move || {
-            while let Some(focus) = input.next(&scope)? {
+            while let Some(focus) = input.next()? {
                 let is_kept = match scope.selection(&predicate, &focus)? {
                     Selection::Position(position) => position == Some(focus.position),
                     Selection::Truth(truth) => truth,
@@ -87,7 +88,7 @@ impl Scope {
         }
         let whole = match (&value, value.as_decimal(), value.as_f64()) {
             (Atomic::Integer(whole, _), ..) => Some(*whole),
-            (_, Some(exact), _) => i64::try_from(exact).ok().filter(|_| exact.is_integer()),
+            (_, Some(exact), _) => i64::try_from(exact.whole()).ok().filter(|_| exact.is_integer()),
             (_, _, Some(number)) => (number.fract() == 0.0).then_some(number as i64),
             _ => return value.effective_boolean().map(Selection::Truth),
         };
@@ -96,6 +97,7 @@ impl Scope {
 
     /// The positions that a predicate keeps, if they are a run that is known before any item is seen.
     fn positions(&self, predicate: &Expr, focus: &Focus) -> Result<Option<Range<usize>>> {
+        steps::take(1)?;
         if !predicate.facts().uses_position {
             return Ok(Some(match self.selection(predicate, focus)? {
                 Selection::Position(Some(position)) => position..position + 1,

@@ -6,10 +6,10 @@
 use super::Scope;
 use super::blocking::Saved;
 use super::dispatch::flatten;
-use crate::Result;
 use crate::model::{Focus, Items, Sequence};
 use crate::query::expr::{Clause, Expr, For, Kind};
 use crate::value::Atomic;
+use crate::{Result, steps};
 use std::ops::Range;
 
 struct Loop {
@@ -30,6 +30,7 @@ struct Tuples {
 impl Tuples {
     /// Runs all stages but the last.
     fn new(scope: &Scope, clauses: &[Clause], focus: Option<&Focus>) -> Result<Self> {
+        steps::take(8 + clauses.len())?;
         let stage = |input, start| Self { input, stage: start..clauses.len(), loops: Vec::new(), counts: Vec::new() };
         let mut tuples = stage(Saved::unit(), 0);
         for (index, clause) in clauses.iter().enumerate() {
@@ -53,6 +54,7 @@ impl Tuples {
     fn advance(&mut self, scope: &Scope, clauses: &[Clause], focus: Option<&Focus>) -> Result<bool> {
         'tuples: while let Some(resume) = self.turn(scope, clauses)? {
             for index in resume..self.stage.end {
+                steps::take(1)?;
                 match &clauses[index] {
                     Clause::For(binding) => {
                         self.loops.push(Loop {
@@ -79,7 +81,7 @@ impl Tuples {
 
     /// Turns the innermost loop that is not done, and gives the clause after it.
     fn turn(&mut self, scope: &Scope, clauses: &[Clause]) -> Result<Option<usize>> {
-        scope.budget().step()?;
+        steps::take(2)?;
         while let Some(innermost) = self.loops.last_mut() {
             let clause = innermost.clause;
             let Clause::For(binding) = &clauses[clause] else { break };
@@ -103,7 +105,7 @@ impl Scope {
     #[inline]
     fn bind(&self, binding: &For, mut value: Sequence, position: i64) -> Result<()> {
         if let Some(declared) = &binding.declared {
-            value = declared.check(value, self.budget(), "XPTY0004", "the variable")?;
+            value = declared.check(value, "XPTY0004", "the variable")?;
         }
         self.set(binding.slot, value);
         if let Some(slot) = binding.position {

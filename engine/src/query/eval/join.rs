@@ -5,10 +5,10 @@
 
 use super::Scope;
 use super::memo::{KEY_BYTES, Kept, MOST_KEPT_ITEMS};
-use crate::Result;
 use crate::model::{Charge, Focus, Item, Items, Node, Sequence};
 use crate::query::expr::{Join, Kind};
 use crate::value::{Atomic, AtomicType, Comparison, Key};
+use crate::{Result, interrupt, steps};
 use foldhash::HashMap;
 use std::cell::OnceCell;
 use std::cmp::Ordering;
@@ -38,8 +38,16 @@ pub(super) struct Table {
 /// The value as a double, if that changes none of its comparisons.
 fn as_number(value: &Atomic, is_general: bool) -> Option<Atomic> {
     const EXACT_DIGITS: u128 = 10u128.pow(15);
+    /// Much smaller doubles have fewer digits.
+    const NORMAL_SCALE: u32 = 300;
     match value.as_decimal() {
-        Some(exact) if exact.mantissa().unsigned_abs() < EXACT_DIGITS => value.as_f64().map(Atomic::Double),
+        Some(exact)
+            if exact
+                .parts()
+                .is_some_and(|(mantissa, scale)| mantissa.unsigned_abs() < EXACT_DIGITS && scale <= NORMAL_SCALE) =>
+        {
+            value.as_f64().map(Atomic::Double)
+        }
         _ if value.is(AtomicType::Double) || (is_general && value.is_untyped()) => value.cast(AtomicType::Double).ok(),
         _ => None,
     }
@@ -60,7 +68,13 @@ impl Index {
             return Some(Self::Hashed(hashed));
         }
         entries.first().map_or(Ok(Ordering::Equal), |(key, _)| key.order(key)).ok()?;
-        entries.sort_by(|left, right| left.0.order(&right.0).unwrap_or(Ordering::Equal));
+        steps::sort(entries.len(), entries.iter().map(|(key, _)| key.compared_bytes()).sum()).ok()?;
+        steps::uncounted(|| {
+            entries.sort_by(|left, right| {
+                interrupt::poll();
+                left.0.order(&right.0).unwrap_or(Ordering::Equal)
+            })
+        });
         Some(Self::Sorted(entries))
     }
 
@@ -82,9 +96,9 @@ impl Index {
 
 impl Table {
     /// The positions of the items that match, in order if that matters.
-    fn find(&self, join: &Join, probes: &[Atomic]) -> Option<Vec<usize>> {
+    fn find(&self, join: &Join, probes: &[Atomic]) -> Result<Option<Vec<usize>>> {
         let mut found = Vec::new();
-        let Some((sample, _)) = self.entries.first() else { return Some(found) };
+        let Some((sample, _)) = self.entries.first() else { return Ok(Some(found)) };
         for probe in probes {
             let (index, probe) = if are_alike(sample, probe) {
                 let index = self.as_given.get_or_init(|| {
@@ -102,22 +116,27 @@ impl Table {
                     });
                     Index::new(numbers.collect::<Option<_>>()?, join.operator)
                 });
-                (index, as_number(probe, join.is_general)?)
+                let Some(number) = as_number(probe, join.is_general) else { return Ok(None) };
+                (index, number)
             };
-            index.as_ref()?.find(join.operator, &probe, &mut found);
+            let (Some(index), before) = (index, found.len()) else { return Ok(None) };
+            index.find(join.operator, &probe, &mut found);
+            let search = (1 + probe.compared_bytes() / steps::COPIED_BYTES) * self.entries.len().ilog2() as usize;
+            steps::take(4 + search + found.len() - before)?;
             if found.len() > 2 * self.source.len() {
                 found = self.in_order(found);
             }
         }
-        Some(if join.is_only_counted && self.has_single_keys && probes.len() == 1 {
+        Ok(Some(if join.is_only_counted && self.has_single_keys && probes.len() == 1 {
             found
         } else {
             self.in_order(found)
-        })
+        }))
     }
 
     fn in_order(&self, mut positions: Vec<usize>) -> Vec<usize> {
         if positions.len() * 64 < self.source.len() {
+            steps::count(positions.len() * 8);
             positions.sort_unstable();
             positions.dedup();
             return positions;
@@ -169,8 +188,8 @@ impl Scope {
                 table
             }
         };
-        let Some(found) = table.find(join, &probes) else { return Ok(None) };
-        self.budget().steps((found.len() + probes.len()) as u64)?;
+        let Some(found) = table.find(join, &probes)? else { return Ok(None) };
+
         if join.is_only_counted {
             return Ok(Some(Sequence::range(1, found.len()).into()));
         }

@@ -102,7 +102,7 @@ impl Scope {
 
     /// The whole value, unless it has more than `most` items.
     pub(super) fn hold_at_most(&self, expr: &Expr, most: usize, focus: Option<&Focus>) -> Result<Option<Sequence>> {
-        let value = self.evaluate(expr, focus)?.slice(0, most + 1, self.budget()).hold(self.budget())?;
+        let value = self.evaluate(expr, focus)?.slice(0, most + 1).hold(self.budget())?;
         Ok(Some(value).filter(|value| value.len() <= most))
     }
 

@@ -3,7 +3,7 @@
 use super::{Scope, stream};
 use crate::model::{Buffer, Focus, Item, Items, Node};
 use crate::query::expr::Expr;
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
@@ -51,6 +51,7 @@ impl Merge {
     }
 
     fn refill(&mut self, index: usize) -> Result<()> {
+        steps::take(3 + 2 * self.heads.len().max(1).ilog2() as usize)?;
         match next_node(&mut self.streams[index])? {
             Some(head) => self.heads.push(Reverse((head, index))),
             None => self.close(index),
@@ -101,14 +102,15 @@ pub(super) fn merge_forward(
 }
 
 /// Puts nodes into document order, each once.
-pub(super) fn sorted(mut nodes: Buffer) -> Items {
+pub(super) fn sorted(mut nodes: Buffer) -> Result<Items> {
     fn node(item: &Item) -> Option<&Node> {
         crate::interrupt::poll();
         if let Item::Node(node) = item { Some(node) } else { None }
     }
+    steps::sort(nodes.items_mut().len(), 0)?;
     nodes.items_mut().sort_unstable_by(|left, right| node(left).cmp(&node(right)));
     nodes.items_mut().dedup_by(|left, right| node(left) == node(right));
-    nodes.finish().into()
+    Ok(nodes.finish().into())
 }
 
 impl Scope {
@@ -119,7 +121,7 @@ impl Scope {
             return Ok(items);
         }
         let held = items.hold(self.budget())?;
-        self.budget().steps(held.as_slice().map_or(0, |slice| slice.len() as u64))?;
+        steps::take(held.as_slice().map_or(0, |slice| 2 * slice.len()))?;
         let slice = held.as_slice().filter(|slice| slice.iter().all(|item| matches!(item, Item::Node(_))));
         let precedes = |left: &Item, right: &Item| matches!((left, right), (Item::Node(a), Item::Node(b)) if a < b);
         if slice.ok_or_else(refusal)?.is_sorted_by(precedes) {
@@ -127,7 +129,7 @@ impl Scope {
         }
         let mut nodes = Buffer::new(self.budget());
         nodes.extend(held.into())?;
-        Ok(sorted(nodes))
+        sorted(nodes)
     }
 
     pub(super) fn union(&self, operands: &[Expr], focus: Option<&Focus>) -> Result<Items> {

@@ -26,7 +26,7 @@ use super::program::{Body, Program};
 use super::{Inputs, syntax};
 use crate::model::{Budget, Buffer, Charge, Environment, Focus, Sequence, UNCOUNTED_BYTES};
 use crate::value::Atomic;
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use calls::GlobalValue;
 use compare::Lookups;
 use memo::Memo;
@@ -145,6 +145,7 @@ impl Scope {
 
     /// A number that changes whenever one of these variables is bound again.
     fn stamp(&self, variables: &[Slot]) -> u64 {
+        steps::count(variables.len() / 4);
         let slots = self.0.slots.borrow();
         variables.iter().map(|&slot| slots[slot].1).max().unwrap_or(0)
     }

@@ -9,7 +9,7 @@ use crate::update::INVENTED_PREFIX;
 use crate::value::{Atomic, AtomicType, collapse_space};
 use crate::xml::chars::{is_ncname, is_space, split_qname};
 use crate::xml::{XML_NAMESPACE, XMLNS_NAMESPACE, is_reserved_binding};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 
 impl Scope {
     /// The name for a node of this kind.
@@ -18,6 +18,7 @@ impl Scope {
             NameSource::Fixed(name) => name.clone(),
             NameSource::Computed(name, namespaces) => from_value(self.atomic(name, focus)?, kind, namespaces)?,
         };
+        steps::take(2 + name.bytes() / steps::SCANNED_BYTES)?;
         let (prefix, uri) = (name.prefix(), name.uri());
         if kind == NodeKind::Attribute && prefix.is_empty() && !matches!(uri, "" | XMLNS_NAMESPACE) {
             // The default namespace does not apply to attributes, so this one needs a prefix.
@@ -35,6 +36,7 @@ impl Scope {
 }
 
 fn from_value(value: Option<Atomic>, kind: NodeKind, namespaces: &Namespaces) -> Result<QName> {
+    steps::take(16 + value.as_ref().map_or(0, Atomic::heap_bytes) / steps::SCANNED_BYTES)?;
     let is_target = kind == NodeKind::ProcessingInstruction;
     let text = match &value {
         Some(Atomic::QName(name)) if !is_target => return Ok(name.clone()),

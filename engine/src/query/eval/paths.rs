@@ -13,7 +13,7 @@ use super::merge::{as_node, merge_forward, next_node, not_a_step_input, sorted};
 use super::{Scope, stream};
 use crate::model::{Axis, Buffer, Focus, Item, Items, Node, NodeKind, Sequence};
 use crate::query::expr::{Expr, Kind, Route, Step};
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
 use foldhash::HashSet;
 
 fn not_a_context_node() -> Error {
@@ -78,6 +78,7 @@ impl Scope {
         // No node of `nodes` contains another.
         let mut are_apart = false;
         for step in steps {
+            steps::take(8 + step.predicates.len())?;
             let is_lone = lone_node(&nodes).is_some();
             nodes = match lone_node(&nodes) {
                 Some(node) => self.step_in_order(node, step)?,
@@ -96,6 +97,7 @@ impl Scope {
 
     /// One step from one node, nearest first.
     fn step(&self, node: &Node, step: &Step) -> Result<Items> {
+        steps::take(8)?;
         if let (Node::Stored(stored), Axis::Child) = (node, step.axis) {
             if stored.kind() == NodeKind::Document && step.test.kind == Some(NodeKind::Element) {
                 return self.filter_all(stored.root_element(&step.test)?.map(Node::Stored).into(), step);
@@ -108,8 +110,7 @@ impl Scope {
         let nodes = if step.has_one_node() {
             axis.next().transpose()?.into()
         } else {
-            let budget = self.budget().clone();
-            Items::lazy(axis.map(move |node| budget.step().and(node).map(Item::Node)))
+            Items::lazy(axis.map(|node| node.map(Item::Node)))
         };
         self.filter_all(nodes, step)
     }
@@ -160,6 +161,7 @@ impl Scope {
             }
             let mut reached = self.step(&node, if is_positional { step } else { &bare })?;
             while let Some(node) = next_node(&mut reached)? {
+                steps::take(6)?;
                 if seen.insert(node.clone()) {
                     found.push(node.into())?;
                 } else if !is_positional {
@@ -168,7 +170,7 @@ impl Scope {
                 }
             }
         }
-        if is_positional { Ok(sorted(found)) } else { self.filter_all(sorted(found), step) }
+        if is_positional { sorted(found) } else { self.filter_all(sorted(found)?, step) }
     }
 
     /// `input/step`, where the step is any expression.
@@ -191,11 +193,12 @@ impl Scope {
         let (mut seen, mut found) = (HashSet::default(), Buffer::new(self.budget()));
         for item in [Ok(first)].into_iter().chain(results) {
             let node = as_node(item?, mixed_result)?;
+            steps::take(6)?;
             if seen.insert(node.clone()) {
                 found.push(node.into())?;
             }
         }
-        Ok(sorted(found))
+        sorted(found)
     }
 }
 

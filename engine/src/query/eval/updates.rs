@@ -1,10 +1,10 @@
 //! Updating expressions. They give no items: they add to a list of pending actions.
 
 use super::Scope;
-use crate::Result;
 use crate::model::{Buffer, Focus, Item, Items, Sequence};
 use crate::query::expr::{Action, Expr, Kind, Slot, Update};
 use crate::update::{self, Pending, UpdateList};
+use crate::{Result, steps};
 
 fn slice(held: &Sequence) -> &[Item] {
     held.as_slice().unwrap_or_default()
@@ -21,6 +21,7 @@ impl Scope {
     }
 
     fn update(&self, expr: &Expr, focus: Option<&Focus>, pending: &mut Pending) -> Result<()> {
+        steps::take(2)?;
         match expr.kind() {
             Kind::Update(update) => self.act(update, focus, pending),
             Kind::Sequence(operands) => operands.iter().try_for_each(|operand| self.update(operand, focus, pending)),
@@ -41,7 +42,7 @@ impl Scope {
                 self.descend(&function.body, || callee.update(&function.body.expr, None, pending))
             }
             // What is left has no action, but may fail.
-            _ => self.evaluate(expr, focus)?.length(self.budget()).map(drop),
+            _ => self.evaluate(expr, focus)?.length().map(drop),
         }
     }
 

@@ -4,9 +4,9 @@
 //! allocation, where a stream takes two for each step.
 
 use super::Scope;
-use crate::Result;
 use crate::model::{Axis, Buffer, Focus, Item, Items, Node, Sequence};
 use crate::query::expr::{Expr, Kind, Step};
+use crate::{Result, steps};
 
 /// Takes an item, and says whether it is the one that was looked for.
 type Finder<'a> = &'a mut dyn FnMut(Item) -> Result<bool>;
@@ -31,6 +31,7 @@ impl Scope {
         if let Kind::Path(start, route) = expr.kind()
             && route.steps.iter().all(is_short)
         {
+            steps::take(route.steps.len())?;
             let variable = if let Kind::Local(slot, _) = start.kind() { self.get(*slot) } else { Sequence::empty() };
             let item = match (start.kind(), variable.as_slice()) {
                 (Kind::ContextItem, _) => focus.map(|focus| &focus.item),
@@ -48,10 +49,11 @@ impl Scope {
     }
 
     fn any_below(&self, node: &Node, steps: &[Step], found: Finder<'_>) -> Result<bool> {
+        steps::take(3)?;
         let (step, rest) = (&steps[0], &steps[1..]);
         for next in node.axis(step.axis, &step.test) {
             let next = next?;
-            self.budget().step()?;
+            steps::take(2)?;
             let passes = step.predicates.iter().try_fold(true, |passes, test| Ok(passes && self.test(test, &next)?));
             if passes? && if rest.is_empty() { found(next.into())? } else { self.any_below(&next, rest, found)? } {
                 return Ok(true);

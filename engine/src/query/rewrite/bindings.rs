@@ -3,6 +3,7 @@
 use super::{DEEPEST_REWRITTEN, Pass, Rewriter, replace};
 use crate::query::children::Role;
 use crate::query::expr::{Clause, Expr, Kind, Slot};
+use crate::steps;
 use std::collections::BTreeSet;
 
 /// The passes take time that is quadratic in the clauses, so a longer FLWOR is left as it is.
@@ -47,6 +48,7 @@ fn is_grouped(slot: Slot, clauses: &[Clause]) -> bool {
 /// Calls `visit` for each use of a variable, with the expression around it and whether all the way
 /// down to it is in roles that `allows`.
 pub(super) fn each_use(kind: &Kind, slot: Slot, allows: &dyn Fn(Role) -> bool, visit: &mut dyn FnMut(&Kind, bool)) {
+    steps::count(4);
     kind.each_operand(&mut |operand, role| match operand.kind() {
         _ if !operand.facts().uses(slot) => {}
         Kind::Local(..) => visit(kind, allows(role)),

@@ -26,7 +26,7 @@ use super::program::{Body, Program};
 use super::stack::{self, MAX_NESTING, SHALLOW};
 use crate::model::QName;
 use crate::xml::chars;
-use crate::{Class, Error, Result, interrupt};
+use crate::{Class, Error, Result, steps};
 pub use category::is_vacuous;
 use names::Declarations;
 pub use paths::AXES;
@@ -160,7 +160,7 @@ impl Parser<'_> {
     }
 
     fn counted(&mut self, expr: Expr) -> Result<Expr> {
-        interrupt::poll();
+        steps::take(20)?;
         // An expression keeps a list of its variables, which may outweigh it.
         self.expressions += 1 + expr.facts().variables.len() / 16;
         if self.expressions > MAX_EXPRESSIONS {

@@ -8,7 +8,7 @@ use crate::query::namespaces::{ARRAYS, FUNCTIONS, MAPS, MATH, SCHEMA};
 use crate::query::program::{Function, Global};
 use crate::query::types::SingleType;
 use crate::value::AtomicType;
-use crate::{Result, functions};
+use crate::{Result, functions, steps};
 use std::collections::HashMap;
 use std::hash::Hash;
 
@@ -142,6 +142,7 @@ impl Parser<'_> {
     pub fn variable(&mut self) -> Result<Expr> {
         let at = self.at;
         let name = self.variable_name()?;
+        steps::take(self.locals.len() * (1 + name.bytes() / steps::COPIED_BYTES))?;
         if let Some(&(_, slot)) = self.locals.iter().rfind(|(bound, _)| *bound == name) {
             return self.node(Kind::Local(slot, name));
         }

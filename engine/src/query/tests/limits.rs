@@ -1,7 +1,9 @@
 use super::{answer, check, library};
-use crate::model::{Budget, Items, MAX_HELD_BYTES, MAX_REPLICATED_STEPS, Sequence};
+use crate::Result;
+use crate::model::{Budget, Items, MAX_HELD_BYTES, Sequence};
 use crate::query::Statement;
 use crate::query::stack::MAX_NESTING;
+use crate::steps::{self, Meter};
 
 /// The start, what is repeated before and after the middle, and the middle.
 const SHAPES: [(&str, &str, &str, &str); 14] = [
@@ -119,7 +121,7 @@ fn long_names_and_copied_attributes_count_as_memory() {
 
 #[test]
 fn memory_counts_only_while_it_is_held() {
-    let budget = Budget::new(false);
+    let budget = Budget::default();
     let (mut first, mut second) = (budget.charge(), budget.charge());
     first.add(MAX_HELD_BYTES).unwrap();
     assert!(second.add(1).is_err());
@@ -129,21 +131,24 @@ fn memory_counts_only_while_it_is_held() {
 
 #[test]
 fn passing_over_the_items_of_a_stream_takes_steps() {
-    let walks: [fn(Items, &Budget) -> bool; 3] = [
-        |items, budget| items.length(budget).is_ok(),
-        |items, budget| items.final_item(budget).is_ok(),
-        |items, budget| items.slice(99, 1, budget).optional().is_ok(),
+    let walks: [fn(Items) -> Result<()>; 3] = [
+        |items| items.length().map(drop),
+        |items| items.final_item().map(drop),
+        |items| items.slice(99, 1).optional().map(drop),
     ];
-    for (walk, steps_left) in walks.into_iter().flat_map(|walk| [(walk, 50), (walk, 100)]) {
-        let budget = Budget::new(true);
-        budget.steps(MAX_REPLICATED_STEPS - steps_left).unwrap();
-        assert!(walk(Sequence::range(1, 100).items(), &budget), "what is held need not be walked");
-        assert_eq!(walk(Items::lazy(Sequence::range(1, 100).items()), &budget), steps_left == 100);
+    for (walk, limit) in walks.into_iter().flat_map(|walk| [(walk, 50), (walk, 1000)]) {
+        let meter = Meter::new(limit);
+        assert!(meter.run(|| walk(Sequence::range(1, 100).items())).is_ok(), "what is held need not be walked");
+        assert_eq!(meter.run(|| walk(Items::lazy(Sequence::range(1, 100).items()))).is_ok(), limit == 1000);
     }
 }
 
 #[test]
-fn only_replicated_statements_run_out_of_steps() {
-    assert!(Budget::new(true).steps(MAX_REPLICATED_STEPS + 1).is_err());
-    assert!(Budget::new(false).steps(MAX_REPLICATED_STEPS + 1).is_ok());
+fn only_metered_work_runs_out_of_steps() {
+    let meter = Meter::new(10);
+    assert!(meter.run(|| Ok(steps::take(11).is_err())).is_err(), "the error cannot be ignored");
+    assert!(meter.run(|| Ok(())).is_err());
+    assert!(steps::take(usize::MAX).is_ok());
+    assert!(Meter::new(10).run(|| steps::pass(11)).is_err());
+    assert!(Meter::new(10).without_passed().run(|| steps::pass(11)).is_ok());
 }

@@ -1,6 +1,7 @@
 use super::{answer, check, check_on, library};
 use crate::Class;
 use crate::query::{Inputs, Row, Statement, Variables, table};
+use crate::value::SqlType;
 
 /// The first book's children and the count of actions, after an update on a copy of the library.
 fn edited(update: &str) -> String {
@@ -133,7 +134,10 @@ fn what_is_left_out_is_refused_by_name() {
 fn a_table_has_a_query_for_each_column() {
     let rows = Statement::parse("declare namespace p = 'u'; //book[@year = 2004]").unwrap();
     let cells = |columns: &[(&str, bool)]| -> crate::Result<Vec<Row>> {
-        let columns: Vec<_> = columns.iter().map(|(text, is_xml)| rows.parse_column(text, *is_xml).unwrap()).collect();
+        let columns: Vec<_> = columns
+            .iter()
+            .map(|(text, is_xml)| rows.parse_column(text, if *is_xml { SqlType::Xml } else { SqlType::Text }).unwrap())
+            .collect();
         table(&rows, &columns, &library())?.collect()
     };
     let found = cells(&[("position() || '/' || last()", false), ("title", false), ("tag | p:x", true)]).unwrap();

@@ -5,7 +5,10 @@ use super::{Cursor, StoredNode};
 use crate::label::Label;
 use crate::model::{Axis, NodeKind, NodeTest};
 use crate::store::record::Kind;
-use crate::{Error, Result};
+use crate::{Error, Result, steps};
+
+/// Going to the next node up or back takes a search.
+const WALK_STEPS: usize = 20;
 
 /// The axes that go up or back, a node at a time.
 struct Walk {
@@ -43,6 +46,12 @@ impl Walk {
     fn next(&mut self) -> Result<Option<StoredNode>> {
         let is_sideways = matches!(self.axis, Axis::PrecedingSibling | Axis::Preceding);
         let found = loop {
+            let (reader, cost) = (&self.origin.reader, WALK_STEPS + self.test.steps());
+            if is_sideways {
+                reader.pass_steps(cost)?
+            } else {
+                reader.take_steps(cost / 2)?
+            }
             let Some(node) = self.step()? else { break None };
             let node = &*self.at.insert(node);
             let is_found = if is_sideways {
@@ -128,6 +137,9 @@ impl StoredNode {
     }
 
     pub fn axis(&self, axis: Axis, test: &NodeTest) -> StoredAxis {
+        if self.reader.is_tracked() {
+            steps::count(test.steps());
+        }
         let beyond =
             |last, depth| Source::Scan(Scan::new(self, [self.end().successor(), last], Reach::Content, depth, test));
         let source = match axis {
@@ -158,10 +170,12 @@ impl StoredNode {
             return Ok(None);
         }
         let (reader, first, mut bound) = (&self.reader, self.start().successor(), self.end());
+        reader.count_seek(&bound)?;
         let list = listed_name(test)
             .filter(|(kind, ..)| *kind == NodeKind::Element)
             .map(|(kind, local, uri)| reader.name_list(kind, local, uri));
         let found = loop {
+            reader.pass_steps(WALK_STEPS + test.steps())?;
             let previous = match &list {
                 Some(list) => Cursor::before(reader, list, &bound)?.map(|cursor| cursor.node(reader)),
                 None => self.member_before(&bound)?,

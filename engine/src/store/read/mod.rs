@@ -12,6 +12,7 @@ mod page;
 mod reader;
 mod scan;
 mod values;
+mod work;
 
 pub use axis::StoredAxis;
 pub use emit::emit_document;

@@ -7,7 +7,7 @@ use crate::model::{Binding, NodeKind, NodeTest, QName};
 use crate::store::block::Slot;
 use crate::store::key::DocumentId;
 use crate::store::record::{Kind, Record, split_declarations};
-use crate::{Result, interrupt};
+use crate::{Result, steps};
 use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
@@ -75,7 +75,12 @@ impl StoredNode {
     /// The same node as an entry of the node list.
     #[inline]
     pub(in crate::store) fn resolved(&self) -> Result<Cow<'_, Self>> {
-        if self.at.page.is_of_nodes { Ok(Cow::Borrowed(self)) } else { self.reader.node(&self.start()).map(Cow::Owned) }
+        if self.at.page.is_of_nodes {
+            return Ok(Cow::Borrowed(self));
+        }
+        let start = self.start();
+        self.reader.count_seek(&start)?;
+        self.reader.node(&start).map(Cow::Owned)
     }
 
     pub(in crate::store) fn record(&self) -> Result<Record<'_>> {
@@ -104,6 +109,7 @@ impl StoredNode {
         let (mut cursor, end) = (self.at.clone(), self.end());
         cursor.index += 1;
         while let Some(inner) = cursor.entry_upto(&self.reader, &self.reader.nodes, &end)? {
+            self.reader.pass_steps(2)?;
             counts = inner.kind == Kind::Text || (counts && inner.kind == Kind::Piece);
             if counts && text.is_empty() && Rc::ptr_eq(&cursor.page, &self.at.page) {
                 text = Cow::Borrowed(block.value(&inner)?.unwrap_or_default());
@@ -118,6 +124,7 @@ impl StoredNode {
     /// An element's children and attributes together are its members. This is the last one that
     /// starts below `label`.
     pub(in crate::store) fn member_before(&self, label: &Label) -> Result<Option<Self>> {
+        self.reader.count_seek(label)?;
         let mut node = Cursor::before(&self.reader, &self.reader.nodes, label)?.map(|cursor| cursor.node(&self.reader));
         while let Some(inner) = node.as_ref().filter(|inner| inner.depth() > self.depth() + 1) {
             node = inner.parent()?;
@@ -127,6 +134,7 @@ impl StoredNode {
 
     /// The first member that starts above `label`, which is this node's start or a member's end.
     pub(in crate::store) fn member_after(&self, label: &Label) -> Result<Option<Self>> {
+        self.reader.count_seek(label)?;
         let mut cursor = Cursor::at(&self.reader, &self.reader.nodes, &label.successor())?;
         Ok(cursor.entry_upto(&self.reader, &self.reader.nodes, &self.end())?.map(|_| cursor.node(&self.reader)))
     }
@@ -143,6 +151,7 @@ impl StoredNode {
         }
         let node = self.resolved()?;
         let (page, parent) = (&node.at.page, node.at.block().label(node.slot().parent));
+        self.reader.count_seek(&parent)?;
         let index = page.block.lower_bound(page.slots.start..node.at.index, &parent);
         if page.block.compare(page.block.slots[index].start, &parent).is_eq() {
             return Ok(Some(Cursor { page: page.clone(), index }.node(&self.reader)));
@@ -163,9 +172,10 @@ impl StoredNode {
     pub(super) fn stored_namespaces(&self) -> Result<Vec<Binding>> {
         let (mut nearest, mut next) = (BTreeMap::<Rc<str>, Rc<str>>::new(), Some(self.resolved()?.into_owned()));
         while let Some(node) = next {
-            interrupt::poll();
+            steps::take(1)?;
             if node.kind() == NodeKind::Element {
                 for declared in split_declarations(node.at.block().value(node.slot())?) {
+                    self.reader.pass_steps(24 + (declared.prefix.len() + declared.uri.len()) / steps::SCANNED_BYTES)?;
                     nearest.entry(declared.prefix.into()).or_insert_with(|| declared.uri.into());
                 }
             }
@@ -203,7 +213,8 @@ impl StoredNode {
             Kind::Element | Kind::Document => self.reader.observe(Topic::TEXT, 0, [&self.start(), &self.end()]),
             _ => self.observe_start(Topic::NODES),
         }
-        self.stored_text()
+        let text = self.stored_text()?;
+        self.reader.take_steps(12 + text.len() / steps::COPIED_BYTES).map(|()| text)
     }
 
     pub fn string_value(&self) -> Result<Rc<str>> {

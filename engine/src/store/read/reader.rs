@@ -1,15 +1,17 @@
 //! One document under one snapshot, with what has been read of it so far.
 
+use super::work::Stretches;
 use super::{Cursor, List, StoredNode};
 use crate::footprint::{Access, Footprint, Topic};
 use crate::label::Label;
 use crate::model::NodeKind;
 use crate::storage::{MemoryStorage, Storage, Table};
+use crate::store::Step;
 use crate::store::block::Block;
 use crate::store::deleted::DeletedRanges;
 use crate::store::key::{DocumentId, NODE_LIST, name_list, tag};
 use crate::store::version::{Next, Version, Versions, malformed};
-use crate::{Error, Place, Result};
+use crate::{Error, Place, Result, steps};
 use foldhash::HashMap;
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
@@ -21,6 +23,8 @@ const RECENT_BLOCKS: usize = 8;
 
 /// A loop asks for the same few names again and again, by the same pointers.
 const RECENT_NAMES: usize = 16;
+
+const RANGE_STEPS: usize = 60;
 
 pub type Tracker = Rc<RefCell<Footprint>>;
 
@@ -68,6 +72,7 @@ pub struct Reader {
     pub nodes: Rc<List>,
     /// How many lookups by value have been made in small subtrees.
     pub small_lookups: Cell<u32>,
+    pub(super) stretches: Stretches,
     name_lists: RefCell<HashMap<Vec<u8>, Rc<List>>>,
     recent_names: RefCell<VecDeque<RecentName>>,
     recent_blocks: RefCell<VecDeque<RecentBlock>>,
@@ -79,6 +84,10 @@ impl Reader {
         for tier in snapshot.tiers() {
             tier.newest(&from, Some(&to), |_, place, value| {
                 let Version::DeletedRange(first, last) = Version::decode(value)? else { return Err(malformed()) };
+                // Which committed ranges are left depends on folding, but the transaction's own do not.
+                if Step::is_own(place) {
+                    steps::pass(RANGE_STEPS)?;
+                }
                 ranges.push((place, first, last));
                 Ok(Next::Entry)
             })?;
@@ -90,6 +99,7 @@ impl Reader {
             deleted: DeletedRanges::new(ranges),
             nodes: List::new(NODE_LIST.to_vec()),
             small_lookups: Cell::new(0),
+            stretches: Stretches::default(),
             name_lists: RefCell::default(),
             recent_names: RefCell::default(),
             recent_blocks: RefCell::default(),

@@ -1,15 +1,17 @@
 //! A forward axis as a scan of a range of labels.
 //!
 //! With a full name it runs on that name's list, unless the range is at hand in the node list. Either
-//! way it records the same read.
+//! way it records the same read. The two lists take different steps, so a scan that counts them chooses by
+//! labels, which are the same on every mirror, and not by where its page ends.
 
 use super::{Cursor, List, Reader, StoredNode};
-use crate::Result;
 use crate::footprint::Topic;
 use crate::label::Label;
 use crate::model::{NodeKind, NodeTest};
+use crate::store::block::Slot;
 use crate::store::key::name_list;
 use crate::store::record::Kind;
+use crate::{Result, steps};
 use std::rc::Rc;
 
 /// A scan that stops early records only what it has passed, until it has given this many nodes.
@@ -19,6 +21,12 @@ const NODES_RECORDED_SINGLY: u8 = 32;
 const FEW_ATTRIBUTES: usize = 32;
 
 const FEW_LABELS: u32 = 64;
+/// A scan that counts its steps stays on the node list in a range of fewer labels.
+const SHORT_RANGE: u32 = 256;
+
+/// Starting a scan and recording what it has read, and giving one node.
+const SCAN_STEPS: usize = 16;
+const NODE_STEPS: usize = 3;
 
 /// The name whose list answers a test, if one does.
 #[inline]
@@ -82,6 +90,8 @@ pub(super) struct Scan {
     test: Option<NodeTest>,
     /// What is still to be recorded, and how many nodes have been given.
     question: Option<(Question, u8)>,
+    /// How many entries have been passed over, once a scan that counts its steps has started.
+    passed: Option<usize>,
 }
 
 impl Scan {
@@ -101,16 +111,26 @@ impl Scan {
                     && *to == Label::loaded(to.base()).successor())
         };
         let is_at_hand = page.is_of_nodes
-            && if reach == Reach::OwnAttributes { has_few_attributes() } else { page.to.as_ref().is_none_or(is_near) };
+            && match (reader.is_tracked(), reach) {
+                (true, Reach::OwnAttributes) => true,
+                (true, _) => last.base().saturating_sub(first.base()) < SHORT_RANGE,
+                (false, Reach::OwnAttributes) => has_few_attributes(),
+                (false, _) => page.to.as_ref().is_none_or(is_near),
+            };
         let name =
             listed_name(test).filter(|(kind, ..)| !is_at_hand && (*kind == NodeKind::Attribute) == of_attributes);
         let mut cursor = (name.is_none() && page.is_of_nodes && page.covers(&first)).then(|| near.at.clone());
         cursor.iter_mut().for_each(|cursor| cursor.skip_in_page(&first));
         let question = || (Question::new(test, of_attributes, depth), 0);
+        if reader.is_tracked() {
+            // The name is hashed for the footprint.
+            steps::count(16 * (test.steps() - 1));
+        }
         Self {
             list: name.map_or_else(|| reader.nodes.clone(), |(kind, local, uri)| reader.name_list(kind, local, uri)),
             cursor,
             is_behind: false,
+            passed: None,
             test: name.is_none().then(|| test.clone()),
             question: reader.is_tracked().then(question),
             reader: reader.clone(),
@@ -136,7 +156,11 @@ impl Scan {
                 if passed.end != passed.start
                     && ((1..=passed.depth).contains(&self.depth) || passed.kind != Kind::Element)
                 {
-                    cursor.skip_to(reader, list, &cursor.block().label(passed.end).successor())?;
+                    let beyond = cursor.block().label(passed.end).successor();
+                    if self.passed.is_some() && self.test.is_some() {
+                        reader.count_seek(&beyond)?;
+                    }
+                    cursor.skip_to(reader, list, &beyond)?;
                 }
             }
             self.is_behind = false;
@@ -153,16 +177,54 @@ impl Scan {
             if is_reached && self.test.as_ref().is_none_or(passes) {
                 return Ok(Some(cursor.node(&self.reader)));
             }
+            if let Some(passed) = &mut self.passed {
+                *passed += 1;
+                steps::pass(NODE_STEPS * self.test.as_ref().map_or(1, NodeTest::steps))?;
+                // Labels do not tell how many attributes there are, nor how many nodes were inserted in a short range.
+                let most = if self.reach == Reach::OwnAttributes { FEW_ATTRIBUTES } else { SHORT_RANGE as usize };
+                let is_reached =
+                    |(kind, ..): (NodeKind, _, _)| (kind == NodeKind::Attribute) == (self.reach != Reach::Content);
+                if *passed == most && self.test.as_ref().and_then(listed_name).is_some_and(is_reached) {
+                    return self.go_on_by_name(slot);
+                }
+            }
         }
+    }
+
+    /// Leaves the node list for the name's list, after an entry that did not pass.
+    #[cold]
+    fn go_on_by_name(&mut self, passed: Slot) -> Result<Option<StoredNode>> {
+        if let (Some(test), Some(cursor)) = (self.test.take(), &self.cursor)
+            && let Some((kind, local, uri)) = listed_name(&test)
+        {
+            self.list = self.reader.name_list(kind, local, uri);
+            self.cursor = Some(Cursor::at(&self.reader, &self.list, &cursor.block().label(passed.start).successor())?);
+            self.is_behind = false;
+        }
+        self.advance()
     }
 
     #[inline(always)]
     pub fn next(&mut self) -> Result<Option<StoredNode>> {
+        if self.reader.is_tracked() {
+            self.count_turn()?;
+        }
         let node = self.advance()?;
         if self.question.is_some() {
             self.record(node.as_ref());
         }
         Ok(node)
+    }
+
+    fn count_turn(&mut self) -> Result<()> {
+        if self.passed.is_none() {
+            self.passed = Some(0);
+            self.reader.count_seek(&self.first)?;
+            steps::take(SCAN_STEPS)?;
+        }
+        // Whether the scan tests names depends on its list, and that on labels beyond the footprint.
+        steps::pass(self.test.as_ref().map_or(0, NodeTest::steps))?;
+        steps::take(NODE_STEPS)
     }
 
     fn record(&mut self, node: Option<&StoredNode>) {

@@ -2,7 +2,6 @@
 
 use super::scan::listed_name;
 use super::{Cursor, List, Reader, StoredNode};
-use crate::Result;
 use crate::footprint::Topic;
 use crate::label::Label;
 use crate::model::{NodeKind, NodeTest};
@@ -12,6 +11,7 @@ use crate::store::key::{
     value_section,
 };
 use crate::store::version::try_scan;
+use crate::{Result, steps};
 use std::ops::ControlFlow;
 
 /// A subtree that was loaded with at most this many labels is quicker to walk than to search.
@@ -19,6 +19,10 @@ const SMALL_SPAN: u32 = 256;
 
 /// It may have grown since, so a statement takes the lists at their word only after this many.
 const LOOKUPS_IN_SMALL_SUBTREES: u32 = 16;
+
+/// A value's list is not cached, and neither are the nodes that it names.
+const LIST_STEPS: usize = 500;
+const CANDIDATE_STEPS: usize = 8;
 
 /// A value to look up.
 #[derive(Clone, Copy, Debug)]
@@ -29,6 +33,7 @@ pub struct Sought {
 
 impl Sought {
     pub fn text(text: &str) -> Self {
+        steps::count(text.len() / steps::SCANNED_BYTES);
         Self { hash: value_hash(text), is_number: false }
     }
 
@@ -94,7 +99,9 @@ impl StoredNode {
         let Some((kind, local, uri)) = listed_name(test) else { return Ok(None) };
         let (reader, name, first, last) =
             (&*self.reader, name_list(kind, local, uri), self.start().successor(), self.end());
-        if values.iter().any(|value| value.is_number) && !reader.has_only_numbers(&name)? {
+        let seeks_number = values.iter().any(|value| value.is_number);
+        reader.take_steps(values.len() + test.steps() + if seeks_number { LIST_STEPS } else { 0 })?;
+        if seeks_number && !reader.has_only_numbers(&name)? {
             return Ok(None);
         }
         let mut hashes: Vec<_> = values.iter().map(|value| value.hash).collect();
@@ -104,6 +111,7 @@ impl StoredNode {
 
         let mut starts = Vec::new();
         for hash in hashes {
+            reader.take_steps(LIST_STEPS)?;
             let list = List::new(value_list(&name, hash));
             let mut cursor = Cursor::at(reader, &list, &first)?;
             while let Some(slot) = cursor.entry_upto(reader, &list, &last)? {
@@ -112,6 +120,7 @@ impl StoredNode {
                     reader.observe(Topic::list(&list.key), 0, [&first, &start]);
                     return Ok(None);
                 }
+                reader.take_steps(CANDIDATE_STEPS)?;
                 starts.push(start);
                 cursor.index += 1;
             }
@@ -123,6 +132,7 @@ impl StoredNode {
 
     /// The node of the same document that a list has named.
     pub(crate) fn node_at(&self, label: &Label) -> Result<Self> {
+        self.reader.count_seek(label)?;
         self.reader.node(label)
     }
 }

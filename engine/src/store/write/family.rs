@@ -16,8 +16,11 @@ use crate::store::record::{Content, join_declarations, split_declarations};
 use crate::store::version::cause;
 use crate::update::Edit;
 use crate::xml::Namespace;
-use crate::{Result, interrupt};
+use crate::{Result, steps};
 use std::collections::BTreeMap;
+
+/// An edit or a member, in each pass over them.
+const TURN_STEPS: usize = 20;
 
 struct Member<'a> {
     node: StoredNode,
@@ -31,7 +34,7 @@ struct Member<'a> {
 
 impl<'a> Member<'a> {
     fn pass(self, step: &mut Step<'_>, merger: &mut Merger<'a>) -> Result<()> {
-        interrupt::poll();
+        steps::pass(TURN_STEPS)?;
         if !self.is_adjacent {
             merger.skip();
         }
@@ -126,7 +129,7 @@ impl<'a> Family<'a> {
         if edit.value.is_some() || !edit.attributes.is_empty() || !edit.first.is_empty() {
             let mut left: Option<StoredNode> = None;
             loop {
-                interrupt::poll();
+                steps::pass(TURN_STEPS)?;
                 let right = self.parent.member_after(&left.as_ref().map_or(self.parent.start(), StoredNode::end))?;
                 self.join(step, left.as_ref(), right.as_ref());
                 left = right.filter(|member| member.kind() == NodeKind::Attribute);
@@ -189,7 +192,7 @@ impl<'a> Family<'a> {
 
         let (mut left, mut new, mut removed) = (start, Vec::new(), None::<[Label; 2]>);
         for piece in merger.pieces {
-            interrupt::poll();
+            steps::pass(TURN_STEPS)?;
             match piece {
                 Piece::New(content) => new.push(content),
                 Piece::Removed([first, last]) => removed = Some([removed.map_or(first, |[first, _]| first), last]),
@@ -224,6 +227,7 @@ impl<'a> Family<'a> {
         if name.is_none() && added.is_empty() && content.is_none() {
             return Ok(());
         }
+        steps::pass(self.parent.record()?.value.map_or(0, str::len) * (1 + added.len()) / steps::SCANNED_BYTES)?;
         let kept = split_declarations(self.parent.record()?.value)
             .filter(|old| added.iter().all(|(prefix, _)| prefix != old.prefix));
         let declarations = join_declarations(kept.chain(added.iter().map(|(prefix, uri)| Namespace { prefix, uri })));
@@ -244,7 +248,7 @@ impl Step<'_> {
     pub fn apply(&mut self, edits: &[Edit]) -> Result<()> {
         let mut families = BTreeMap::new();
         for edit in edits {
-            interrupt::poll();
+            steps::take(TURN_STEPS)?;
             let Node::Stored(target) = &edit.target else { continue };
             let target = target.resolved()?;
             let is_leaf = !target.slot().kind.is_container();

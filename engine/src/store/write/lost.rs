@@ -8,7 +8,7 @@ use crate::store::key::{ID_BYTES, NODE_LIST};
 use crate::store::read::{Reader, StoredNode};
 use crate::store::version::{Next, Version, cause, malformed};
 use crate::xml::Writer;
-use crate::{Place, Result};
+use crate::{Place, Result, steps};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -91,7 +91,8 @@ impl Step<'_> {
         })?;
         for (start, writer, lost) in found {
             if let Some(node) = reader.find(&start)? {
-                self.lose(writer, &reader.name, lost_text(&node, lost)?);
+                // Only writes that are not folded yet are found, and mirrors fold at different times.
+                self.lose(writer, &reader.name, steps::uncounted(|| lost_text(&node, lost))?);
             }
         }
         Ok(())

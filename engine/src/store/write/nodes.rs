@@ -11,7 +11,7 @@ use crate::store::record::{Content, Kind, Record};
 use crate::store::shred::{Output, Shredder};
 use crate::store::version::{Version, cause};
 use crate::xml::{Attribute, Sink};
-use crate::{Result, interrupt};
+use crate::{Result, steps};
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
@@ -65,7 +65,11 @@ fn lists_of(record: &Record<'_>, hash: u32) -> Option<[Vec<u8>; 2]> {
 /// What a node of the node list is on the value lists under.
 fn listed_hash(node: &StoredNode) -> Result<u32> {
     let has_hash = node.slot().kind == Kind::Attribute || node.slot().is_simple;
-    Ok(if has_hash { value_hash(&node.stored_text()?) } else { COMPLEX })
+    if !has_hash {
+        return Ok(COMPLEX);
+    }
+    let text = node.stored_text()?;
+    steps::pass(text.len() / steps::SCANNED_BYTES).map(|()| value_hash(&text))
 }
 
 /// Takes the records of the nodes that go into one gap.
@@ -77,7 +81,7 @@ struct Insertion<'s, 'j> {
 
 impl Insertion<'_, '_> {
     fn put(&mut self, record: &Record<'_>, content: Content<'_>) -> Result<()> {
-        interrupt::poll();
+        steps::take(1)?;
         let written = if record.kind == Kind::Piece { 0 } else { cause::INSERTED };
         self.step.put(self.document.key(NODE_LIST, &record.start), Version::encode_node(record, written));
         self.topics.add_node(record.kind, record.depth);
@@ -179,6 +183,7 @@ impl Step<'_> {
             nodes.push(cursor.node(reader));
             cursor.index += 1;
         }
+        steps::pass(2 * nodes.len())?;
         let mut topics = Topics::default();
         if nodes.len() > most {
             self.put(
@@ -210,6 +215,7 @@ impl Step<'_> {
         let (is_element, at) = (old.kind == Kind::Element, [&old.start; 2]);
         let old_text = if old.is_simple || !is_element { Some(node.stored_text()?) } else { None };
         self.depends_on(document, if old_text.is_some() { [&old.start, &old.end] } else { at });
+        steps::pass(old_text.as_deref().map_or(0, str::len) / steps::SCANNED_BYTES)?;
         let old_content = old_text.as_deref().map_or(Content::COMPLEX, Content::of);
         let content = if is_element { change.content } else { change.value.map(Content::of) }.unwrap_or(old_content);
 

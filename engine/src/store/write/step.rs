@@ -10,10 +10,13 @@ use crate::store::read::StoredNode;
 use crate::store::version::Version;
 use crate::update::{Edit, Removal};
 use crate::xml::Writer;
-use crate::{Place, Result};
+use crate::{Place, Result, steps};
 use std::collections::BTreeMap;
 use std::ops::Range;
 use twox_hash::XxHash3_128;
+
+/// Making a row, and keeping it in the journal.
+const ROW_STEPS: usize = 100;
 
 /// A new node with its subtree. Its labels are consecutive ordinals of one stem.
 #[derive(Clone, Debug)]
@@ -60,11 +63,13 @@ impl<'a> Step<'a> {
     }
 
     pub(in crate::store) fn put(&mut self, key: Vec<u8>, version: Vec<u8>) {
+        steps::count(ROW_STEPS + (key.len() + version.len()) / steps::SCANNED_BYTES);
         self.rows.insert(key, version);
     }
 
     /// A new node may take the label of one that the same step deletes, so a put wins.
     pub(super) fn delete(&mut self, key: Vec<u8>) {
+        steps::count(ROW_STEPS + key.len() / steps::SCANNED_BYTES);
         self.rows.entry(key).or_insert_with(|| Version::Deleted.encode());
     }
 
