@@ -13,7 +13,7 @@ use xrep_engine::workspace::Workspace;
 
 use crate::generate::Generator;
 use crate::seeds;
-use crate::store::{Answer, Store, parse, run};
+use crate::store::{Answer, NAME, Store, parse, parse_as_written, run};
 
 const MOST_BYTES_PER_STEP: u64 = 256;
 const BYTES_PER_ROW: u64 = 1024;
@@ -207,6 +207,22 @@ fn what_goes_through_more_takes_more_steps() {
 }
 
 #[test]
+fn deleted_nodes_are_stepped_over_once_in_a_statement() {
+    let items: String = (0..4000).map(|number| format!("<p k='x' n='t{number}'/><q/>")).collect();
+    let mut sample = Sample { store: Store::holding(&format!("<r><first/>{items}<last/></r>")), n: 0 };
+    for deleted in ["//p", "//q"] {
+        let mut workspace = sample.store.workspace(true);
+        run(&mut workspace, &parse(&format!("delete nodes {deleted}"))).unwrap();
+        sample.store.commit(&workspace.changes());
+    }
+    for path in ["/r/p[@k = 'x']", "/r/p[@n = 1]", "/r/p", "/r/*", "/r/last/preceding::*"] {
+        let [twice, often] = [2, 102]
+            .map(|times| sample.measure(&parse_as_written(&format!("for $i in 1 to {times} return count({path})"))));
+        assert_eq!(out_of_proportion(path, [0, 1].map(|index| often[index].saturating_sub(twice[index]))), None);
+    }
+}
+
+#[test]
 fn steps_depend_neither_on_folding_nor_on_caches() {
     for seed in seeds(41) {
         let mut generator = Generator::new(seed);
@@ -246,7 +262,7 @@ fn an_entry_of_the_log_counts_only_what_its_footprint_covers() {
             let [(steps, footprint), (steps_after, _)] = [&before, &after].map(|store| {
                 let (mut workspace, meter) = (store.workspace(true), Meter::new(50_000_000).without_passed());
                 workspace.share_meter(meter.clone());
-                let list = workspace.evaluate(crate::store::NAME, &parse(&text), &vars, 0);
+                let list = workspace.evaluate(NAME, &parse(&text), &vars, 0);
                 drop(list.and_then(|list| workspace.apply(&list)));
                 (meter.spent(), workspace.footprint())
             });

@@ -128,7 +128,11 @@ impl Cursor {
             if index > page.slots.start {
                 return Ok(Some(Self { page, index: index - 1 }));
             }
-            bound = page.from.clone();
+            bound = if page.slots.is_empty() {
+                reader.gaps.widen(&list.key, page.from.clone(), bound).0
+            } else {
+                page.from.clone()
+            };
         }
         Ok(None)
     }
@@ -161,7 +165,14 @@ impl Cursor {
 
     #[cold]
     fn turn_page(&mut self, reader: &Reader, list: &List, last: &Label) -> Result<()> {
-        while let Some(next) = self.page.to.clone().filter(|next| self.index >= self.page.slots.end && next <= last) {
+        while let Some(mut next) = self.page.to.clone().filter(|next| self.index >= self.page.slots.end && next <= last)
+        {
+            if self.page.slots.is_empty() {
+                next = reader.gaps.widen(&list.key, self.page.from.clone(), next).1;
+                if next > *last {
+                    break;
+                }
+            }
             self.page = list.page(reader, &next, true)?;
             self.index = self.page.block.lower_bound(self.page.slots.clone(), &next);
         }

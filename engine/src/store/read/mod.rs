@@ -7,6 +7,7 @@
 mod axis;
 mod cursor;
 mod emit;
+mod gaps;
 mod node;
 mod page;
 mod reader;

@@ -1,5 +1,6 @@
 //! One document under one snapshot, with what has been read of it so far.
 
+use super::gaps::Gaps;
 use super::work::Stretches;
 use super::{Cursor, List, StoredNode};
 use crate::footprint::{Access, Footprint, Topic};
@@ -73,6 +74,9 @@ pub struct Reader {
     /// How many lookups by value have been made in small subtrees.
     pub small_lookups: Cell<u32>,
     pub(super) stretches: Stretches,
+    pub(super) gaps: Gaps,
+    /// For each name that was asked about, whether all its values are numbers.
+    pub(super) numeric_names: RefCell<HashMap<Vec<u8>, bool>>,
     name_lists: RefCell<HashMap<Vec<u8>, Rc<List>>>,
     recent_names: RefCell<VecDeque<RecentName>>,
     recent_blocks: RefCell<VecDeque<RecentBlock>>,
@@ -100,6 +104,8 @@ impl Reader {
             nodes: List::new(NODE_LIST.to_vec()),
             small_lookups: Cell::new(0),
             stretches: Stretches::default(),
+            gaps: Gaps::default(),
+            numeric_names: RefCell::default(),
             name_lists: RefCell::default(),
             recent_names: RefCell::default(),
             recent_blocks: RefCell::default(),

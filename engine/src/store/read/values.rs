@@ -65,15 +65,25 @@ impl Reader {
     /// Whether every node of a name is listed under a number, or under no value.
     fn has_only_numbers(&self, name: &[u8]) -> Result<bool> {
         self.observe(Topic::list(&value_section(name)), 0, [&Label::FIRST, &Label::LAST]);
+        if let Some(&known) = self.numeric_names.borrow().get(name) {
+            return Ok(known);
+        }
+        let has_only_numbers = !self.has_text_value(name)?;
+        self.numeric_names.borrow_mut().insert(name.to_vec(), has_only_numbers);
+        Ok(has_only_numbers)
+    }
+
+    /// It may step over many values that were deleted.
+    fn has_text_value(&self, name: &[u8]) -> Result<bool> {
         let mut hash = COMPLEX;
         while let Some(next) = self.next_text_hash(name, hash + 1)? {
             let list = List::new(value_list(name, next));
             if Cursor::at(self, &list, &Label::FIRST)?.entry_upto(self, &list, &Label::LAST)?.is_some() {
-                return Ok(false);
+                return Ok(true);
             }
             hash = next;
         }
-        Ok(true)
+        Ok(false)
     }
 }
 
