@@ -18,7 +18,7 @@ use crate::store::{Answer, NAME, Store, parse, parse_as_written, run};
 const MOST_BYTES_PER_STEP: u64 = 256;
 const BYTES_PER_ROW: u64 = 1024;
 /// A limit ends both runs that are compared in their first turn, and what is left is the set-up.
-const SPARE_BYTES: u64 = 1024;
+const SPARE_BYTES: u64 = 4096;
 
 /// Operands of size `n`. `$doc` is the stored document, or a copy of it in memory.
 pub fn prolog(n: usize, is_stored: bool) -> String {
