@@ -19,12 +19,20 @@ pub enum Language {
 impl Language {
     pub const CURRENT: Self = Self::V2;
 
-    /// The most steps of a statement that mirrors evaluate. Release 0.1.0 counted only some work, and what it
+    /// The most steps of an optimistic update. Release 0.1.0 counted only some work, and what it
     /// committed must still succeed.
     pub fn max_steps(self) -> u64 {
         match self {
             Self::V1 => 5_000_000_000,
             Self::V2 => 500_000_000,
+        }
+    }
+
+    /// The most steps of a strict transaction. They are fewer, since nobody has had the chance to cancel it.
+    pub fn max_strict_steps(self) -> u64 {
+        match self {
+            Self::V1 => 3_500_000_000,
+            Self::V2 => 350_000_000,
         }
     }
 

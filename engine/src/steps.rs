@@ -4,7 +4,7 @@
 //! bounds that work. While it runs, any code on the thread counts against it, so that nodes, values and
 //! the parser need no handle. Without a meter, counting only lets the host cancel.
 //!
-//! A step is about ten nanoseconds of work. Counts are logical: they come from nodes, items and bytes, never
+//! A step is ten to twenty nanoseconds of work. Counts are logical: they come from nodes, items and bytes, never
 //! from blocks, versions, caches or a library's inner workings. So they are the same on every mirror.
 //!
 //! ```

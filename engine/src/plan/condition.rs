@@ -56,16 +56,11 @@ impl Form {
     }
 }
 
-fn any_along(
-    node: &StoredNode,
-    levels: &[Level],
-    scope: &Scope,
-    holds: &impl Fn(&StoredNode) -> Result<bool>,
-) -> Result<bool> {
+fn any_along(node: &StoredNode, levels: &[Level], holds: &impl Fn(&StoredNode) -> Result<bool>) -> Result<bool> {
     let Some((level, rest)) = levels.split_first() else { return holds(node) };
     for next in level.below(node, level.is_deep) {
         steps::take(2)?;
-        if any_along(&next?, rest, scope, holds)? {
+        if any_along(&next?, rest, holds)? {
             return Ok(true);
         }
     }
@@ -93,12 +88,12 @@ impl Condition {
     #[inline]
     pub fn holds(&self, node: &StoredNode, scope: &Scope) -> Result<bool> {
         match &self.form {
-            Form::Exists(levels) => any_along(node, levels, scope, &|_| Ok(true)),
+            Form::Exists(levels) => any_along(node, levels, &|_| Ok(true)),
             // The value of a comment or of a processing instruction is not untyped.
             Form::Compares(levels, comparison, value)
                 if !matches!(node.kind(), NodeKind::Comment | NodeKind::ProcessingInstruction) =>
             {
-                any_along(node, levels, scope, &|node| match value.as_str() {
+                any_along(node, levels, &|node| match value.as_str() {
                     Some(value) => Ok(comparison.accepts(Some((*node.text()?).cmp(value)))),
                     None => comparison.general(&Atomic::untyped(node.string_value()?), value),
                 })

@@ -203,13 +203,13 @@ pub(super) fn strict(
 
 fn answer(workspace: &mut Workspace, transaction: &Strict, clock: Time) -> Result<Vec<Answer>> {
     let language = workspace.options().language;
-    workspace.share_meter(Meter::new(language.max_steps()));
+    workspace.share_meter(Meter::new(language.max_strict_steps()));
     let (vars, mut room) = (workspace.variables(&transaction.vars)?, MAX_ANSWER_BYTES);
     let mut answers = Vec::new();
     for text in &transaction.statements {
         // Release 0.1.0 had a limit for each statement.
         if language == Language::V1 {
-            workspace.share_meter(Meter::new(language.max_steps()));
+            workspace.share_meter(Meter::new(language.max_strict_steps()));
         }
         let statement = workspace.parse(text)?;
         answers.push(if statement.is_updating() {
