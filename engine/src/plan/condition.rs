@@ -1,12 +1,12 @@
 //! A predicate on one stored node. The commonest forms are decided without the evaluator.
 
 use super::level::Level;
-use crate::Result;
 use crate::model::{Node, NodeKind};
 use crate::query::Scope;
 use crate::query::expr::{Expr, Kind};
 use crate::store::StoredNode;
 use crate::value::{Atomic, Comparison};
+use crate::{Result, steps};
 use memchr::memmem::Finder;
 
 #[derive(Clone, Debug)]
@@ -56,16 +56,11 @@ impl Form {
     }
 }
 
-fn any_along(
-    node: &StoredNode,
-    levels: &[Level],
-    scope: &Scope,
-    holds: &impl Fn(&StoredNode) -> Result<bool>,
-) -> Result<bool> {
+fn any_along(node: &StoredNode, levels: &[Level], holds: &impl Fn(&StoredNode) -> Result<bool>) -> Result<bool> {
     let Some((level, rest)) = levels.split_first() else { return holds(node) };
     for next in level.below(node, level.is_deep) {
-        scope.budget().step()?;
-        if any_along(&next?, rest, scope, holds)? {
+        steps::take(2)?;
+        if any_along(&next?, rest, holds)? {
             return Ok(true);
         }
     }
@@ -74,6 +69,7 @@ fn any_along(
 
 impl Condition {
     pub fn new(predicate: &Expr) -> Self {
+        steps::count(40);
         Self { predicate: predicate.clone(), form: Form::of(predicate).unwrap_or(Form::Other) }
     }
 
@@ -92,17 +88,20 @@ impl Condition {
     #[inline]
     pub fn holds(&self, node: &StoredNode, scope: &Scope) -> Result<bool> {
         match &self.form {
-            Form::Exists(levels) => any_along(node, levels, scope, &|_| Ok(true)),
+            Form::Exists(levels) => any_along(node, levels, &|_| Ok(true)),
             // The value of a comment or of a processing instruction is not untyped.
             Form::Compares(levels, comparison, value)
                 if !matches!(node.kind(), NodeKind::Comment | NodeKind::ProcessingInstruction) =>
             {
-                any_along(node, levels, scope, &|node| match value.as_str() {
+                any_along(node, levels, &|node| match value.as_str() {
                     Some(value) => Ok(comparison.accepts(Some((*node.text()?).cmp(value)))),
                     None => comparison.general(&Atomic::untyped(node.string_value()?), value),
                 })
             }
-            Form::Contains(finder) => Ok(finder.find(node.text()?.as_bytes()).is_some()),
+            Form::Contains(finder) => {
+                let text = node.text()?;
+                steps::take(text.len() / (2 * steps::SCANNED_BYTES)).map(|()| finder.find(text.as_bytes()).is_some())
+            }
             _ => scope.test(&self.predicate, &Node::Stored(node.clone())),
         }
     }

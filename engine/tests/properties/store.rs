@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use xrep_engine::query::{Statement, Variables};
-use xrep_engine::storage::MemoryStorage;
+use xrep_engine::storage::{MemoryStorage, Table};
 use xrep_engine::store::check::{Checker, Findings, Scope};
 use xrep_engine::store::{self, Changes, DocumentId, Loader, Written};
 use xrep_engine::workspace::{Options, Workspace};
@@ -46,6 +46,11 @@ impl Store {
             unfolded: self.unfolded.clone(),
             rows_hashes: self.rows_hashes.clone(),
         }
+    }
+
+    /// How many rows have been read since the last call.
+    pub fn take_rows_read(&self) -> usize {
+        Table::ALL.map(|table| self.storage.take_rows_read(table)).iter().sum()
     }
 
     pub fn last(&self) -> Place {

@@ -7,11 +7,13 @@
 mod axis;
 mod cursor;
 mod emit;
+mod gaps;
 mod node;
 mod page;
 mod reader;
 mod scan;
 mod values;
+mod work;
 
 pub use axis::StoredAxis;
 pub use emit::emit_document;
