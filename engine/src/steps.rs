@@ -135,7 +135,19 @@ pub fn count(steps: usize) {
 /// than another for the same entry of the log, and only an evaluation that happens once may fail by it.
 #[inline]
 pub fn pass(steps: usize) -> Result<()> {
-    if RUNNING.with(|running| running.terms.get().counts_passed) { take(steps) } else { Ok(()) }
+    if RUNNING.with(|running| running.terms.get().counts_passed) {
+        return take(steps);
+    }
+    interrupt::poll();
+    Ok(())
+}
+
+/// Counts work that was given to [`pass`], where that was free, and which the footprint has come to cover.
+#[inline]
+pub fn count_passed(steps: usize) {
+    if !RUNNING.with(|running| running.terms.get().counts_passed) {
+        count(steps);
+    }
 }
 
 /// Counts a sort by its size, since the comparisons that it makes depend on the standard library.

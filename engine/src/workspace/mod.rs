@@ -31,7 +31,7 @@ pub struct Options {
     /// Queries have the limit on steps that updates always have.
     pub limit_steps: bool,
     /// The statements are an optimistic entry's, which mirrors evaluate on states that agree only within its
-    /// footprint. Work beyond the footprint was limited at the origin, and must not fail them now.
+    /// footprint. Work beyond the footprint must not fail them; `store::read::repeats` keeps it linear.
     pub is_logged: bool,
     pub language: Language,
 }

@@ -255,14 +255,20 @@ fn an_entry_of_the_log_counts_only_what_its_footprint_covers() {
         let mut generator = Generator::new(seed);
         let before = Store::holding(&generator.document());
         for _ in 0..6 {
-            let (late, text, mut after) = (generator.update(), generator.update(), before.fork());
+            let (late, mut text, mut after) = (generator.update(), generator.update(), before.fork());
+            let mut parse_entry: fn(&str) -> Statement = parse;
+            if generator.below(2) == 0 {
+                // Often enough for its walks to be repeats.
+                text = format!("for $i in 1 to 40 where count(({})) < 0 return delete node /*", generator.query());
+                parse_entry = parse_as_written;
+            }
             let mut writer = after.workspace(true);
             drop(run(&mut writer, &parse(&late)));
             after.commit(&writer.changes());
             let [(steps, footprint), (steps_after, _)] = [&before, &after].map(|store| {
                 let (mut workspace, meter) = (store.workspace(true), Meter::new(50_000_000).without_passed());
                 workspace.share_meter(meter.clone());
-                let list = workspace.evaluate(NAME, &parse(&text), &vars, 0);
+                let list = workspace.evaluate(NAME, &parse_entry(&text), &vars, 0);
                 drop(list.and_then(|list| workspace.apply(&list)));
                 (meter.spent(), workspace.footprint())
             });
@@ -273,4 +279,36 @@ fn an_entry_of_the_log_counts_only_what_its_footprint_covers() {
         }
     }
     assert!(compared > 0 || seeds(120).count() < 120, "all footprints meet");
+}
+
+/// A concurrent insert can give such an entry far more to pass over than it had at its origin.
+#[test]
+fn an_entry_of_the_log_counts_what_it_passes_again_and_again() {
+    let logged = |store: &Store, statement: &Statement| {
+        let (mut workspace, meter) = (store.workspace(true), Meter::new(500_000_000).without_passed());
+        workspace.share_meter(meter.clone());
+        run(&mut workspace, statement).unwrap();
+        (meter.spent(), workspace.footprint())
+    };
+    let before = Store::holding(&document(50));
+    let mut after = before.fork();
+    let mut writer = after.workspace(true);
+    let many = "for $n in 1 to 2000 return <x><t/></x>";
+    run(&mut writer, &parse(&format!("insert nodes ({many}) into /r/list, insert nodes ({many}) into /r/hollow")))
+        .unwrap();
+    after.commit(&writer.changes());
+    for path in [
+        "/r/last/preceding::none",
+        "/r/list/following::comment()",
+        "/r/list/*:none",
+        "/r/list/t",
+        "/r/list/*:p[last()]",
+        "string(/r/hollow)",
+        "/r/list/p[1]/following-sibling::*:none",
+    ] {
+        let statement = parse_as_written(&format!("for $i in 1 to 132 return count({path})"));
+        let [(few, footprint), (more, _)] = [&before, &after].map(|store| logged(store, &statement));
+        assert!(more > few + 100 * 2000, "{path}: {few} steps, and {more} after the insert");
+        assert!(footprint.is_touched_by(&writer.footprint()), "{path}");
+    }
 }

@@ -29,3 +29,14 @@ fn the_statements_of_a_strict_transaction_share_one_limit() {
     group[0].error(&strict_call("d", &statements, PATIENCE)).is("54000", "count together");
     assert_eq!(group.agreed("d"), COUNTER);
 }
+
+#[test]
+fn an_update_that_a_concurrent_insert_turns_into_a_runaway_fails_everywhere() {
+    let group = group_with(2, &format!("<r><n>0</n><filler/>{}</r>", "<p/>".repeat(1500)));
+    group.concurrently(|| {
+        group[0].update("d", "insert nodes (1 to 20000) ! <x/> into /r/filler");
+        group[1].update("d", "replace value of node /r/n with 1 + count(//p[preceding::heading])");
+    });
+    assert_eq!(group.agreed_rows("SELECT xrep_query('d', 'string(/r/n)')"), ["0"]);
+    assert_eq!(group.agreed_rows("SELECT origin, kind, detail LIKE '%steps%' FROM xrep.conflicts"), ["m2|failed|t"]);
+}

@@ -19,6 +19,8 @@ struct Walk {
     at: Option<StoredNode>,
     /// That of the origin, once siblings have been asked for.
     parent: Option<StoredNode>,
+    /// Known after the first turn of a walk that counts its steps.
+    is_repeat: Option<bool>,
 }
 
 impl Walk {
@@ -45,8 +47,10 @@ impl Walk {
 
     fn next(&mut self) -> Result<Option<StoredNode>> {
         let is_sideways = matches!(self.axis, Axis::PrecedingSibling | Axis::Preceding);
+        let (cost, mut turns) = (WALK_STEPS + self.test.steps(), 0);
         let found = loop {
-            let (reader, cost) = (&self.origin.reader, WALK_STEPS + self.test.steps());
+            let reader = &self.origin.reader;
+            turns += 1;
             if is_sideways {
                 reader.pass_steps(cost)?
             } else {
@@ -67,8 +71,13 @@ impl Walk {
         };
         if is_sideways && self.origin.reader.is_tracked() {
             let depth = if self.axis == Axis::Preceding { 0 } else { self.origin.depth() };
-            let first = found.as_ref().or(self.parent.as_ref()).map_or(Label::FIRST, StoredNode::start);
-            Question::new(&self.test, false, depth).record(&self.origin.reader, [&first, &self.origin.start()]);
+            let (reader, question) = (&self.origin.reader, Question::new(&self.test, false, depth));
+            let (limit, last) = (self.parent.as_ref().map_or(Label::FIRST, StoredNode::start), self.origin.start());
+            let first = found.as_ref().map_or(limit.clone(), StoredNode::start);
+            question.record(reader, [&first, &last]);
+            if *self.is_repeat.get_or_insert_with(|| question.is_repeat(reader, [&limit, &last])) {
+                reader.end_repeat([&first, &last], turns * cost);
+            }
         }
         Ok(found)
     }
@@ -151,9 +160,14 @@ impl StoredNode {
                 Ok(Some(parent)) if self.kind() != NodeKind::Attribute => beyond(parent.end(), self.depth()),
                 outcome => Source::Settled(outcome.err()),
             },
-            _ => {
-                Source::Walk(Box::new(Walk { origin: self.clone(), axis, test: test.clone(), at: None, parent: None }))
-            }
+            _ => Source::Walk(Box::new(Walk {
+                origin: self.clone(),
+                axis,
+                test: test.clone(),
+                at: None,
+                parent: None,
+                is_repeat: None,
+            })),
         };
         StoredAxis { itself: (axis == Axis::DescendantOrSelf && self.passes(test)).then(|| self.clone()), source }
     }
@@ -174,8 +188,10 @@ impl StoredNode {
         let list = listed_name(test)
             .filter(|(kind, ..)| *kind == NodeKind::Element)
             .map(|(kind, local, uri)| reader.name_list(kind, local, uri));
+        let (cost, mut turns) = (WALK_STEPS + test.steps(), 0);
         let found = loop {
-            reader.pass_steps(WALK_STEPS + test.steps())?;
+            turns += 1;
+            reader.pass_steps(cost)?;
             let previous = match &list {
                 Some(list) => Cursor::before(reader, list, &bound)?.map(|cursor| cursor.node(reader)),
                 None => self.member_before(&bound)?,
@@ -188,8 +204,13 @@ impl StoredNode {
             }
         };
         if reader.is_tracked() {
+            let (question, last) = (Question::new(test, false, self.depth() + 1), self.end());
+            let is_repeat = question.is_repeat(reader, [&first, &last]);
             let first = found.as_ref().map_or(first, Self::start);
-            Question::new(test, false, self.depth() + 1).record(reader, [&first, &self.end()]);
+            question.record(reader, [&first, &last]);
+            if is_repeat {
+                reader.end_repeat([&first, &last], turns * cost);
+            }
         }
         Ok(found)
     }

@@ -11,6 +11,7 @@ mod gaps;
 mod node;
 mod page;
 mod reader;
+mod repeats;
 mod scan;
 mod values;
 mod work;

@@ -15,6 +15,9 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
+/// For each node that a string value is gathered from.
+const PASSED_STEPS: usize = 2;
+
 /// An entry of the node list, or of a name list. The second kind knows its range, its name and perhaps
 /// its value, and looks up the rest when asked.
 #[derive(Clone)]
@@ -90,16 +93,21 @@ impl StoredNode {
     /// The string value.
     #[inline]
     pub(in crate::store) fn stored_text(&self) -> Result<Cow<'_, str>> {
+        self.text_passing(&mut 0)
+    }
+
+    /// `elements` gains the number of those that are passed, which is the same from whichever list this node is.
+    fn text_passing(&self, elements: &mut usize) -> Result<Cow<'_, str>> {
         if self.at.page.is_of_nodes {
-            return self.gather_text();
+            return self.gather_text(elements);
         }
         Ok(match self.at.block().value(self.slot())? {
             Some(value) => Cow::Borrowed(value),
-            None => Cow::Owned(self.resolved()?.gather_text()?.into_owned()),
+            None => Cow::Owned(self.resolved()?.gather_text(elements)?.into_owned()),
         })
     }
 
-    fn gather_text(&self) -> Result<Cow<'_, str>> {
+    fn gather_text(&self, elements: &mut usize) -> Result<Cow<'_, str>> {
         let (block, slot) = (self.at.block(), self.slot());
         let mut counts = !slot.kind.is_container();
         let mut text = Cow::Borrowed(if counts { block.value(slot)?.unwrap_or_default() } else { "" });
@@ -109,7 +117,8 @@ impl StoredNode {
         let (mut cursor, end) = (self.at.clone(), self.end());
         cursor.index += 1;
         while let Some(inner) = cursor.entry_upto(&self.reader, &self.reader.nodes, &end)? {
-            self.reader.pass_steps(2)?;
+            self.reader.pass_steps(PASSED_STEPS)?;
+            *elements += usize::from(inner.kind == Kind::Element);
             counts = inner.kind == Kind::Text || (counts && inner.kind == Kind::Piece);
             if counts && text.is_empty() && Rc::ptr_eq(&cursor.page, &self.at.page) {
                 text = Cow::Borrowed(block.value(&inner)?.unwrap_or_default());
@@ -208,12 +217,20 @@ impl StoredNode {
     /// The string value, without a copy where it lies in one piece.
     #[inline]
     pub fn text(&self) -> Result<Cow<'_, str>> {
+        let mut elements = 0;
+        let text = self.text_passing(&mut elements);
         match self.slot().kind {
             _ if !self.reader.is_tracked() => {}
-            Kind::Element | Kind::Document => self.reader.observe(Topic::TEXT, 0, [&self.start(), &self.end()]),
+            Kind::Element | Kind::Document => {
+                let range = [&self.start(), &self.end()];
+                self.reader.observe(Topic::TEXT, 0, range);
+                if self.reader.begin_walk((Topic::TEXT, 0), range) {
+                    self.reader.end_repeat(range, elements * PASSED_STEPS);
+                }
+            }
             _ => self.observe_start(Topic::NODES),
         }
-        let text = self.stored_text()?;
+        let text = text?;
         self.reader.take_steps(12 + text.len() / steps::COPIED_BYTES).map(|()| text)
     }
 

@@ -1,6 +1,7 @@
 //! One document under one snapshot, with what has been read of it so far.
 
 use super::gaps::Gaps;
+use super::repeats::Walks;
 use super::work::Stretches;
 use super::{Cursor, List, StoredNode};
 use crate::footprint::{Access, Footprint, Topic};
@@ -75,6 +76,7 @@ pub struct Reader {
     pub small_lookups: Cell<u32>,
     pub(super) stretches: Stretches,
     pub(super) gaps: Gaps,
+    pub(super) walks: Walks,
     /// For each name that was asked about, whether all its values are numbers.
     pub(super) numeric_names: RefCell<HashMap<Vec<u8>, bool>>,
     name_lists: RefCell<HashMap<Vec<u8>, Rc<List>>>,
@@ -105,6 +107,7 @@ impl Reader {
             small_lookups: Cell::new(0),
             stretches: Stretches::default(),
             gaps: Gaps::default(),
+            walks: Walks::default(),
             numeric_names: RefCell::default(),
             name_lists: RefCell::default(),
             recent_names: RefCell::default(),

@@ -54,6 +54,11 @@ impl Question {
         Self { topic: kind.map_or(Topic::CHILDREN, Topic::kind), reads_names, depth }
     }
 
+    /// See [`Reader::begin_walk`].
+    pub fn is_repeat(self, reader: &Reader, range: [&Label; 2]) -> bool {
+        reader.begin_walk((self.topic, self.depth), range)
+    }
+
     pub fn record(self, reader: &Reader, range: [&Label; 2]) {
         if range[0] <= range[1] {
             reader.observe(self.topic, self.depth, range);
@@ -92,6 +97,7 @@ pub(super) struct Scan {
     question: Option<(Question, u8)>,
     /// How many entries have been passed over, once a scan that counts its steps has started.
     passed: Option<usize>,
+    is_repeat: bool,
 }
 
 impl Scan {
@@ -110,7 +116,11 @@ impl Scan {
                 || (last.base().saturating_sub(first.base()) < FEW_LABELS
                     && *to == Label::loaded(to.base()).successor())
         };
+        let question = reader.is_tracked().then(|| Question::new(test, of_attributes, depth));
+        // A repeat must take the same list on every mirror, whichever list `near` is from.
+        let is_repeat = question.is_some_and(|question| question.is_repeat(reader, [&first, &last]));
         let is_at_hand = page.is_of_nodes
+            && !is_repeat
             && match (reader.is_tracked(), reach) {
                 (true, Reach::OwnAttributes) => true,
                 (true, _) => last.base().saturating_sub(first.base()) < SHORT_RANGE,
@@ -121,7 +131,6 @@ impl Scan {
             listed_name(test).filter(|(kind, ..)| !is_at_hand && (*kind == NodeKind::Attribute) == of_attributes);
         let mut cursor = (name.is_none() && page.is_of_nodes && page.covers(&first)).then(|| near.at.clone());
         cursor.iter_mut().for_each(|cursor| cursor.skip_in_page(&first));
-        let question = || (Question::new(test, of_attributes, depth), 0);
         if reader.is_tracked() {
             // The name is hashed for the footprint.
             steps::count(16 * (test.steps() - 1));
@@ -131,8 +140,9 @@ impl Scan {
             cursor,
             is_behind: false,
             passed: None,
+            is_repeat,
             test: name.is_none().then(|| test.clone()),
-            question: reader.is_tracked().then(question),
+            question: question.map(|question| (question, 0)),
             reader: reader.clone(),
             first,
             last,
@@ -209,9 +219,14 @@ impl Scan {
         if self.reader.is_tracked() {
             self.count_turn()?;
         }
+        let before = self.passed;
         let node = self.advance()?;
         if self.question.is_some() {
             self.record(node.as_ref());
+        }
+        if self.is_repeat {
+            let passed = self.passed.unwrap_or(0) - before.unwrap_or(0);
+            steps::count_passed(passed * NODE_STEPS * self.test.as_ref().map_or(1, NodeTest::steps));
         }
         Ok(node)
     }
@@ -230,7 +245,11 @@ impl Scan {
     fn record(&mut self, node: Option<&StoredNode>) {
         let Some((question, given)) = self.question else { return };
         let reached = node.filter(|_| given < NODES_RECORDED_SINGLY).map(StoredNode::start);
-        question.record(&self.reader, [&self.first, reached.as_ref().unwrap_or(&self.last)]);
+        let range = [&self.first, reached.as_ref().unwrap_or(&self.last)];
+        question.record(&self.reader, range);
+        if self.is_repeat {
+            self.reader.depend_on(range);
+        }
         self.question = reached.map(|_| (question, given + 1));
     }
 
