@@ -96,8 +96,10 @@ pub(super) fn open_table(id: Oid, table: Table) -> Result<(Relation, Oid)> {
             #[cfg(not(feature = "pg15"))]
             false,
         );
-        let is_bytea = |column| pg_sys::SPI_gettypeid((*heap).rd_att, column) == pg_sys::BYTEAOID;
-        let is_as_made = (*(*heap).rd_att).natts == 2 && is_bytea(1) && is_bytea(2) && key != Oid::INVALID;
+        // A column that was dropped keeps its number, and has no type.
+        let (columns, wanted) = ((*heap).rd_att, |column| if column <= 2 { pg_sys::BYTEAOID } else { Oid::INVALID });
+        let has_types = (1..=(*columns).natts).all(|column| pg_sys::SPI_gettypeid(columns, column) == wanted(column));
+        let is_as_made = has_types && key != Oid::INVALID;
         if !is_as_made || (*heap).rd_tableam != pg_sys::GetHeapamTableAmRoutine() {
             return Err(altered(table, "has been altered")
                 .with_hint("It must be a heap with the columns (key bytea PRIMARY KEY, value bytea)."));

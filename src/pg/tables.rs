@@ -172,9 +172,10 @@ unsafe fn clear(slot: *mut TupleTableSlot) {
 /// Runs `body` with a row in the writer's slot.
 fn with_new_row(Writer { slot, executor, .. }: Writer, key: &[u8], value: &[u8], body: impl FnOnce()) -> Result<()> {
     let values = [varlena(key)?, varlena(value)?];
-    // SAFETY: the table has these two columns, and what is allocated here is freed here.
+    // SAFETY: the table has these two columns and else only dropped ones, and what is allocated here is freed here.
     unsafe {
         (*slot).tts_values.copy_from(values.as_ptr(), 2);
+        (*slot).tts_isnull.write_bytes(1, (*(*slot).tts_tupleDescriptor).natts as usize);
         (*slot).tts_isnull.write_bytes(0, 2);
         pg_sys::ExecStoreVirtualTuple(slot);
         body();

@@ -1,6 +1,6 @@
 //! Commands that rebuild or lock xrep's tables, beside calls that read, write and wait.
 
-use xrep_tests::{Server, Sql, strict_call, wait_until};
+use xrep_tests::{Server, Sql, strict_call};
 
 use crate::support::{
     COUNTER, DOCUMENT_READS, INCREMENT, LEVELS, TABLES, begin, create_items, group_with, server_with,
@@ -153,6 +153,11 @@ fn an_altered_table_is_refused_by_name() {
     ] {
         server.error(&format!("{change}; SELECT xrep_update('d', '{INCREMENT}')")).is("55000", words);
     }
-    wait_until("the worker", || server.try_update("d", INCREMENT).is_ok());
+    for table in TABLES {
+        server.run(&format!("ALTER TABLE xrep.{table} ADD note text DEFAULT 'x'; ALTER TABLE xrep.{table} DROP note"));
+    }
+    server.strict("d", &[INCREMENT]);
+    server.wait_purged();
+    server.assert_sound();
     assert_eq!(server.get("d"), "<r><n>1</n></r>");
 }

@@ -12,6 +12,7 @@ fn an_outcome_is_pending_until_the_others_would_come_to_it_alone() {
     group[0].create("d", COUNTER);
     group.settle();
     group[1].run("SELECT xrep_pause()");
+    group[1].update("d", "replace value of node /r/n with 10");
     assert_eq!(
         group[0].error(&strict_call("d", &[INCREMENT], &format!(", timeout => '1 ms', id => {ID}"))).code,
         "08007"
@@ -19,10 +20,10 @@ fn an_outcome_is_pending_until_the_others_would_come_to_it_alone() {
     group[2].wait_value(&format!("SELECT xrep_outcome({ID})"), "pending");
     group[0].catch_up_with(&group[2]);
 
-    // m2 gets all the NOOPs of the round and runs the transaction, while m3 has nothing of m2's.
+    // m2 gets all the NOOPs of the round and runs the transaction, on a write that m3 lacks.
     group[2].run("SELECT xrep_pause()");
     group[1].run("SELECT xrep_resume()");
-    group[1].wait_value("SELECT xrep_query('d', 'string(/r/n)')", "1");
+    group[1].wait_value("SELECT xrep_query('d', 'string(/r/n)')", "11");
     assert_eq!(group[1].value(&format!("SELECT xrep_outcome({ID})")), "pending");
     group[0].wait_value(&format!("SELECT xrep_outcome({ID})"), "committed");
     group[2].run("SELECT xrep_resume()");
