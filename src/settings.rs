@@ -2,7 +2,7 @@
 
 use crate::pg;
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting, PostgresGucEnum};
-use std::ffi::CString;
+use std::ffi::{CStr, CString};
 use std::time::Duration;
 
 #[derive(Clone, Copy, PartialEq, Eq, PostgresGucEnum)]
@@ -22,6 +22,9 @@ pub static DATABASE: Text = Text::new(None);
 pub static MIRROR_NAME: Text = Text::new(None);
 pub static MIRROR_DSN: Text = Text::new(None);
 pub static JOIN_DSN: Text = Text::new(None);
+/// Not for users: settings are what a parallel worker inherits from its leader.
+pub static LEADER_ONLY: GucSetting<bool> = GucSetting::<bool>::new(false);
+pub const LEADER_ONLY_NAME: &CStr = c"xrep.leader_only";
 static LINK_TIMEOUT: GucSetting<i32> = GucSetting::<i32>::new(10_000);
 
 pub fn define() {
@@ -66,6 +69,9 @@ pub fn define() {
         Sighup,
         GucFlags::UNIT_MS,
     );
+    let description = c"Whether a read depends on what only the leader of a parallel query has.";
+    let hidden = GucFlags::NO_SHOW_ALL | GucFlags::DISALLOW_IN_FILE;
+    GucRegistry::define_bool_guc(LEADER_ONLY_NAME, description, c"", &LEADER_ONLY, Userset, hidden);
     pg::process::reserve_setting_names();
 }
 

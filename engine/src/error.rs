@@ -46,6 +46,8 @@ pub enum Class {
     Exhausted,
     /// A wait is for work that waits for the caller.
     Deadlock,
+    /// The call cannot run in a parallel query.
+    InParallel,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

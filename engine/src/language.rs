@@ -28,11 +28,12 @@ impl Language {
         }
     }
 
-    /// The most steps of a strict transaction. They are fewer, since nobody has had the chance to cancel it.
-    pub fn max_strict_steps(self) -> u64 {
+    /// The most steps of all updates of a committed transaction that took `at_origin` for its author. A
+    /// concurrent write can make each of many cheap statements heavy, and the author can no longer cancel them.
+    pub fn max_total_steps(self, at_origin: u64) -> u64 {
         match self {
-            Self::V1 => 3_500_000_000,
-            Self::V2 => 350_000_000,
+            Self::V1 => u64::MAX,
+            Self::V2 => at_origin.saturating_mul(2).saturating_add(self.max_steps()),
         }
     }
 

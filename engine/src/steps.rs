@@ -67,6 +67,12 @@ impl Meter {
         Self { terms, left: Rc::new(Cell::new(limit as i64)) }
     }
 
+    /// A meter that stops after `left` steps, of a limit that others have used part of.
+    pub fn with_left(self, left: u64) -> Self {
+        self.left.set(left as i64);
+        self
+    }
+
     /// A meter for which [`pass`] is free.
     pub fn without_passed(mut self) -> Self {
         self.terms.counts_passed = false;
@@ -75,6 +81,14 @@ impl Meter {
 
     pub fn spent(&self) -> u64 {
         (self.terms.limit as i64 - self.left.get()) as u64
+    }
+
+    /// The same as [`Meter::run`], which also gives the steps of `work`.
+    pub fn measure<T>(&self, steps: &mut u64, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let before = self.spent();
+        let outcome = self.run(work);
+        *steps = self.spent() - before;
+        outcome
     }
 
     /// Counts the steps of `work`. Past the limit the result is that error, whatever `work` made of it.
@@ -182,8 +196,8 @@ fn check() -> Result<()> {
 fn too_many(limit: u64) -> Error {
     Error::new(Class::Limit, format!("the statement takes more than {limit} steps"))
         .with_detail(
-            "Every mirror evaluates an update or a strict transaction, so its work is bounded. \
-             The statements of a strict transaction count together.",
+            "Every mirror evaluates an update or a strict transaction, so its work is bounded. The statements \
+             of a strict transaction count together, and so do those of one that is evaluated again.",
         )
         .with_hint("Split it into smaller statements or transactions.")
 }

@@ -32,9 +32,20 @@ pub struct Entry {
     /// When it committed at its origin.
     pub time: Time,
     pub body: Body,
+    /// What an optimistic transaction's updates took at its origin.
+    pub steps: u64,
     /// Stored as the format version.
     #[serde(skip)]
     pub language: Language,
+}
+
+/// The fields of an entry in format version 1.
+type EntryV1 = (Stamp, Time, Body);
+
+impl From<EntryV1> for Entry {
+    fn from((stamp, time, body): EntryV1) -> Self {
+        Self { language: Language::V1, ..Self::new(stamp, time, body) }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -155,7 +166,7 @@ impl Call {
 
 impl Entry {
     pub fn new(stamp: Stamp, time: Time, body: Body) -> Self {
-        Self { stamp, time, body, language: Language::CURRENT }
+        Self { stamp, time, body, steps: 0, language: Language::CURRENT }
     }
 
     pub fn sequence(&self) -> u64 {
@@ -209,13 +220,12 @@ impl Entry {
 
     pub fn encode(&self) -> Vec<u8> {
         match self.language {
-            Language::V1 => codec::encode_v1(self),
+            Language::V1 => codec::encode_v1(&(&self.stamp, self.time, &self.body)),
             Language::V2 => codec::encode(self),
         }
     }
 
     pub fn decode(bytes: &[u8]) -> Result<Self> {
-        let language = if codec::is_v1(bytes) { Language::V1 } else { Language::V2 };
-        Ok(Self { language, ..codec::decode("a log entry", bytes)? })
+        codec::decode_or_convert::<EntryV1, _>("a log entry", bytes)
     }
 }

@@ -14,6 +14,7 @@ use xrep_replication::check::{self, Finding};
 
 pub fn check(call: &Call) -> Result<Value> {
     call.set_of_records(|_| {
+        session::observe_everything()?;
         let (name, snapshot) = (call.text(0, "doc")?, Snapshot::latest());
         let heaps = if name.is_empty() { tally_heaps(&snapshot)? } else { Vec::new() };
         let tables = Tables::open(snapshot)?;

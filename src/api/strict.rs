@@ -67,8 +67,8 @@ fn unresolved(id: &TransactionId, silent: &[String], troubles: Option<String>) -
 pub fn outcome(call: &Call) -> Result<Value> {
     let (id, tables) = (call.uuid(0, "id")?, Tables::latest()?);
     let word = match Standing::read(&*tables)?.strict_status(&*tables, &id)? {
-        None => return Ok(Value::NULL),
-        Some(StrictStatus::Pending) => return Value::text("pending"),
+        None => return session::observe_everything().map(|()| Value::NULL),
+        Some(StrictStatus::Pending) => return session::observe_everything().and_then(|()| Value::text("pending")),
         Some(StrictStatus::Committed) => "committed",
         Some(StrictStatus::Failed) => "failed",
     };

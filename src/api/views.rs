@@ -58,10 +58,7 @@ pub fn operations(call: &Call) -> Result<Value> {
         let (standing, progress) = (Standing::read(&*tables)?, history::progress(&*tables)?);
         let mut places = Vec::new();
         if !standing.is_joining() {
-            session::read(|workspace| {
-                workspace.observe_everything();
-                Ok(())
-            })?;
+            session::observe_everything()?;
             history::headers(&*tables, progress.purged, &mut |place, _| {
                 places.push(place);
                 ControlFlow::Continue(())

@@ -34,10 +34,12 @@ pub(super) struct Writer {
     pub slot: *mut TupleTableSlot,
 }
 
+/// With its table's id and the snapshot of its scan, which is `None` for one that fetches every row.
+type KeptReader = (Oid, Option<Rc<Snapshot>>, Reader);
+
 #[derive(Default)]
 struct Open {
-    /// Each with its table's id and the snapshot of its scan, which is `None` for one that fetches every row.
-    readers: [Option<(Oid, Option<Rc<Snapshot>>, Reader)>; Table::ALL.len()],
+    readers: [Option<KeptReader>; Table::ALL.len()],
     writers: [Option<(Oid, Writer)>; Table::ALL.len()],
 }
 

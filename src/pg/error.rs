@@ -25,6 +25,7 @@ fn sqlstate(class: Class) -> PgSqlErrorCode {
         Class::Unresolved => PgSqlErrorCode::ERRCODE_TRANSACTION_RESOLUTION_UNKNOWN,
         Class::Timeout => PgSqlErrorCode::ERRCODE_QUERY_CANCELED,
         Class::Deadlock => PgSqlErrorCode::ERRCODE_T_R_DEADLOCK_DETECTED,
+        Class::InParallel => PgSqlErrorCode::ERRCODE_INVALID_TRANSACTION_STATE,
         Class::Exhausted => PgSqlErrorCode::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED,
     }
 }

@@ -138,6 +138,13 @@ pub fn set(name: &str, value: &str) {
     };
 }
 
+/// As `SET LOCAL`.
+pub fn set_local(name: &CStr, value: &CStr) {
+    use pg_sys::{GucAction::GUC_ACTION_LOCAL, GucContext::PGC_USERSET, GucSource::PGC_S_SESSION};
+    let (name, value) = (name.as_ptr(), value.as_ptr());
+    unsafe { pg_sys::set_config_option(name, value, PGC_USERSET, PGC_S_SESSION, GUC_ACTION_LOCAL, true, 0, false) };
+}
+
 /// Runs `body` with another value of a setting that anyone may change.
 pub(super) fn with_setting(name: &CStr, value: &CStr, body: impl FnOnce()) {
     use pg_sys::{GucAction::GUC_ACTION_SAVE, GucContext::PGC_USERSET, GucSource::PGC_S_SESSION};

@@ -22,6 +22,8 @@ const POSTGRES_EPOCH: Time = 946_684_800_000_000;
 pub struct Hooks {
     /// A statement starts in a transaction that keeps one snapshot and may write.
     pub snapshot_kept: fn(),
+    /// A statement starts that may use parallel workers.
+    pub parallel_plan_starts: fn(),
     /// The last moment at which the transaction can write, or fail.
     pub before_commit: fn() -> Result<()>,
     pub before_prepare: fn() -> Result<()>,
@@ -74,12 +76,13 @@ extern "C-unwind" fn on_savepoint_event(event: SubXactEvent::Type, savepoint: Sa
 
 unsafe extern "C-unwind" fn on_executor_start(query: *mut pg_sys::QueryDesc, flags: i32) {
     enter(|| {
-        // SAFETY: reads the transaction's state.
-        let applies =
-            isolation() != Isolation::ReadCommitted && !unsafe { pg_sys::IsInParallelMode() } && !stays_read_only();
+        let applies = isolation() != Isolation::ReadCommitted && !is_in_parallel_mode() && !stays_read_only();
         if let Some(hooks) = HOOKS.get().filter(|_| applies) {
             (hooks.snapshot_kept)();
         }
+        // SAFETY: a query that starts has a plan.
+        let is_parallel = unsafe { (*(*query).plannedstmt).parallelModeNeeded } && !is_in_parallel_mode();
+        HOOKS.get().filter(|_| is_parallel).inspect(|hooks| (hooks.parallel_plan_starts)());
         Ok(())
     });
     // An error below passes through this frame, which owns nothing. Going around pgrx's guard keeps
@@ -144,6 +147,14 @@ pub fn stays_read_only() -> bool {
             pg_sys::AtEOXact_GUC(true, level);
             level == 2 || pg_sys::RecoveryInProgress()
         }
+}
+
+pub fn is_in_parallel_mode() -> bool {
+    unsafe { pg_sys::IsInParallelMode() }
+}
+
+pub fn is_parallel_worker() -> bool {
+    unsafe { pg_sys::ParallelWorkerNumber >= 0 }
 }
 
 pub fn is_in_block() -> bool {

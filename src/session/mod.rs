@@ -48,7 +48,14 @@ fn hold(installation: Installation, change: impl FnOnce(&mut Holdings)) {
 }
 
 pub fn install() {
-    transaction::install(Hooks { snapshot_kept: pin_history, before_commit, before_prepare, rolled_back_to, ended });
+    transaction::install(Hooks {
+        snapshot_kept: pin_history,
+        parallel_plan_starts,
+        before_commit,
+        before_prepare,
+        rolled_back_to,
+        ended,
+    });
 }
 
 /// The running statement's view of the tables.
@@ -86,6 +93,11 @@ fn last_final_place(tables: &Tables) -> Result<Place> {
 
 /// Reads the documents as this transaction sees them.
 pub fn read<T>(body: impl FnOnce(&Workspace) -> Result<T>) -> Result<T> {
+    if transaction::is_parallel_worker() && settings::LEADER_ONLY.get() {
+        return Err(in_parallel(
+            "cannot read documents in a parallel worker of a transaction that has changed some or is serializable",
+        ));
+    }
     let tables = statement_tables()?;
     let is_stable_view = settings::VIEW.get() == View::Stable;
     let upto = if is_stable_view { last_final_place(&tables)? } else { Place::END };
@@ -108,13 +120,9 @@ pub fn created_documents() -> Vec<(String, u64)> {
 }
 
 /// Reads rows as they are asked for, which may be in later statements of the transaction.
-pub fn stream<T, I: Iterator<Item = Result<T>>>(
+pub fn stream<T: 'static, I: Iterator<Item = Result<T>> + 'static>(
     start: impl FnOnce(&Workspace) -> Result<I>,
-) -> Result<Box<dyn Iterator<Item = Result<T>>>>
-where
-    I: 'static,
-    T: 'static,
-{
+) -> Result<Box<dyn Iterator<Item = Result<T>>>> {
     let mut rows = read(start)?;
     let Some(seen) = PENDING.with_borrow(|pending| pending.as_ref()?.last_call()) else { return Ok(Box::new(rows)) };
     Ok(Box::new(std::iter::from_fn(move || match seen.strong_count() {
@@ -124,8 +132,35 @@ where
     })))
 }
 
+/// Notes at SERIALIZABLE a read whose result any later write could alter.
+pub fn observe_everything() -> Result<()> {
+    if transaction::isolation() != Isolation::Serializable || protocol::is_joining(&*Tables::latest()?)? {
+        return Ok(());
+    }
+    read(|workspace| {
+        workspace.observe_everything();
+        Ok(())
+    })
+}
+
+/// A parallel worker has neither the transaction's changes nor its footprint.
+fn parallel_plan_starts() {
+    let tracks_reads = transaction::isolation() == Isolation::Serializable && !transaction::stays_read_only();
+    let has_calls = PENDING.with(|pending| pending.try_borrow().map_or(true, |own| own.iter().any(Pending::has_calls)));
+    if tracks_reads || has_calls {
+        process::set_local(settings::LEADER_ONLY_NAME, c"on");
+    }
+}
+
+fn in_parallel(message: &str) -> Error {
+    Error::new(Class::InParallel, message).with_hint("A function that calls xrep's must be PARALLEL UNSAFE.")
+}
+
 pub fn require_writable() -> Result<()> {
     match transaction::is_read_only() {
+        false if transaction::is_in_parallel_mode() => {
+            Err(in_parallel("cannot change documents or mirrors during a parallel operation"))
+        }
         false => Ok(()),
         true if wal::is_standby() => {
             Err(Error::new(Class::ReadOnly, "cannot change documents or mirrors on a standby"))

@@ -124,7 +124,8 @@ impl Reader {
 
     fn as_of(&self, place: Place) -> Result<Rc<Self>> {
         let own = self.snapshot.own.clone().filter(|_| Step::is_own(place)).map(|(rows, _)| (rows, place));
-        let snapshot = Snapshot { upto: self.snapshot.upto.min(place), own, tracker: None, ..self.snapshot.clone() };
+        let snapshot =
+            Snapshot { upto: self.snapshot.upto.min(place), own, tracker: None, kept: None, ..self.snapshot.clone() };
         Self::open(snapshot, self.id, &self.name)
     }
 }

@@ -42,5 +42,5 @@ pub use read::{StoredAxis, StoredNode, emit_document};
 pub use tally::Tally;
 pub use write::{Changes, Overwritten, Written};
 
-pub(crate) use read::{Snapshot, Sought, Tracker};
+pub(crate) use read::{KeptLists, Snapshot, Sought, Tracker};
 pub(crate) use write::{Inserted, Journal, Step};

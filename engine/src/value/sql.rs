@@ -29,7 +29,9 @@ impl Atomic {
             (_, Some(f64::INFINITY), Integer | Number) => "Infinity".into(),
             (_, Some(f64::NEG_INFINITY), Integer | Number) => "-Infinity".into(),
             // Past 2^53 the shortest digits that print a double are not its value.
-            (_, Some(whole), Integer) if whole.fract() == 0.0 => format!("{whole:.0}"),
+            (_, Some(whole), Integer | Number) if whole.fract() == 0.0 && whole.abs() <= u64::MAX as f64 => {
+                format!("{whole:.0}")
+            }
             (Self::Float(value), _, Integer | Number | Interval) => value.to_string(),
             (Self::Double(value), _, Integer | Number | Interval) => value.to_string(),
             (Self::Boolean(value), _, Integer | Number) => u8::from(*value).to_string(),

@@ -15,11 +15,12 @@ use crate::footprint::Footprint;
 use crate::steps::Meter;
 use crate::storage::Storage;
 use crate::store::{
-    Changes, DocumentId, DocumentInfo, Inserted, Journal, Posting, Snapshot, Step, StoredNode, Tracker,
+    Changes, DocumentId, DocumentInfo, Inserted, Journal, KeptLists, Posting, Snapshot, Step, StoredNode, Tracker,
 };
 use crate::update::{Edit, UpdateList};
 use crate::xml::Sink;
 use crate::{Language, Place, Result};
+use std::cell::Cell;
 use std::rc::Rc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,13 +34,21 @@ pub struct Options {
     /// The statements are an optimistic entry's, which mirrors evaluate on states that agree only within its
     /// footprint. Work beyond the footprint must not fail them; `store::read::repeats` keeps it linear.
     pub is_logged: bool,
+    /// The most steps of all updates together.
+    pub total_steps: u64,
     pub language: Language,
 }
 
 impl Options {
     /// For an entry of the log, all of whose statements every mirror evaluates.
-    pub const WRITING: Self =
-        Self { index_plans: true, track_reads: true, limit_steps: true, is_logged: false, language: Language::CURRENT };
+    pub const WRITING: Self = Self {
+        index_plans: true,
+        track_reads: true,
+        limit_steps: true,
+        is_logged: false,
+        total_steps: u64::MAX,
+        language: Language::CURRENT,
+    };
 }
 
 impl Default for Options {
@@ -49,6 +58,7 @@ impl Default for Options {
             track_reads: false,
             limit_steps: false,
             is_logged: false,
+            total_steps: u64::MAX,
             language: Language::CURRENT,
         }
     }
@@ -66,12 +76,24 @@ pub struct Workspace {
     tracker: Tracker,
     /// What all statements count against, if they do not each have a limit.
     shared_meter: Option<Meter>,
+    kept: Option<KeptLists>,
+    /// The steps of all updates so far, undone ones too.
+    steps: Cell<u64>,
 }
 
 impl Workspace {
     /// It sees the versions at places up to and including `upto`.
     pub fn new(storage: Rc<dyn Storage>, upto: Place, options: Options) -> Self {
-        Self { storage, upto, options, journal: Journal::default(), tracker: Tracker::default(), shared_meter: None }
+        Self {
+            storage,
+            upto,
+            options,
+            journal: Journal::default(),
+            tracker: Tracker::default(),
+            shared_meter: None,
+            kept: None,
+            steps: Cell::new(0),
+        }
     }
 
     /// Moves to a newer snapshot. The own changes stay right only if nothing in between touched the footprint.
@@ -89,7 +111,13 @@ impl Workspace {
 
     fn snapshot(&self, is_tracked: bool) -> Snapshot {
         let tracker = (is_tracked || self.options.track_reads).then(|| self.tracker.clone());
-        Snapshot { storage: self.storage.clone(), upto: self.upto, own: self.journal.snapshot(), tracker }
+        Snapshot {
+            storage: self.storage.clone(),
+            upto: self.upto,
+            own: self.journal.snapshot(),
+            tracker,
+            kept: self.kept.clone(),
+        }
     }
 
     pub fn mark(&self) -> Mark {
@@ -109,7 +137,7 @@ impl Workspace {
         outcome?;
         self.tracker.borrow_mut().merge_writes(&step.footprint);
         let (step, inserted) = step.finish();
-        self.journal.push(step)?;
+        self.journal.push(step, self.kept.as_ref())?;
         Ok(inserted)
     }
 
@@ -128,8 +156,10 @@ impl Workspace {
     }
 
     fn apply_edits(&mut self, edits: &[Edit]) -> Result<Vec<Inserted>> {
-        let meter = self.meter();
-        self.change(|step, _| meter.run(|| step.apply(edits)))
+        let (meter, mut spent) = (self.meter(), 0);
+        let inserted = self.change(|step, _| meter.measure(&mut spent, || step.apply(edits)));
+        self.steps.update(|steps| steps + spent);
+        inserted
     }
 
     /// It always counts as a read, as a caller asks in order to decide on a change.

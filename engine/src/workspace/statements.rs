@@ -1,6 +1,6 @@
 //! Running statements on a workspace.
 
-use super::Workspace;
+use super::{Options, Workspace};
 use crate::Result;
 use crate::model::{Documents, Node};
 use crate::query::{self, Inputs, Statement, Variables};
@@ -20,14 +20,26 @@ const STATEMENT_STEPS: usize = 1000;
 const DOCUMENT_STEPS: usize = 2000;
 
 impl Workspace {
-    /// Makes all statements from now on count against one meter. They must be evaluated at their final place.
+    /// Makes all statements from now on count against one meter. They must be evaluated at their final place,
+    /// each to its end, and none may be undone.
     pub fn share_meter(&mut self, meter: Meter) {
         self.shared_meter = Some(meter);
+        self.kept.get_or_insert_default();
+    }
+
+    /// What all updates so far have taken.
+    pub fn steps(&self) -> u64 {
+        self.steps.get()
     }
 
     pub(super) fn meter(&self) -> Meter {
         self.shared_meter.clone().unwrap_or_else(|| {
-            let meter = Meter::new(self.options.language.max_steps());
+            let Options { language, total_steps, .. } = self.options;
+            let left = total_steps.saturating_sub(self.steps());
+            let meter = match left < language.max_steps() {
+                true => Meter::new(total_steps).with_left(left),
+                false => Meter::new(language.max_steps()),
+            };
             if self.options.is_logged { meter.without_passed() } else { meter }
         })
     }
@@ -107,6 +119,9 @@ impl Workspace {
 
     /// What an updating statement would do. Nothing changes until it is applied.
     pub fn evaluate(&self, document: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<UpdateList> {
-        self.options.language.run(|| self.meter().run(|| statement.updates(&self.inputs(document, vars, now, true)?)))
+        let (evaluate, mut spent) = (|| statement.updates(&self.inputs(document, vars, now, true)?), 0);
+        let updates = self.options.language.run(|| self.meter().measure(&mut spent, evaluate));
+        self.steps.update(|steps| steps + spent);
+        updates
     }
 }

@@ -312,3 +312,39 @@ fn an_entry_of_the_log_counts_what_it_passes_again_and_again() {
         assert!(footprint.is_touched_by(&writer.footprint()), "{path}");
     }
 }
+
+#[test]
+fn the_statements_of_a_strict_transaction_merge_versions_once() {
+    let items: String = (0..4000).map(|number| format!("<p k='{}'/><q/>", number % 90)).collect();
+    let mut store = Store::holding(&format!("<r>{items}</r>"));
+    let mut writer = store.workspace(true);
+    run(&mut writer, &parse("delete nodes //p[@k != 0]")).unwrap();
+    store.commit(&writer.changes());
+    let [few, many] = [5, 55].map(|times| {
+        let mut workspace = store.workspace(true);
+        workspace.share_meter(Meter::new(50_000_000));
+        store.take_rows_read();
+        for statement in ["count(//p)", "insert node <p/> into /r"].iter().cycle().take(2 * times) {
+            run(&mut workspace, &parse(statement)).unwrap();
+        }
+        store.take_rows_read()
+    });
+    assert!(many < few + 50 * 400, "{few} rows for 5 turns, and {many} for 55");
+}
+
+#[test]
+fn pages_that_are_kept_between_statements_change_no_answer() {
+    for seed in seeds(60) {
+        let mut generator = Generator::new(seed);
+        let store = Store::holding(&generator.document());
+        let (mut kept, mut fresh) = (store.workspace(true), store.workspace(true));
+        kept.share_meter(Meter::new(5_000_000_000));
+        for turn in 0..40 {
+            let text = if generator.below(2) == 0 { generator.update() } else { generator.query() };
+            for text in [&text, "/"] {
+                let [one, other] = [&mut kept, &mut fresh].map(|workspace| run(workspace, &parse(text)));
+                assert_eq!(one, other, "XREP_SEED={seed}, statement {turn}: {text}");
+            }
+        }
+    }
+}

@@ -15,6 +15,9 @@ use xrep_engine::{Class, Error, Language, Place, Result};
 /// What the queries of one strict transaction may return in all. Every mirror stores it.
 const MAX_ANSWER_BYTES: usize = 64 << 20;
 
+/// For all its statements. They are fewer than an update's, since nobody has had the chance to cancel them.
+const MAX_STRICT_STEPS: u64 = 350_000_000;
+
 /// What an entry does, before its rows are written.
 pub(super) struct Evaluation {
     pub verdict: Verdict,
@@ -110,8 +113,9 @@ pub(super) fn run_call(workspace: &mut Workspace, call: &Call, clock: Time) -> R
     }
 }
 
-fn workspace(storage: &Rc<dyn Storage>, upto: Place, language: Language) -> Workspace {
-    Workspace::new(storage.clone(), upto, Options { language, is_logged: true, ..Options::WRITING })
+/// For a transaction whose updates took `steps` at its origin.
+pub(super) fn options(language: Language, steps: u64) -> Options {
+    Options { language, is_logged: true, total_steps: language.max_total_steps(steps), ..Options::WRITING }
 }
 
 /// Evaluates a transaction that sees the entries up to `upto`.
@@ -119,13 +123,14 @@ pub(super) fn optimistic(
     storage: &Rc<dyn Storage>,
     transaction: &Optimistic,
     upto: Place,
-    language: Language,
+    options: Options,
 ) -> Result<Evaluation> {
+    let workspace = |upto| Workspace::new(storage.clone(), upto, options);
     let Some(snapshot) = transaction.snapshot else {
-        return in_place(workspace(storage, upto, language), transaction, false);
+        return in_place(workspace(upto), transaction, false);
     };
-    let mut at_snapshot = workspace(storage, snapshot.min(upto), language);
-    let mut at_place = workspace(storage, upto, language);
+    let mut at_snapshot = workspace(snapshot.min(upto));
+    let mut at_place = workspace(upto);
     let counts = result_of(replay(transaction, &mut at_snapshot, &mut at_place))?.ok().flatten();
 
     let attempt = at_snapshot.footprint();
@@ -134,7 +139,7 @@ pub(super) fn optimistic(
             Evaluation::of(&at_place).judged(counts, &transaction.told, false)
         }
         _ => {
-            let mut evaluation = in_place(workspace(storage, upto, language), transaction, true)?;
+            let mut evaluation = in_place(workspace(upto), transaction, true)?;
             evaluation.footprint.merge_reads(&at_place.footprint());
             evaluation
         }
@@ -184,15 +189,20 @@ fn passes_snax(storage: &dyn Storage, attempt: &Footprint, snapshot: Place, upto
     Ok(true)
 }
 
-/// Runs a strict transaction, whose caller has been told nothing yet.
+/// Runs a strict transaction, whose caller has been told nothing yet. One that `has_ended_elsewhere`, under
+/// the limits of release 0.1.0, must not fail by today's.
 pub(super) fn strict(
     storage: &Rc<dyn Storage>,
     transaction: &Strict,
     upto: Place,
     clock: Time,
     language: Language,
+    has_ended_elsewhere: bool,
 ) -> Result<(Evaluation, Result<Vec<Answer>>)> {
-    let mut workspace = workspace(storage, upto, language);
+    let mut workspace = Workspace::new(storage.clone(), upto, Options { language, ..Options::WRITING });
+    if !has_ended_elsewhere {
+        workspace.share_meter(Meter::new(MAX_STRICT_STEPS));
+    }
     let answers = result_of(answer(&mut workspace, transaction, clock))?;
     let evaluation = match answers {
         Ok(_) => Evaluation::of(&workspace),
@@ -202,15 +212,9 @@ pub(super) fn strict(
 }
 
 fn answer(workspace: &mut Workspace, transaction: &Strict, clock: Time) -> Result<Vec<Answer>> {
-    let language = workspace.options().language;
-    workspace.share_meter(Meter::new(language.max_strict_steps()));
     let (vars, mut room) = (workspace.variables(&transaction.vars)?, MAX_ANSWER_BYTES);
     let mut answers = Vec::new();
     for text in &transaction.statements {
-        // Release 0.1.0 had a limit for each statement.
-        if language == Language::V1 {
-            workspace.share_meter(Meter::new(language.max_strict_steps()));
-        }
         let statement = workspace.parse(text)?;
         answers.push(if statement.is_updating() {
             let updates = workspace.evaluate(&transaction.document, &statement, &vars, clock)?;

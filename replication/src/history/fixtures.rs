@@ -16,6 +16,13 @@ fn entry(body: Body) -> Entry {
     Entry::new(Stamp { origin: 1, round: 2, vector: StateVector::from_counts(&[3, 1]) }, 1_000_000, body)
 }
 
+/// One of version 1 keeps its language, and its bytes when it is passed on.
+fn assert_entry(name: &str, entry: Entry) {
+    PAGE.assert_current(name, &Entry { steps: if entry.is_noop() { 0 } else { 4000 }, ..entry.clone() });
+    let old = Entry { language: Language::V1, ..entry };
+    assert_eq!((Entry::decode(&PAGE.v1(name)), old.encode()), (Ok(old), PAGE.v1(name)));
+}
+
 #[test]
 fn entries_keep_their_bytes() {
     let calls = vec![
@@ -24,13 +31,13 @@ fn entries_keep_their_bytes() {
         Call::Drop { document: "e".into(), missing_ok: true },
     ];
     let told = Summary { counts: vec![1, 2, 0], meaning: 9 };
-    PAGE.assert_row(
+    assert_entry(
         "optimistic",
         entry(Body::Optimistic(Optimistic { snapshot: Some(Place::START), clock: 5, calls, told })),
     );
     let strict =
         Strict { id: [7; 16], document: "d".into(), statements: vec!["$n".into()], vars: r#"{"n": 1}"#.into() };
-    PAGE.assert_row("noop", entry(Body::Noop { transaction: Some(strict), change: Some(Change::Leave) }));
+    assert_entry("noop", entry(Body::Noop { transaction: Some(strict), change: Some(Change::Leave) }));
 }
 
 #[test]
@@ -65,14 +72,6 @@ fn records_keep_their_bytes() {
         "conflict",
         Conflict { at: 5, document, origin, sequence: 3, kind: ConflictKind::Overwritten, statements, vars, detail },
     );
-}
-
-#[test]
-fn an_entry_of_version_1_keeps_its_language_and_its_bytes() {
-    for bytes in ["optimistic", "noop"].map(|name| PAGE.v1(name)) {
-        let entry = Entry::decode(&bytes).unwrap();
-        assert_eq!((entry.language, entry.encode()), (Language::V1, bytes));
-    }
 }
 
 #[test]

@@ -25,6 +25,8 @@ pub struct Merge {
     pub again: Vec<Place>,
     /// Every member's NOOPs are here up to this round.
     pub complete_round: u64,
+    /// The entries up to this place became stable somewhere under release 0.1.0.
+    pub upgrade_point: Place,
     /// `false` is the paper's Algorithm 4 as printed, under which mirrors diverge.
     pub reevaluate: bool,
 }
@@ -68,7 +70,7 @@ impl Merged {
 }
 
 pub fn merge(storage: &Rc<dyn Storage>, merge: Merge) -> Result<Merged> {
-    let Merge { mut arrivals, again, complete_round, reevaluate } = merge;
+    let Merge { mut arrivals, again, complete_round, upgrade_point, reevaluate } = merge;
     let again: BTreeSet<Place> = again.into_iter().collect();
     arrivals.sort_by_cached_key(Entry::place);
 
@@ -96,6 +98,7 @@ pub fn merge(storage: &Rc<dyn Storage>, merge: Merge) -> Result<Merged> {
         last,
         entry_counts: None,
         complete_round: progress.complete_round,
+        upgrade_point,
         merged: Merged::default(),
     };
     let mut arrivals = arrivals.into_iter().peekable();
@@ -126,6 +129,7 @@ struct Pass {
     /// How many entries have been purged here, and how many were ever stored.
     entry_counts: Option<(u64, u64)>,
     complete_round: u64,
+    upgrade_point: Place,
     merged: Merged,
 }
 
@@ -172,8 +176,14 @@ impl Pass {
                 match outcome::outcome(self.storage.as_ref(), &strict.id)? {
                     Some(first) if first.place != place => Evaluation::nothing(Verdict::AsTold),
                     recorded => {
-                        let (evaluation, result) =
-                            evaluate::strict(&self.storage, strict, place.just_before(), entry.time, entry.language)?;
+                        let (evaluation, result) = evaluate::strict(
+                            &self.storage,
+                            strict,
+                            place.just_before(),
+                            entry.time,
+                            entry.language,
+                            place <= self.upgrade_point,
+                        )?;
                         let outcome = Outcome { place, result };
                         match recorded {
                             None => outcome::record(self.storage.as_ref(), &strict.id, &outcome)?,
@@ -189,7 +199,12 @@ impl Pass {
             }
             Body::Optimistic(transaction) => {
                 self.rewind_if_worthwhile(place)?;
-                evaluate::optimistic(&self.storage, transaction, place.just_before(), entry.language)?
+                evaluate::optimistic(
+                    &self.storage,
+                    transaction,
+                    place.just_before(),
+                    evaluate::options(entry.language, entry.steps),
+                )?
             }
         };
         self.merged.footprint.merge_reads(&evaluation.footprint);

@@ -61,7 +61,11 @@ impl Site {
     }
 
     fn merge(&self, arrivals: Vec<Entry>, complete_round: u64) -> Merged {
-        merge(&self.storage(), Merge { arrivals, again: Vec::new(), complete_round, reevaluate: true }).unwrap()
+        merge(
+            &self.storage(),
+            Merge { arrivals, again: Vec::new(), complete_round, upgrade_point: Place::START, reevaluate: true },
+        )
+        .unwrap()
     }
 
     fn get(&self) -> String {
@@ -203,6 +207,7 @@ fn a_strict_id_runs_once_and_only_in_a_complete_round() {
     let statements = vec!["insert node <a/> into /r".to_owned(), "count(//a)".to_owned()];
     let strict = Strict { id: [1; 16], document: "d".into(), statements, vars: Call::NO_VARS.into() };
     let noops = sites.each_ref().map(|site| Entry {
+        steps: 0,
         language: Default::default(),
         stamp: Stamp { round: 1, ..site.stamp() },
         time: 0,

@@ -181,7 +181,12 @@ impl Transaction {
         self.prepare()?;
         self.check_unseen(latest.as_ref(), since)?;
         // The way that every other mirror will take.
-        let evaluation = evaluate::optimistic(&latest, &self.body, Place::END, Language::CURRENT)?;
+        let evaluation = evaluate::optimistic(
+            &latest,
+            &self.body,
+            Place::END,
+            evaluate::options(Language::CURRENT, self.workspace.steps()),
+        )?;
         match evaluation.verdict {
             Verdict::AsTold => {}
             Verdict::Failed { error, .. } => return Err(now_fails(error)),
@@ -219,7 +224,7 @@ impl Transaction {
     pub fn commit(mut self, storage: &dyn Storage, stamp: Stamp, time: Time) -> Result<Entry> {
         self.prepare()?;
         let evaluation = self.prepared.expect("the transaction has just been prepared");
-        let entry = Entry::new(stamp, time, Body::Optimistic(self.body));
+        let entry = Entry { steps: self.workspace.steps(), ..Entry::new(stamp, time, Body::Optimistic(self.body)) };
         let place = entry.place();
         log::append(storage, &entry)?;
         let written = evaluation.write_rows(storage, place)?;

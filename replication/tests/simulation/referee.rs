@@ -144,8 +144,17 @@ impl Referee {
                 }
                 let (arrivals, complete_round) = (vec![Entry::clone(&entry)], complete_round.min(place.round));
                 let storage: Rc<dyn Storage> = serial.clone();
-                history::merge(&storage, Merge { arrivals, again: Vec::new(), complete_round, reevaluate: false })
-                    .unwrap();
+                history::merge(
+                    &storage,
+                    Merge {
+                        arrivals,
+                        again: Vec::new(),
+                        complete_round,
+                        upgrade_point: Place::START,
+                        reevaluate: false,
+                    },
+                )
+                .unwrap();
                 drop(storage);
                 *rows = Rc::unwrap_or_clone(serial);
                 strict.and_then(|strict| history::outcome(rows, &strict.id).unwrap().unwrap().result.ok())

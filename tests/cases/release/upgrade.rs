@@ -280,3 +280,19 @@ fn a_member_that_is_never_upgraded_is_removed_by_force() {
     group.assert_converged();
     group.iter().for_each(|server| writes.assert_each_once(server));
 }
+
+#[test]
+fn a_strict_transaction_that_stopped_the_old_group_fails_after_the_upgrade() {
+    let Some(released) = Installation::released("the upgrade of a stalled group") else { return };
+    let mut group = old_group(2, &released);
+    group[0].run("SELECT xrep_create('big', '<r>' || repeat('<p><t>x</t></p>', 100000) || '</r>')");
+    group.settle();
+    let runaway =
+        strict_call("big", &["count(//p[preceding::heading])"], &format!(", timeout => '1 ms', id => {PENDING}"));
+    assert_eq!(group[0].error(&runaway).code, "08007");
+    group[1].wait_value(&format!("SELECT xrep_outcome({PENDING})"), "pending");
+    group.servers.iter_mut().for_each(|server| server.restart_in(Installation::current()));
+    group[0].create("d", COUNTER);
+    assert_eq!(group.agreed("d"), COUNTER);
+    assert_eq!(group.agreed_rows(&format!("SELECT xrep_outcome({PENDING})")), ["failed"]);
+}

@@ -40,3 +40,15 @@ fn an_update_that_a_concurrent_insert_turns_into_a_runaway_fails_everywhere() {
     assert_eq!(group.agreed_rows("SELECT xrep_query('d', 'string(/r/n)')"), ["0"]);
     assert_eq!(group.agreed_rows("SELECT origin, kind, detail LIKE '%steps%' FROM xrep.conflicts"), ["m2|failed|t"]);
 }
+
+#[test]
+fn many_statements_that_a_concurrent_write_makes_heavy_count_together() {
+    let group = group_with(2, "<r><n>0</n><size>1</size></r>");
+    let statement = "replace value of node /r/n with /r/n + count((1 to xs:integer(/r/size))[. mod 7 = 1])";
+    group.concurrently(|| {
+        group[0].update("d", "replace value of node /r/size with 1000000");
+        group[1].run(&format!("SELECT xrep_update('d', '{statement}') FROM generate_series(1, 5000)"));
+    });
+    assert_eq!(group.agreed_rows("SELECT xrep_query('d', 'string(/r/n)')"), ["0"]);
+    assert_eq!(group.agreed_rows("SELECT origin, kind, detail LIKE '%steps%' FROM xrep.conflicts"), ["m2|failed|t"]);
+}

@@ -130,3 +130,19 @@ fn writes_before_a_read_only_stretch_commit_and_those_in_it_are_refused() {
     }
     assert_eq!(server.get("d"), "<r><n>3</n></r>");
 }
+
+#[test]
+fn a_parallel_worker_neither_writes_nor_misses_the_transactions_changes() {
+    let server = server_with(COUNTER);
+    server.run(&format!(
+        "CREATE FUNCTION bump() RETURNS bigint LANGUAGE plpgsql PARALLEL SAFE AS $$
+            BEGIN RETURN xrep_update('d', $s${INCREMENT}$s$); END $$;
+        CREATE FUNCTION peek() RETURNS text LANGUAGE plpgsql PARALLEL SAFE AS $$ BEGIN RETURN xrep_get('d'); END $$;
+        SELECT set_config(name, 'on', false) FROM pg_settings WHERE name IN ('force_parallel_mode', 'debug_parallel_query')"
+    ));
+    server.error("SELECT bump()").is("25000", "parallel");
+    assert_eq!(server.value("SELECT peek()"), COUNTER);
+    server.error(&format!("SELECT xrep_update('d', '{INCREMENT}'); SELECT peek()")).is("25000", "PARALLEL UNSAFE");
+    server.error("SET TRANSACTION ISOLATION LEVEL SERIALIZABLE; SELECT peek()").is("25000", "PARALLEL UNSAFE");
+    assert_eq!(server.value("SELECT peek()"), COUNTER);
+}

@@ -33,6 +33,8 @@ fn a_change_to_anything_that_was_read_fails_the_commit() {
         ("SELECT name FROM xrep.documents ORDER BY bytes", insert),
         ("SELECT d FROM xrep.documents d", insert),
         ("SELECT count(*) FROM xrep.operations", insert),
+        ("SELECT xrep_outcome(gen_random_uuid())", insert),
+        ("SELECT xrep_check('d')", "SELECT xrep_drop('d')"),
         ("SELECT xrep_drop('new', missing_ok => true)", CREATE),
         ("SELECT xrep_query('d', 'doc-available(\"new\")')", CREATE),
         (&caught("xrep_get('new')"), CREATE),

@@ -54,6 +54,14 @@ impl List {
         self.cache.borrow_mut().quiet = (from, to);
     }
 
+    /// Drops what is known of the labels from `first` to `last`.
+    pub(super) fn forget(&self, first: &Label, last: &Label) {
+        let cache = &mut *self.cache.borrow_mut();
+        (cache.last, cache.quiet) = Default::default();
+        // Pages may overlap, and a list keeps few.
+        cache.pages.retain(|from, page| from > last || page.to.as_ref().is_some_and(|to| to <= first));
+    }
+
     fn keep(&self, page: Page) -> Rc<Page> {
         let (page, cache) = (Rc::new(page), &mut *self.cache.borrow_mut());
         cache.loads += 1;
@@ -129,7 +137,7 @@ impl Cursor {
                 return Ok(Some(Self { page, index: index - 1 }));
             }
             bound = if page.slots.is_empty() {
-                reader.gaps.widen(&list.key, page.from.clone(), bound).0
+                reader.lists.gaps.widen(&list.key, page.from.clone(), bound).0
             } else {
                 page.from.clone()
             };
@@ -168,7 +176,7 @@ impl Cursor {
         while let Some(mut next) = self.page.to.clone().filter(|next| self.index >= self.page.slots.end && next <= last)
         {
             if self.page.slots.is_empty() {
-                next = reader.gaps.widen(&list.key, self.page.from.clone(), next).1;
+                next = reader.lists.gaps.widen(&list.key, self.page.from.clone(), next).1;
                 if next > *last {
                     break;
                 }

@@ -12,7 +12,7 @@ use std::rc::Rc;
 
 /// Sends a document as it was loaded. It need not have a name yet.
 pub fn emit_document(storage: Rc<dyn Storage>, document: DocumentId, sink: &mut dyn Sink) -> Result<()> {
-    let snapshot = Snapshot { storage, upto: Place::START, own: None, tracker: None };
+    let snapshot = Snapshot { storage, upto: Place::START, own: None, tracker: None, kept: None };
     Reader::open(snapshot, document, "")?.node(&Label::FIRST)?.send(sink)
 }
 

@@ -26,4 +26,14 @@ impl Gaps {
         gaps.insert(from.clone(), to.clone());
         (from, to)
     }
+
+    /// Notes that a list now has an entry at `label`.
+    pub fn fill(&self, list: &[u8], label: &Label) {
+        let mut lists = self.0.borrow_mut();
+        let Some(gaps) = lists.get_mut(list) else { return };
+        let around = gaps.range(..=label).next_back().filter(|(_, end)| *end > label);
+        let Some((start, end)) = around.map(|(start, end)| (start.clone(), end.clone())) else { return };
+        gaps.remove(&start);
+        gaps.extend([(start, label.clone()), (label.successor(), end)].into_iter().filter(|(from, to)| from < to));
+    }
 }

@@ -8,6 +8,7 @@ mod axis;
 mod cursor;
 mod emit;
 mod gaps;
+mod kept;
 mod node;
 mod page;
 mod reader;
@@ -18,6 +19,7 @@ mod work;
 
 pub use axis::StoredAxis;
 pub use emit::emit_document;
+pub use kept::KeptLists;
 pub use node::StoredNode;
 pub use reader::{Snapshot, Tracker};
 pub use values::Sought;

@@ -1,6 +1,6 @@
 //! One document under one snapshot, with what has been read of it so far.
 
-use super::gaps::Gaps;
+use super::kept::{KeptLists, Lists};
 use super::repeats::Walks;
 use super::work::Stretches;
 use super::{Cursor, List, StoredNode};
@@ -11,7 +11,7 @@ use crate::storage::{MemoryStorage, Storage, Table};
 use crate::store::Step;
 use crate::store::block::Block;
 use crate::store::deleted::DeletedRanges;
-use crate::store::key::{DocumentId, NODE_LIST, name_list, tag};
+use crate::store::key::{DocumentId, name_list, tag};
 use crate::store::version::{Next, Version, Versions, malformed};
 use crate::{Error, Place, Result, steps};
 use foldhash::HashMap;
@@ -38,6 +38,7 @@ pub struct Snapshot {
     /// The transaction's own versions, and the last of its steps that counts.
     pub own: Option<(Rc<MemoryStorage>, Place)>,
     pub tracker: Option<Tracker>,
+    pub kept: Option<KeptLists>,
 }
 
 impl Snapshot {
@@ -75,11 +76,10 @@ pub struct Reader {
     /// How many lookups by value have been made in small subtrees.
     pub small_lookups: Cell<u32>,
     pub(super) stretches: Stretches,
-    pub(super) gaps: Gaps,
+    pub(super) lists: Rc<Lists>,
     pub(super) walks: Walks,
     /// For each name that was asked about, whether all its values are numbers.
     pub(super) numeric_names: RefCell<HashMap<Vec<u8>, bool>>,
-    name_lists: RefCell<HashMap<Vec<u8>, Rc<List>>>,
     recent_names: RefCell<VecDeque<RecentName>>,
     recent_blocks: RefCell<VecDeque<RecentBlock>>,
 }
@@ -98,18 +98,18 @@ impl Reader {
                 Ok(Next::Entry)
             })?;
         }
+        let lists = snapshot.kept.as_ref().map_or_else(Lists::new, |kept| kept.of(id));
         Ok(Rc::new(Self {
             snapshot,
             id,
             name: name.into(),
             deleted: DeletedRanges::new(ranges),
-            nodes: List::new(NODE_LIST.to_vec()),
+            nodes: lists.nodes.clone(),
             small_lookups: Cell::new(0),
             stretches: Stretches::default(),
-            gaps: Gaps::default(),
+            lists,
             walks: Walks::default(),
             numeric_names: RefCell::default(),
-            name_lists: RefCell::default(),
             recent_names: RefCell::default(),
             recent_blocks: RefCell::default(),
         }))
@@ -135,7 +135,7 @@ impl Reader {
         if let Some(name) = recent.iter().find(is_asked) {
             return name.list.clone();
         }
-        let mut lists = self.name_lists.borrow_mut();
+        let mut lists = self.lists.by_name.borrow_mut();
         let list = lists.entry(name_list(kind, local, uri)).or_insert_with_key(|key| List::new(key.clone())).clone();
         recent.truncate(RECENT_NAMES - 1);
         recent.push_front(RecentName { kind, local: local.clone(), uri: uri.clone(), list: list.clone() });

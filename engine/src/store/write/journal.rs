@@ -6,6 +6,7 @@ use crate::label::Label;
 use crate::storage::{MemoryStorage, Storage, Table};
 use crate::store::deleted::DeletedRanges;
 use crate::store::key::{DocumentId, split_entry, tag, versioned};
+use crate::store::read::KeptLists;
 use crate::store::version::{Next, Version, Versions, hash_row, malformed, stored};
 use crate::{Place, Result, interrupt};
 use serde::{Deserialize, Serialize};
@@ -53,7 +54,7 @@ impl Journal {
         Step::new(self)
     }
 
-    pub fn push(&mut self, step: Finished) -> Result<()> {
+    pub fn push(&mut self, step: Finished, kept: Option<&KeptLists>) -> Result<()> {
         self.taken += 1;
         let place = Place { round: OWN_ROUND, sum: self.taken, ..Place::START };
         for stem in step.stems {
@@ -61,6 +62,7 @@ impl Journal {
         }
         let mut keys = Vec::with_capacity(step.rows.len());
         for (key, value) in step.rows {
+            kept.map_or(Ok(()), |kept| kept.note_write(&key, &value))?;
             let key = versioned(&key, place);
             self.rows.insert(Table::Versions, &key, &value)?;
             keys.push(key);

@@ -50,7 +50,8 @@ impl Replica {
             return Ok(Merged::default());
         }
         self.progress.complete_round = complete_round;
-        history::merge(storage, Merge { arrivals, again, complete_round, reevaluate: board.config.reevaluate })
+        let (upgrade_point, reevaluate) = (self.state.upgrade_point, board.config.reevaluate);
+        history::merge(storage, Merge { arrivals, again, complete_round, upgrade_point, reevaluate })
     }
 
     pub(super) fn apply(
@@ -177,7 +178,7 @@ impl Replica {
     /// Completes rounds, and lets them go on without the fenced mirrors once every survivor has
     /// stopped listening to those and all that the survivors had by then is here.
     fn complete_rounds(&mut self) {
-        self.state.roster.complete_rounds();
+        self.complete_ready_rounds();
         if self.state.roster.with(|member| member.presence == Presence::Fenced).next().is_none() {
             return;
         }
@@ -187,8 +188,15 @@ impl Replica {
             // A fence from this very step still has entries of its mirror in the inbox.
             self.inbox.queues.retain(|origin, _| !shunned.contains(origin));
             self.state.roster.dismiss_fenced();
-            self.state.roster.complete_rounds();
+            self.complete_ready_rounds();
             self.has_more_to_do = true;
+        }
+    }
+
+    /// How a strict transaction is run depends on the upgrade point, so none is before that is known.
+    fn complete_ready_rounds(&mut self) {
+        if !self.state.is_upgrading {
+            self.state.roster.complete_rounds();
         }
     }
 

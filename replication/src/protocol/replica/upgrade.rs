@@ -1,7 +1,7 @@
 //! Agreeing on the point from which a group evaluates its log anew, after an upgrade from release 0.1.0.
 //!
 //! An unstable entry may have been evaluated by the old release here and by the new one elsewhere. So
-//! an upgraded mirror settles nothing, and reports how far it had come. The highest such place is the
+//! an upgraded mirror settles nothing, completes no round, and reports how far it had come. The highest such place is the
 //! *upgrade point*: every member evaluated the entries up to it before its upgrade, as they were stable.
 //! Once all members have reported, each evaluates the later entries again, and settling goes on.
 //!
