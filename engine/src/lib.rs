@@ -4,6 +4,8 @@
 
 #![forbid(unsafe_code)]
 
+mod document;
+
 pub mod error;
 
 pub mod footprint;
@@ -11,6 +13,8 @@ pub mod footprint;
 pub mod functions;
 
 pub mod interrupt;
+
+pub mod item;
 
 pub mod label;
 

@@ -3,7 +3,8 @@
 //! It has no labels, lists, versions or plans. A query walks the trees, and an update builds new ones.
 //! Tests hold the store's answers against it, and the simulator replays a log on it.
 
-use crate::model::{Budget, Node, TreeBuilder};
+use crate::item::Node;
+use crate::model::{Budget, TreeBuilder};
 use crate::query::{Inputs, Statement, Variables, row_text};
 use crate::steps::Meter;
 use crate::xml::{self, Sink, Writer};
@@ -90,5 +91,5 @@ impl Oracle {
 fn build(produce: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<Node> {
     let mut builder = TreeBuilder::document();
     produce(&mut builder)?;
-    Ok(builder.finish())
+    Ok(Node::Tree(builder.finish()))
 }

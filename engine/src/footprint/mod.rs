@@ -16,8 +16,8 @@ mod topic;
 pub use outline::Outline;
 pub use topic::Topic;
 
+use crate::document::DocumentId;
 use crate::label::Label;
-use crate::store::DocumentId;
 use regions::Regions;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;

@@ -2,8 +2,8 @@
 
 use super::Topic;
 use super::outline::Stretch;
+use crate::document::DocumentId;
 use crate::label::Label;
-use crate::store::DocumentId;
 use serde::{Deserialize, Serialize};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;

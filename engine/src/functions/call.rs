@@ -2,7 +2,8 @@
 
 use super::uris;
 use crate::error::excerpt;
-use crate::model::{Budget, Charge, Context, Item, Items, Node, QName, UNCOUNTED_BYTES};
+use crate::item::{Context, Item, Items, Node, UNCOUNTED_BYTES};
+use crate::model::{Budget, Charge, QName};
 use crate::value::{Atomic, AtomicType};
 use crate::{Error, Result, steps};
 use std::rc::Rc;

@@ -1,7 +1,8 @@
 //! `fn:deep-equal`. It walks both sides in step with a stack of its own, so depth costs no recursion.
 
 use super::call::Call;
-use crate::model::{Axis, Item, Items, Node, NodeKind, NodeTest, QName};
+use crate::item::{Item, Items, Node};
+use crate::model::{Axis, NodeKind, NodeTest, QName};
 use crate::{Result, steps};
 use std::collections::HashMap;
 use std::rc::Rc;

@@ -4,7 +4,8 @@
 //! `Q{uri}local` for the rest.
 
 use super::call::Call;
-use crate::model::{Items, QName};
+use crate::item::Items;
+use crate::model::QName;
 use crate::{Class, Error, Result};
 
 pub const ERROR_NAMESPACE: &str = "http://www.w3.org/2005/xqt-errors";

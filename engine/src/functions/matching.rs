@@ -3,7 +3,7 @@
 use super::call::{Call, Text};
 use super::pattern::{Pattern, Search};
 use crate::error::excerpt;
-use crate::model::Items;
+use crate::item::Items;
 use crate::value::{Atomic, collapse_space};
 use crate::{Error, Result, steps};
 use std::rc::Rc;

@@ -9,9 +9,9 @@ macro_rules! library {
     ($($name:literal $arity:pat => $body:expr,)*) => {
         pub(super) const NAMES: &[&str] = &[$($name,)*];
 
-pub(super) fn lookup(local: &str, arity: usize) -> Option<&'static $crate::model::Builtin> {
+pub(super) fn lookup(local: &str, arity: usize) -> Option<&'static $crate::item::Builtin> {
             match (local, arity) {
-                $(($name, $arity) => Some(&$crate::model::Builtin {
+                $(($name, $arity) => Some(&$crate::item::Builtin {
                     name: $name,
                     call: |context, arguments| $crate::functions::call::Call::run($name, context, arguments, $body),
                 }),)*
@@ -39,7 +39,7 @@ mod strings;
 mod tests;
 mod uris;
 
-use crate::model::Builtin;
+use crate::item::Builtin;
 
 pub use call::is_codepoint_collation;
 pub use errors::{ERROR_NAMESPACE, error_name};

@@ -2,7 +2,8 @@
 
 use super::call::Call;
 use crate::error::excerpt;
-use crate::model::{Binding, Items, NodeKind, QName};
+use crate::item::Items;
+use crate::model::{Binding, NodeKind, QName};
 use crate::value::{Atomic, AtomicType};
 use crate::xml::XML_NAMESPACE;
 use crate::xml::chars::{is_space, split_qname};

@@ -1,7 +1,8 @@
 //! Functions on nodes and documents.
 
 use super::call::{Call, Text};
-use crate::model::{Axis, Buffer, Item, Items, Node, NodeKind, NodeTest, QName, TreeBuilder, counting_events};
+use crate::item::{Buffer, Item, Items, Node};
+use crate::model::{Axis, NodeKind, NodeTest, QName, TreeBuilder, counting_events};
 use crate::value::{Atomic, AtomicType};
 use crate::xml::chars::{is_ncname, is_space};
 use crate::xml::{Writer, XML_NAMESPACE};
@@ -65,7 +66,7 @@ fn parse_xml(call: &mut Call) -> Result<Option<Node>> {
     steps::take(200 + 2 * text.len())?;
     match counting_events(&mut builder, |sink| crate::xml::parse(&text, None, sink)) {
         Err(error) if error.class == Class::Xml => Err(Error::xquery("FODC0006", &error.message)),
-        parsed => parsed.map(|()| Some(builder.finish())),
+        parsed => parsed.map(|()| Some(Node::Tree(builder.finish()))),
     }
 }
 

@@ -1,7 +1,7 @@
 //! Functions on sequences. All but `reverse` and `sort` stream.
 
 use super::call::Call;
-use crate::model::{Buffer, Item, Items};
+use crate::item::{Buffer, Item, Items};
 use crate::value::{Atomic, AtomicType, Distinct, Rounding};
 use crate::{Error, Result, steps};
 use std::cmp::Ordering;

@@ -3,7 +3,7 @@
 use super::call::{CODEPOINT_COLLATION, Call, Text};
 use super::sequences::window;
 use crate::error::excerpt;
-use crate::model::Items;
+use crate::item::Items;
 use crate::value::{Atomic, AtomicType, collapse_space};
 use crate::xml::chars::{is_char, is_space};
 use crate::{Error, Result, steps};

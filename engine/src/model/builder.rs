@@ -1,7 +1,7 @@
 //! Builds a tree in memory from events.
 
 use super::tree::{Record, Tree};
-use super::{Binding, Budget, Node, NodeKind, QName, TreeNode};
+use super::{Binding, Budget, NodeKind, QName, TreeNode};
 use crate::xml::{Attribute, Doctype, Name, Namespace, Sink};
 use crate::{Class, Error, Result};
 use std::cell::Cell;
@@ -72,7 +72,7 @@ impl TreeBuilder {
     }
 
     /// The root. A fragment that got no event is an empty text node.
-    pub fn finish(mut self) -> Node {
+    pub fn finish(mut self) -> TreeNode {
         if self.tree.records.is_empty() {
             self.tree.records.push(Record { kind: NodeKind::Text, name: None, parent: 0, end: 1, content: 0..0 });
         }
@@ -80,7 +80,7 @@ impl TreeBuilder {
             self.close();
         }
         self.tree.serial = TREES_MADE.replace(TREES_MADE.get() + 1);
-        Node::Tree(TreeNode { tree: Rc::new(self.tree), index: 0 })
+        TreeNode { tree: Rc::new(self.tree), index: 0 }
     }
 
     fn close(&mut self) {

@@ -62,3 +62,12 @@ impl Sink for Counted<'_> {
         self.0.processing_instruction(target, data)
     }
 }
+
+/// [`counting_events`] for the subtree of one node.
+#[inline]
+pub fn counting_subtree(sink: &mut dyn Sink, produce: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<()> {
+    // Setting up a writer or a builder.
+    const EMIT_STEPS: usize = 30;
+    steps::take(EMIT_STEPS)?;
+    counting_events(sink, produce)
+}

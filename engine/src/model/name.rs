@@ -5,6 +5,9 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 
+/// A prefix and its namespace. The default namespace has the empty prefix.
+pub type Binding = (Rc<str>, Rc<str>);
+
 #[derive(Debug)]
 struct Parts {
     prefix: Box<str>,

@@ -10,7 +10,7 @@
 //!                         end    4  2   3  4
 //! ```
 
-use super::{Axis, Binding, Charge, NodeKind, NodeTest, QName};
+use super::{Axis, Binding, Charge, NodeKind, NodeTest, QName, counting_subtree};
 use crate::xml::{Attribute, Doctype, Namespace, Sink};
 use crate::{Result, interrupt, steps};
 use std::borrow::Cow;
@@ -124,6 +124,13 @@ impl TreeNode {
         }
     }
 
+    /// The string value, with the steps of copying it.
+    #[inline]
+    pub fn counted_text(&self) -> Result<Cow<'_, str>> {
+        let text = self.text();
+        steps::take(text.len() / steps::COPIED_BYTES).map(|()| text)
+    }
+
     pub fn parent(&self) -> Option<Self> {
         self.tree.parent(self.index).map(|parent| self.at(parent))
     }
@@ -175,6 +182,11 @@ impl TreeNode {
             Axis::Preceding => (index.checked_sub(1), index),
         };
         TreeAxis { origin: self.clone(), axis, test: test.clone(), next, end }
+    }
+
+    /// [`TreeNode::emit`], with the steps of its events.
+    pub fn counted_emit(&self, sink: &mut dyn Sink) -> Result<()> {
+        counting_subtree(sink, |sink| self.emit(sink))
     }
 
     /// Sends the subtree. An attribute is no event by itself, and sends nothing.

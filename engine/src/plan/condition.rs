@@ -1,7 +1,8 @@
 //! A predicate on one stored node. The commonest forms are decided without the evaluator.
 
 use super::level::Level;
-use crate::model::{Node, NodeKind};
+use crate::item::Node;
+use crate::model::NodeKind;
 use crate::query::Scope;
 use crate::query::expr::{Expr, Kind};
 use crate::store::StoredNode;

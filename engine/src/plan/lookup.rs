@@ -3,8 +3,9 @@
 //! A lookup only narrows the search. Each node that it finds still has to pass all its predicates.
 
 use super::level::Level;
+use crate::item::{Focus, Node};
 use crate::label::Label;
-use crate::model::{Axis, Focus, Node, NodeKind};
+use crate::model::{Axis, NodeKind};
 use crate::query::Scope;
 use crate::query::expr::{Expr, Kind};
 use crate::store::{Sought, StoredNode};

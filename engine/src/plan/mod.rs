@@ -22,7 +22,8 @@ mod tests;
 pub use explain::namespace_hints;
 
 use crate::Result;
-use crate::model::{Axis, Item, Items, Node};
+use crate::item::{Item, Items, Node};
+use crate::model::Axis;
 use crate::query::Scope;
 use crate::query::expr::{Expr, Step};
 use crate::store::StoredNode;

@@ -6,7 +6,8 @@
 use super::facts::Facts;
 use super::namespaces::Namespaces;
 use super::types::{SequenceType, SingleType};
-use crate::model::{Axis, Builtin, NodeTest, QName};
+use crate::item::Builtin;
+use crate::model::{Axis, NodeTest, QName};
 use crate::plan::Plan;
 use crate::update::Position;
 use crate::value::{Arithmetic, Atomic, Comparison};

@@ -1,6 +1,7 @@
 //! What a statement is evaluated on.
 
-use crate::model::{Documents, Node, QName};
+use crate::item::{Documents, Node};
+use crate::model::QName;
 use crate::value::{Atomic, parse_vars};
 use crate::{Error, Result};
 use std::collections::BTreeMap;

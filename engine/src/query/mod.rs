@@ -34,7 +34,8 @@ pub use facts::Facts;
 pub use inputs::{Inputs, Variables};
 pub use rows::{Row, row_text, table};
 
-use crate::model::{Budget, Items};
+use crate::item::Items;
+use crate::model::Budget;
 use crate::update::UpdateList;
 use crate::value::SqlType;
 use crate::{Error, Result};

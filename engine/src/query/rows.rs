@@ -1,7 +1,8 @@
 //! Results as SQL sees them: a text for each item, or a table with a query for each column.
 
 use super::{Inputs, Scope, Statement, stack};
-use crate::model::{Budget, Focus, Item, NodeKind};
+use crate::item::{Focus, Item};
+use crate::model::{Budget, NodeKind};
 use crate::value::SqlType;
 use crate::xml::Writer;
 use crate::{Error, Result, steps};

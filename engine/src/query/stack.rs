@@ -3,7 +3,7 @@
 //! The limits count levels of the statement, never bytes of stack, so they are the same in every
 //! build. Whatever is within them gets the stack that it needs, on the heap if the thread's is short.
 
-use crate::model::{Item, Items};
+use crate::item::{Item, Items};
 use crate::{Class, Error, Result};
 
 /// The deepest that expressions nest. Steps, predicates and variables in scope count as levels.

@@ -1,7 +1,8 @@
 //! Sequence types: matching values against them, and converting arguments to them.
 
 use super::namespaces::Namespaces;
-use crate::model::{Axis, Budget, Buffer, Item, Node, NodeKind, NodeTest, Sequence};
+use crate::item::{Buffer, Item, Node, Sequence};
+use crate::model::{Axis, Budget, NodeKind, NodeTest};
 use crate::value::{Atomic, AtomicType};
 use crate::{Error, Result, steps};
 use std::fmt;

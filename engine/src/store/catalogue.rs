@@ -1,11 +1,12 @@
 //! The names of the documents. They are versioned and have footprints, like the entries of any list.
 
 use super::block::node_count;
-use super::key::{DocumentId, ID_BYTES, tag};
+use super::key::{ID_BYTES, tag};
 use super::read::{Cursor, Reader, Snapshot, StoredNode};
 use super::record::Kind;
 use super::version::{Next, Version, malformed, try_scan};
 use super::write::Step;
+use crate::document::DocumentId;
 use crate::footprint::{Access, Topic};
 use crate::label::Label;
 use crate::storage::{Table, prefix_end};

@@ -3,8 +3,9 @@
 //! A small deletion writes a version for each posting. A large one writes a single row, which hides
 //! everything older in its range of labels, on all lists. What is inserted there later shows again.
 
-use super::key::{DocumentId, tag};
+use super::key::tag;
 use crate::Place;
+use crate::document::DocumentId;
 use crate::label::Label;
 use std::collections::BTreeMap;
 use twox_hash::XxHash3_64;

@@ -5,10 +5,11 @@
 
 use super::block::{Block, Packer, Slot};
 use super::deleted::DeletedRanges;
-use super::key::{DocumentId, ID_BYTES, NODE_LIST, list_of, split_entry, split_list, tag, value_section, versioned};
+use super::key::{ID_BYTES, NODE_LIST, list_of, split_entry, split_list, tag, value_section, versioned};
 use super::version::{Version, encode_folded_name, malformed, tally_of_name};
 use super::write::Written;
 use super::{Tally, census};
+use crate::document::DocumentId;
 use crate::label::Label;
 use crate::storage::{Storage, Table, key_after, prefix_end};
 use crate::{Error, Place, Result, interrupt};

@@ -2,12 +2,11 @@
 
 use super::block::Block;
 use super::catalogue;
-use super::key::{
-    DocumentId, ID_BYTES, name_list, push_name_part, section_length, split_version, tag, value_hash, value_list,
-};
+use super::key::{ID_BYTES, name_list, push_name_part, section_length, split_version, tag, value_hash, value_list};
 use super::read::{Cursor, List, Reader, Snapshot, StoredNode};
 use super::version::{Next, Version, cause, decode_folded_name, malformed};
 use super::write::Step;
+use crate::document::DocumentId;
 use crate::label::Label;
 use crate::model::NodeKind;
 use crate::storage::{Table, prefix_end};

@@ -3,18 +3,14 @@
 //! All lists of a document form one sorted run, in which an entry's key is the document, the list and
 //! the label. A block's row has the key of its last entry, and a version's row adds its place.
 
+use crate::document::DocumentId;
 use crate::label::Label;
 use crate::model::{NodeKind, QName};
 use crate::storage::prefix_end;
 use crate::xml::chars::is_space;
 use crate::{Error, Place, Result};
-use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 use twox_hash::XxHash3_64;
-
-/// Drawn at random by the mirror that loads a document. The catalogue has the id 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct DocumentId(pub u64);
 
 pub(super) const ID_BYTES: usize = 8;
 
@@ -43,18 +39,6 @@ impl DocumentId {
     pub(super) fn split(key: &[u8]) -> Result<(Self, &[u8])> {
         let (id, rest) = key.split_first_chunk().ok_or_else(malformed)?;
         Ok((Self(u64::from_be_bytes(*id)), rest))
-    }
-}
-
-impl From<u64> for DocumentId {
-    fn from(id: u64) -> Self {
-        Self(id)
-    }
-}
-
-impl From<DocumentId> for u64 {
-    fn from(id: DocumentId) -> Self {
-        id.0
     }
 }
 

@@ -6,9 +6,10 @@
 
 use super::block::{Block, Gauge, Packer, write_block};
 use super::census;
-use super::key::{DocumentId, NODE_LIST, list_of, value_section};
+use super::key::{NODE_LIST, list_of, value_section};
 use super::record::{Content, Kind, Record};
 use super::shred::{Output, Shredder};
+use crate::document::DocumentId;
 use crate::label::Label;
 use crate::storage::Storage;
 use crate::{Class, Error, Result};

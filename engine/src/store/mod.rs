@@ -33,10 +33,10 @@ pub(crate) mod tests;
 mod version;
 mod write;
 
+pub use crate::document::DocumentId;
 pub use catalogue::{DocumentInfo, check_name};
 pub use fold::{discard, erase, fold};
 pub use inspect::{Posting, check_block, version_place};
-pub use key::DocumentId;
 pub use loader::Loader;
 pub use read::{StoredAxis, StoredNode, emit_document};
 pub use tally::Tally;

@@ -5,8 +5,9 @@
 
 use super::Tally;
 use super::checksum::{self, checksum};
-use super::key::{DocumentId, split_version, versioned};
+use super::key::{split_version, versioned};
 use super::record::{DEEPEST, Kind, Record, read_name, spell};
+use crate::document::DocumentId;
 use crate::label::Label;
 use crate::storage::{Storage, Table, prefix_end};
 use crate::{Error, Place, Result, interrupt};

@@ -1,6 +1,7 @@
 //! Copies of the nodes and values that an update puts into a document.
 
-use crate::model::{Axis, Binding, Budget, Item, Node, NodeKind, NodeTest, QName, TreeBuilder};
+use crate::item::{Item, Node};
+use crate::model::{Axis, Binding, Budget, NodeKind, NodeTest, QName, TreeBuilder, TreeNode};
 use crate::xml::{Attribute, Name, Namespace, Scope, Sink, chars, check_namespace_length};
 use crate::{Error, Result, steps};
 
@@ -26,7 +27,7 @@ impl Default for CopyMode {
 #[derive(Default)]
 pub(super) struct Content {
     pub attributes: Vec<(QName, String)>,
-    pub children: Vec<Node>,
+    pub children: Vec<TreeNode>,
     pub has_late_attribute: bool,
 }
 
@@ -34,7 +35,7 @@ impl Content {
     pub fn new(items: &[Item], parent: &Node, budget: &Budget, mode: CopyMode) -> Result<Self> {
         let shut_out = if mode.inherit { Vec::new() } else { bindings_of(parent)? };
         let (mut content, mut charge) = (Self::default(), budget.charge());
-        let add_child = |children: &mut Vec<Node>, node: &Node| {
+        let add_child = |children: &mut Vec<TreeNode>, node: &Node| {
             if node.kind() != NodeKind::Text || !node.string_value()?.is_empty() {
                 children.push(copy_node(node, &shut_out, budget, mode)?);
             }
@@ -96,7 +97,7 @@ pub(super) fn bindings_of(element: &Node) -> Result<Vec<Binding>> {
 }
 
 /// A copy without a parent, which keeps the prefixes of `shut_out` out of scope wherever it is put.
-pub(super) fn copy_node(node: &Node, shut_out: &[Binding], budget: &Budget, mode: CopyMode) -> Result<Node> {
+pub(super) fn copy_node(node: &Node, shut_out: &[Binding], budget: &Budget, mode: CopyMode) -> Result<TreeNode> {
     let kind = node.kind();
     steps::take(30 + 16 * shut_out.len())?;
     let mut builder =

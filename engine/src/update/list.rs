@@ -1,55 +1,10 @@
 //! The checked result of an updating statement.
 
 use super::validity;
-use crate::model::{Node, QName};
-use crate::{Class, Result, interrupt};
+use crate::item::Node;
+use crate::{Class, Result, interrupt, model};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Removal {
-    Deleted,
-    /// The new nodes end [`Edit::before`], or are among the `attributes` of the parent's edit.
-    Replaced,
-}
-
-/// All that a statement does to one node. New nodes are trees of their own, without a parent.
-///
-/// Whoever applies edits merges adjacent text and drops empty text afterwards.
-#[derive(Clone, Debug)]
-pub struct Edit {
-    pub target: Node,
-    /// New siblings.
-    pub before: Vec<Node>,
-    pub after: Vec<Node>,
-    /// New children, before and after the old ones.
-    pub first: Vec<Node>,
-    pub last: Vec<Node>,
-    /// The node goes, with its subtree. The edit then has nothing else but new siblings.
-    pub removal: Option<Removal>,
-    pub name: Option<QName>,
-    /// On an element, all children give way to this text, and `first` and `last` are empty.
-    pub value: Option<String>,
-    /// New attributes, after the old ones.
-    pub attributes: Vec<(QName, String)>,
-    /// Declarations to add to the element, each in place of any of the same prefix.
-    pub namespaces: Vec<(String, String)>,
-}
-
-impl Edit {
-    pub(super) fn of(target: Node) -> Self {
-        Self {
-            target,
-            before: Vec::new(),
-            after: Vec::new(),
-            first: Vec::new(),
-            last: Vec::new(),
-            removal: None,
-            name: None,
-            value: None,
-            attributes: Vec::new(),
-            namespaces: Vec::new(),
-        }
-    }
-}
+pub type Edit = model::Edit<Node>;
 
 /// Edits of distinct nodes, in document order. None lies in a subtree that another removes.
 #[derive(Clone, Debug, Default)]

@@ -5,10 +5,11 @@
 //! statement's. Each edit is what those stages leave of the actions on its target.
 
 use super::content::{Content, CopyMode, bindings_of, check_namespace};
-use super::list::{Edit, Removal, UpdateList, is_stored};
+use super::list::{Edit, UpdateList, is_stored};
 use super::pending::{Action, Position};
 use super::validity;
-use crate::model::{Axis, Node, NodeKind, NodeTest, QName};
+use crate::item::Node;
+use crate::model::{Axis, NodeKind, NodeTest, QName, Removal, TreeNode};
 use crate::xml::XML_NAMESPACE;
 use crate::{Error, Result, interrupt, steps};
 use std::collections::BTreeMap;
@@ -29,8 +30,8 @@ fn has_chosen_prefix(name: &QName) -> bool {
 
 struct Draft {
     edit: Edit,
-    as_last: Vec<Node>,
-    replacement: Vec<Node>,
+    as_last: Vec<TreeNode>,
+    replacement: Vec<TreeNode>,
     /// The bindings that new names on this element need.
     needed: BTreeMap<String, String>,
 }
@@ -179,7 +180,7 @@ impl Drafts {
 }
 
 impl Draft {
-    fn nodes_at(&mut self, position: Position) -> &mut Vec<Node> {
+    fn nodes_at(&mut self, position: Position) -> &mut Vec<TreeNode> {
         match position {
             Position::Into => &mut self.edit.last,
             Position::First => &mut self.edit.first,

@@ -20,7 +20,7 @@ mod trees;
 mod validity;
 
 pub use content::CopyMode;
-pub use list::{Edit, Removal, UpdateList};
+pub use list::{Edit, UpdateList};
 pub use merge::INVENTED_PREFIX;
 pub use pending::{Pending, Position, flwu_target};
 pub use trees::{copy, modify};

@@ -3,8 +3,9 @@
 use super::content::{Content, CopyMode, join};
 use super::list::{UpdateList, is_stored};
 use super::merge::merge;
+use crate::item::{Item, Node};
 use crate::model::NodeKind::{Attribute, Comment, Document, Element, ProcessingInstruction, Text};
-use crate::model::{Budget, Charge, Item, Node, NodeKind, QName};
+use crate::model::{Budget, Charge, NodeKind, QName};
 use crate::{Error, Result, steps};
 
 /// What an action or a new node counts for against the budget, beside its content.

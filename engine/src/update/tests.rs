@@ -1,6 +1,7 @@
 use super::{CopyMode, Pending};
 use crate::Result;
-use crate::model::{Budget, Item, Node, NodeKind};
+use crate::item::{Item, Node};
+use crate::model::{Budget, NodeKind};
 use crate::oracle::Oracle;
 use crate::query::{Statement, Variables};
 use crate::value::Atomic;

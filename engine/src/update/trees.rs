@@ -6,7 +6,8 @@ use super::content::{CopyMode, copy_node};
 use super::list::{Edit, UpdateList, find};
 use super::merge::merge;
 use super::pending::Pending;
-use crate::model::{Axis, Budget, Item, Node, NodeKind, NodeTest, TreeAxis, TreeBuilder, TreeNode, counting_events};
+use crate::item::{Item, Node};
+use crate::model::{Axis, Budget, NodeKind, NodeTest, TreeAxis, TreeBuilder, TreeNode, counting_events};
 use crate::xml::{MAX_DEPTH, Sink, too_deep};
 use crate::{Error, Result, steps};
 use std::slice;
@@ -14,7 +15,7 @@ use std::slice;
 /// The node that a `copy` clause binds.
 pub fn copy(source: &[Item], budget: &Budget, mode: CopyMode) -> Result<Node> {
     match source {
-        [Item::Node(node)] => copy_node(node, &[], budget, mode),
+        [Item::Node(node)] => copy_node(node, &[], budget, mode).map(Node::Tree),
         _ => Err(Error::xquery("XUTY0013", "the source of \"copy\" must be exactly one node")),
     }
 }
@@ -34,7 +35,7 @@ pub fn modify(copies: &[Node], pending: Pending) -> Result<Vec<Node>> {
 /// What is still to be written, last first.
 enum Work<'a> {
     Old(TreeAxis),
-    New(slice::Iter<'a, Node>),
+    New(slice::Iter<'a, TreeNode>),
     Node(TreeNode, Option<&'a Edit>),
     EndOfElement,
 }
@@ -52,7 +53,7 @@ impl UpdateList {
 fn in_memory(node: &Node) -> &TreeNode {
     match node {
         Node::Tree(node) => node,
-        Node::Stored(_) => unreachable!("copies and new content are trees"),
+        Node::Stored(_) => unreachable!("copies are trees"),
     }
 }
 
@@ -80,7 +81,7 @@ impl<'a> Rebuild<'a> {
                 }
                 Work::New(mut nodes) => {
                     let Some(node) = nodes.next() else { continue };
-                    self.work.extend([Work::New(nodes), Work::Node(in_memory(node).clone(), None)]);
+                    self.work.extend([Work::New(nodes), Work::Node(node.clone(), None)]);
                 }
                 Work::Node(node, edit) => self.write(&node, edit)?,
                 Work::EndOfElement => {
@@ -89,7 +90,7 @@ impl<'a> Rebuild<'a> {
                 }
             }
         }
-        Ok(self.builder.finish())
+        Ok(Node::Tree(self.builder.finish()))
     }
 
     fn edit_of(&self, node: &TreeNode) -> Option<&'a Edit> {

@@ -1,7 +1,8 @@
 //! Checks, before anything changes, that edits leave well-formed XML.
 
 use super::list::{Edit, find};
-use crate::model::{Axis, Binding, Node, NodeKind, NodeTest, QName};
+use crate::item::Node;
+use crate::model::{Axis, Binding, NodeKind, NodeTest, QName, TreeNode};
 use crate::{Error, Result, interrupt};
 use std::collections::{BTreeMap, HashSet};
 
@@ -81,7 +82,7 @@ pub(super) fn check_documents(edits: &[Edit], is_kept: impl Fn(&Node) -> bool) -
     let mut elements_gained: Vec<(Node, isize)> = Vec::new();
     for edit in edits {
         interrupt::poll();
-        let is_counted = |node: &&Node| matches!(node.kind(), NodeKind::Element | NodeKind::Text);
+        let is_counted = |node: &&TreeNode| matches!(node.kind(), NodeKind::Element | NodeKind::Text);
         let loses_element = edit.removal.is_some() && edit.target.kind() == NodeKind::Element;
         let (parent, new) = match edit.target.kind() {
             NodeKind::Document => (Some(edit.target.clone()), [&edit.first, &edit.last]),

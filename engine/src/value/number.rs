@@ -1,8 +1,7 @@
 //! Lexical forms of numbers, promotion between their types, and rounding.
 
 use super::decimal::MAX_SCALE;
-use super::language_1;
-use super::{Atomic, AtomicType, Decimal};
+use super::{Atomic, AtomicType, Decimal, language_1};
 use crate::xml::chars::is_space;
 use crate::{Error, Language, Result, steps};
 use num_integer::Integer;

@@ -12,6 +12,7 @@ pub use replay::Replay;
 pub use statements::{Rows, TableRows};
 
 use crate::footprint::Footprint;
+use crate::item::Node;
 use crate::steps::Meter;
 use crate::storage::Storage;
 use crate::store::{
@@ -129,7 +130,7 @@ impl Workspace {
 
     fn apply_edits(&mut self, edits: &[Edit]) -> Result<Vec<Inserted>> {
         let meter = self.meter();
-        self.change(|step, _| meter.run(|| step.apply(edits)))
+        self.change(|step, _| meter.run(|| step.apply(edits, Node::as_stored)))
     }
 
     /// It always counts as a read, as a caller asks in order to decide on a change.

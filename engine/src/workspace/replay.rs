@@ -2,8 +2,9 @@
 
 use super::Workspace;
 use crate::footprint::{Access, Topic};
+use crate::item::Node;
 use crate::label::Label;
-use crate::model::{Axis, Node, NodeKind, NodeTest};
+use crate::model::{Axis, NodeKind, NodeTest};
 use crate::store::{DocumentId, Inserted, StoredNode};
 use crate::update::{Edit, UpdateList};
 use crate::{Class, Result};

@@ -2,7 +2,7 @@
 
 use super::Workspace;
 use crate::Result;
-use crate::model::{Documents, Node};
+use crate::item::{Documents, Node};
 use crate::query::{self, Inputs, Statement, Variables};
 use crate::steps::{self, Meter};
 use crate::update::UpdateList;

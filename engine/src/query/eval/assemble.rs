@@ -1,6 +1,7 @@
 //! Puts constructed elements together, and keeps their namespaces consistent.
 
-use crate::model::{Budget, Node, NodeKind, QName, TreeBuilder};
+use crate::item::Node;
+use crate::model::{Budget, NodeKind, QName, TreeBuilder};
 use crate::update::CopyMode;
 use crate::xml::{self, Attribute, Name, Namespace, Sink};
 use crate::{Error, Result, steps};
@@ -43,7 +44,7 @@ impl Assembler {
     }
 
     pub fn finish(self) -> Node {
-        self.builder.finish()
+        Node::Tree(self.builder.finish())
     }
 
     /// Of two declarations of a prefix the first counts, and the element's name counts above both.

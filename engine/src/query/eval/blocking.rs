@@ -1,7 +1,8 @@
 //! `order by` and `group by`: the clauses that must see every tuple before they give one.
 
 use super::Scope;
-use crate::model::{Buffer, Charge, Focus, Items, Sequence};
+use crate::item::{Buffer, Focus, Items, Sequence};
+use crate::model::Charge;
 use crate::query::expr::{Gathered, OrderKey, Slot};
 use crate::value::{Atomic, AtomicType, Key};
 use crate::{Result, interrupt, steps};

@@ -4,7 +4,8 @@
 //! deeper than one body does, and recursion shows only as calls, which are counted here.
 
 use super::Scope;
-use crate::model::{Budget, Buffer, Builtin, Context, Focus, Item, Items, Sequence};
+use crate::item::{Buffer, Builtin, Context, Focus, Item, Items, Sequence};
+use crate::model::Budget;
 use crate::query::expr::Expr;
 use crate::query::program::{Body, Function, Global};
 use crate::query::stack::{self, LEVELS_PER_CALL, MAX_RECURSION};

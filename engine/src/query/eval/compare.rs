@@ -2,7 +2,8 @@
 
 use super::Scope;
 use super::memo::{KEY_BYTES, MOST_KEPT_ITEMS};
-use crate::model::{Budget, Charge, Focus, Item, Items, Node, Sequence};
+use crate::item::{Focus, Item, Items, Node, Sequence};
+use crate::model::{Budget, Charge};
 use crate::query::expr::{Expr, Kind};
 use crate::value::{Atomic, Comparison, Key};
 use crate::{Error, Result, steps};

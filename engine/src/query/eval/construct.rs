@@ -2,7 +2,8 @@
 
 use super::Scope;
 use super::assemble::Assembler;
-use crate::model::{Focus, Item, Items, NodeKind, QName, TreeBuilder};
+use crate::item::{Focus, Item, Items, Node};
+use crate::model::{NodeKind, QName, TreeBuilder};
 use crate::query::expr::{Constructor, Element, Expr, Kind, NameSource};
 use crate::query::namespaces::Namespaces;
 use crate::update::CopyMode;
@@ -59,7 +60,7 @@ impl Scope {
         };
         let mut builder = TreeBuilder::fragment().charged_to(self.budget());
         builder.leaf(kind, name, &value)?;
-        Ok(builder.finish().into())
+        Ok(Node::Tree(builder.finish()).into())
     }
 
     /// The strings of all items, with spaces between those of one part. Nothing if there are no items.

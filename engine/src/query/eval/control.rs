@@ -2,7 +2,8 @@
 
 use super::Scope;
 use crate::functions::error_name;
-use crate::model::{Focus, Items, NodeKind, NodeTest, Sequence};
+use crate::item::{Focus, Items, Sequence};
+use crate::model::{NodeKind, NodeTest};
 use crate::query::expr::{Catch, ERROR_VARIABLES, Expr, Kind};
 use crate::value::Atomic;
 use crate::{Class, Error, Result, steps};

@@ -1,7 +1,8 @@
 //! The three ways to evaluate an expression: for its items, for one atomic value, or for its truth.
 
 use super::{Scope, stream};
-use crate::model::{Focus, Item, Items, Node, NodeKind, Sequence};
+use crate::item::{Focus, Item, Items, Node, Sequence};
+use crate::model::NodeKind;
 use crate::query::expr::{Expr, Kind};
 use crate::value::{Arithmetic, Atomic, AtomicType};
 use crate::{Class, Error, Result, steps};

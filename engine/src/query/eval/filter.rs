@@ -2,7 +2,7 @@
 
 use super::dispatch::flatten;
 use super::{Scope, stream};
-use crate::model::{Focus, Item, Items, Sequence};
+use crate::item::{Focus, Item, Items, Sequence};
 use crate::query::expr::{Expr, Kind};
 use crate::value::{Atomic, Comparison};
 use crate::{Result, steps};

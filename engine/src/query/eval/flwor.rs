@@ -6,7 +6,7 @@
 use super::Scope;
 use super::blocking::Saved;
 use super::dispatch::flatten;
-use crate::model::{Focus, Items, Sequence};
+use crate::item::{Focus, Items, Sequence};
 use crate::query::expr::{Clause, Expr, For, Kind};
 use crate::value::Atomic;
 use crate::{Result, steps};

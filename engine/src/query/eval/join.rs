@@ -5,7 +5,8 @@
 
 use super::Scope;
 use super::memo::{KEY_BYTES, Kept, MOST_KEPT_ITEMS};
-use crate::model::{Charge, Focus, Item, Items, Node, Sequence};
+use crate::item::{Focus, Item, Items, Node, Sequence};
+use crate::model::Charge;
 use crate::query::expr::{Join, Kind};
 use crate::value::{Atomic, AtomicType, Comparison, Key};
 use crate::{Result, interrupt, steps};

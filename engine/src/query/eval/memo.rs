@@ -6,7 +6,7 @@
 
 use super::Scope;
 use super::join::Table;
-use crate::model::{Focus, Item, Items, Node, Sequence};
+use crate::item::{Focus, Item, Items, Node, Sequence};
 use crate::query::expr::Expr;
 use crate::query::facts::Facts;
 use crate::query::stack::LEVELS_PER_CALL;

@@ -1,7 +1,7 @@
 //! Document order without sorting: merging streams that are each in order, and the set operators.
 
 use super::{Scope, stream};
-use crate::model::{Buffer, Focus, Item, Items, Node};
+use crate::item::{Buffer, Focus, Item, Items, Node};
 use crate::query::expr::Expr;
 use crate::{Error, Result, steps};
 use std::cmp::Reverse;

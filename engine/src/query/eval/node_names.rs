@@ -2,7 +2,8 @@
 
 use super::Scope;
 use crate::error::excerpt;
-use crate::model::{Focus, NodeKind, QName};
+use crate::item::Focus;
+use crate::model::{NodeKind, QName};
 use crate::query::expr::NameSource;
 use crate::query::namespaces::Namespaces;
 use crate::update::INVENTED_PREFIX;

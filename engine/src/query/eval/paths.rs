@@ -11,7 +11,8 @@
 use super::dispatch::flatten;
 use super::merge::{as_node, merge_forward, next_node, not_a_step_input, sorted};
 use super::{Scope, stream};
-use crate::model::{Axis, Buffer, Focus, Item, Items, Node, NodeKind, Sequence};
+use crate::item::{Buffer, Focus, Item, Items, Node, Sequence};
+use crate::model::{Axis, NodeKind};
 use crate::query::expr::{Expr, Kind, Route, Step};
 use crate::{Error, Result, steps};
 use foldhash::HashSet;

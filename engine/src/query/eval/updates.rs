@@ -1,7 +1,7 @@
 //! Updating expressions. They give no items: they add to a list of pending actions.
 
 use super::Scope;
-use crate::model::{Buffer, Focus, Item, Items, Sequence};
+use crate::item::{Buffer, Focus, Item, Items, Sequence};
 use crate::query::expr::{Action, Expr, Kind, Slot, Update};
 use crate::update::{self, Pending, UpdateList};
 use crate::{Result, steps};

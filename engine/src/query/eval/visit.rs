@@ -4,7 +4,8 @@
 //! allocation, where a stream takes two for each step.
 
 use super::Scope;
-use crate::model::{Axis, Buffer, Focus, Item, Items, Node, Sequence};
+use crate::item::{Buffer, Focus, Item, Items, Node, Sequence};
+use crate::model::Axis;
 use crate::query::expr::{Expr, Kind, Step};
 use crate::{Result, steps};
 

@@ -1,6 +1,7 @@
 use super::{answer, check, library};
 use crate::Result;
-use crate::model::{Budget, Items, MAX_HELD_BYTES, Sequence};
+use crate::item::{Items, Sequence};
+use crate::model::{Budget, MAX_HELD_BYTES};
 use crate::query::Statement;
 use crate::query::stack::MAX_NESTING;
 use crate::steps::{self, Meter};

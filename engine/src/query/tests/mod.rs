@@ -7,7 +7,8 @@ mod rewrites;
 mod statements;
 
 use super::{Inputs, Statement, row_text};
-use crate::model::{Node, TreeBuilder};
+use crate::item::Node;
+use crate::model::TreeBuilder;
 use crate::{Result, xml};
 
 const LIBRARY: &str = r#"<lib>
@@ -20,7 +21,7 @@ const LIBRARY: &str = r#"<lib>
 fn document(text: &str) -> Node {
     let mut builder = TreeBuilder::document();
     xml::parse(text, None, &mut builder).unwrap();
-    builder.finish()
+    Node::Tree(builder.finish())
 }
 
 fn library() -> Inputs {

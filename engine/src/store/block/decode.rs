@@ -4,9 +4,10 @@ use super::{
     Ancestors, Block, ENTRY_WEIGHT, FORMAT_VERSION, HASHED_WEIGHT, LabelRef, MOST_INDENT, MOST_SLOTS, Row, Section,
     Slot, Source, flag,
 };
+use crate::document::DocumentId;
 use crate::label::Label;
 use crate::store::checksum;
-use crate::store::key::{DocumentId, NODE_LIST, is_value_list, section_length};
+use crate::store::key::{NODE_LIST, is_value_list, section_length};
 use crate::store::record::{DEEPEST, Kind, read_name};
 use crate::{Error, Result};
 use std::cell::OnceCell;

@@ -13,8 +13,9 @@ pub(super) use decode::node_count;
 pub(super) use gauge::Gauge;
 pub(super) use packer::{Packer, write_block};
 
-use super::key::{DocumentId, is_value_list, split_list};
+use super::key::{is_value_list, split_list};
 use super::record::{Kind, Record};
+use crate::document::DocumentId;
 use crate::label::Label;
 use crate::model::QName;
 use crate::{Error, Result};

@@ -1,9 +1,10 @@
 //! Cuts entries that arrive in key order into blocks, and writes them.
 
 use super::{Block, Gauge, Slot};
+use crate::document::DocumentId;
 use crate::label::Label;
 use crate::storage::{Storage, Table};
-use crate::store::key::{DocumentId, is_value_list};
+use crate::store::key::is_value_list;
 use crate::store::record::Record;
 use crate::{Result, interrupt};
 

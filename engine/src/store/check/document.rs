@@ -4,11 +4,12 @@ use super::entries;
 use super::findings::{Findings, row_name};
 use super::lists::Lists;
 use super::rows::Rows;
+use crate::document::DocumentId;
 use crate::label::Label;
 use crate::storage::{Storage, Table};
 use crate::store::block::Block;
 use crate::store::deleted::DeletedRanges;
-use crate::store::key::{DocumentId, is_value_list, split_entry, split_version, tag};
+use crate::store::key::{is_value_list, split_entry, split_version, tag};
 use crate::store::version::{Version, malformed};
 use crate::{Place, Result};
 

@@ -3,12 +3,13 @@
 //! The readers' pages are not used here, as they seek, and so pass over rows that should not be there.
 
 use super::rows::Rows;
+use crate::document::DocumentId;
 use crate::label::Label;
 use crate::storage::{Storage, Table};
 use crate::store::block::Block;
 use crate::store::census;
 use crate::store::deleted::DeletedRanges;
-use crate::store::key::{DocumentId, ID_BYTES, NODE_LIST, split_entry, split_list, split_version};
+use crate::store::key::{ID_BYTES, NODE_LIST, split_entry, split_list, split_version};
 use crate::store::record::Record;
 use crate::store::version::Version;
 use crate::{Place, Result};

@@ -4,10 +4,9 @@
 //! itself to another. So only the ancestors of the current node are in memory.
 
 use crate::label::Label;
-use crate::store::Tally;
-use crate::store::census;
 use crate::store::key::{NODE_LIST, is_value_list, list_of, may_be_number, tag, text_hash, value_section};
 use crate::store::record::{Content, Kind, Record, spell};
+use crate::store::{Tally, census};
 use crate::xml::chars::is_space;
 use std::hash::Hasher;
 use twox_hash::XxHash3_64;

@@ -18,9 +18,10 @@ pub use findings::{Finding, Findings, Scope, row_name};
 pub use names::{catalogue_tally, is_named, named_documents};
 pub use rows::{Rows, for_each_document};
 
-use super::key::{DocumentId, split_version, versioned};
+use super::key::{split_version, versioned};
 use super::version;
 use super::write::Written;
+use crate::document::DocumentId;
 use crate::storage::{Storage, Table};
 use crate::{Place, Result, interrupt};
 use std::collections::{BTreeMap, BTreeSet};

@@ -2,8 +2,9 @@
 
 use super::findings::{Findings, Scope};
 use super::rows::{KeyRange, Rows};
+use crate::document::DocumentId;
 use crate::storage::{Storage, Table, prefix_end};
-use crate::store::key::{DocumentId, ID_BYTES, split_version};
+use crate::store::key::{ID_BYTES, split_version};
 use crate::store::version::{self, Version, malformed};
 use crate::store::{Tally, check_name};
 use crate::{Error, Result};

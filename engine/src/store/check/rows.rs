@@ -1,7 +1,7 @@
 //! Reading a range of rows a page at a time, so that the storage can be used between them.
 
+use crate::document::DocumentId;
 use crate::storage::{Storage, Table, key_after};
-use crate::store::DocumentId;
 use crate::{Result, interrupt};
 use std::collections::VecDeque;
 use std::ops::ControlFlow;

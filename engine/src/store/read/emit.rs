@@ -1,10 +1,10 @@
 //! A stored subtree as events.
 
 use super::{Reader, Snapshot, StoredNode};
+use crate::document::DocumentId;
 use crate::footprint::Topic;
 use crate::label::Label;
 use crate::storage::Storage;
-use crate::store::key::DocumentId;
 use crate::store::record::{Kind, split_declarations};
 use crate::xml::{Attribute, Doctype, Namespace, Sink};
 use crate::{Error, Place, Result};

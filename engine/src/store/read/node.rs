@@ -1,11 +1,11 @@
 //! A node of a stored document.
 
 use super::{Cursor, Reader};
+use crate::document::DocumentId;
 use crate::footprint::Topic;
 use crate::label::Label;
 use crate::model::{Binding, NodeKind, NodeTest, QName};
 use crate::store::block::Slot;
-use crate::store::key::DocumentId;
 use crate::store::record::{Kind, Record, split_declarations};
 use crate::{Result, steps};
 use std::borrow::Cow;

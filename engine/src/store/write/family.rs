@@ -7,14 +7,13 @@
 use super::Step;
 use super::nodes::{New, Rewrite};
 use super::text::{Merger, Piece};
+use crate::document::DocumentId;
 use crate::footprint::{Access, Topic};
 use crate::label::Label;
-use crate::model::{Node, NodeKind};
-use crate::store::key::DocumentId;
+use crate::model::{Edit, NodeKind, TreeNode};
 use crate::store::read::StoredNode;
 use crate::store::record::{Content, join_declarations, split_declarations};
 use crate::store::version::cause;
-use crate::update::Edit;
 use crate::xml::Namespace;
 use crate::{Result, steps};
 use std::collections::BTreeMap;
@@ -22,17 +21,17 @@ use std::collections::BTreeMap;
 /// An edit or a member, in each pass over them.
 const TURN_STEPS: usize = 20;
 
-struct Member<'a> {
+struct Member<'a, T> {
     node: StoredNode,
     /// The member before it is in the family too, or it is the first.
     is_adjacent: bool,
-    before: Vec<&'a Node>,
-    after: Vec<&'a Node>,
+    before: Vec<&'a TreeNode>,
+    after: Vec<&'a TreeNode>,
     /// The edit that removes it, or changes it if it is a leaf.
-    edit: Option<&'a Edit>,
+    edit: Option<&'a Edit<T>>,
 }
 
-impl<'a> Member<'a> {
+impl<'a, T> Member<'a, T> {
     fn pass(self, step: &mut Step<'_>, merger: &mut Merger<'a>) -> Result<()> {
         steps::pass(TURN_STEPS)?;
         if !self.is_adjacent {
@@ -56,17 +55,17 @@ impl<'a> Member<'a> {
     }
 }
 
-struct Family<'a> {
+struct Family<'a, T> {
     parent: StoredNode,
-    members: BTreeMap<Label, Member<'a>>,
+    members: BTreeMap<Label, Member<'a, T>>,
     /// The edit that renames the parent, or gives it attributes or a value.
-    edit: Option<&'a Edit>,
-    first: Vec<&'a Node>,
-    last: Vec<&'a Node>,
+    edit: Option<&'a Edit<T>>,
+    first: Vec<&'a TreeNode>,
+    last: Vec<&'a TreeNode>,
     has_edited_children: bool,
 }
 
-impl<'a> Family<'a> {
+impl<'a, T> Family<'a, T> {
     fn among<'m>(families: &'m mut BTreeMap<(DocumentId, Label), Self>, parent: &StoredNode) -> &'m mut Self {
         families.entry((parent.document(), parent.start())).or_insert_with(|| {
             let (members, first, last) = Default::default();
@@ -74,7 +73,7 @@ impl<'a> Family<'a> {
         })
     }
 
-    fn member(&mut self, node: &StoredNode) -> &mut Member<'a> {
+    fn member(&mut self, node: &StoredNode) -> &mut Member<'a, T> {
         let (before, after) = Default::default();
         self.members.entry(node.start()).or_insert(Member {
             node: node.clone(),
@@ -106,7 +105,7 @@ impl<'a> Family<'a> {
         }
     }
 
-    fn add_member_edit(&mut self, step: &mut Step<'_>, target: &StoredNode, edit: &'a Edit) -> Result<()> {
+    fn add_member_edit(&mut self, step: &mut Step<'_>, target: &StoredNode, edit: &'a Edit<T>) -> Result<()> {
         let is_changed_leaf = target.kind() != NodeKind::Element && (edit.name.is_some() || edit.value.is_some());
         let may_go = edit.removal.is_some() || (target.kind() == NodeKind::Text && edit.value.as_deref() == Some(""));
         if may_go || !edit.before.is_empty() {
@@ -125,7 +124,7 @@ impl<'a> Family<'a> {
         Ok(())
     }
 
-    fn add_own_edit(&mut self, step: &mut Step<'_>, edit: &'a Edit) -> Result<()> {
+    fn add_own_edit(&mut self, step: &mut Step<'_>, edit: &'a Edit<T>) -> Result<()> {
         if edit.value.is_some() || !edit.attributes.is_empty() || !edit.first.is_empty() {
             let mut left: Option<StoredNode> = None;
             loop {
@@ -244,12 +243,12 @@ impl<'a> Family<'a> {
 }
 
 impl Step<'_> {
-    /// The targets must come from the snapshot that this step follows. Constructed ones are passed over.
-    pub fn apply(&mut self, edits: &[Edit]) -> Result<()> {
+    /// The targets must come from the snapshot that this step follows. Those that are not `stored` are passed over.
+    pub fn apply<T>(&mut self, edits: &[Edit<T>], stored: impl Fn(&T) -> Option<&StoredNode>) -> Result<()> {
         let mut families = BTreeMap::new();
         for edit in edits {
             steps::take(TURN_STEPS)?;
-            let Node::Stored(target) = &edit.target else { continue };
+            let Some(target) = stored(&edit.target) else { continue };
             let target = target.resolved()?;
             let is_leaf = !target.slot().kind.is_container();
             let is_member_edit = is_leaf || edit.removal.is_some() || !edit.before.is_empty() || !edit.after.is_empty();

@@ -2,10 +2,11 @@
 
 use super::step::Finished;
 use super::{Overwritten, Step};
+use crate::document::DocumentId;
 use crate::label::Label;
 use crate::storage::{MemoryStorage, Storage, Table};
 use crate::store::deleted::DeletedRanges;
-use crate::store::key::{DocumentId, split_entry, tag, versioned};
+use crate::store::key::{split_entry, tag, versioned};
 use crate::store::version::{Next, Version, Versions, hash_row, malformed, stored};
 use crate::{Place, Result, interrupt};
 use serde::{Deserialize, Serialize};

@@ -1,11 +1,12 @@
 //! The rows and the footprint of inserting, rewriting and removing nodes.
 
 use super::{Inserted, Step};
+use crate::document::DocumentId;
 use crate::footprint::{Access, Topic};
 use crate::label::Label;
-use crate::model::{Node, QName};
+use crate::model::{QName, TreeNode};
 use crate::store::deleted::DeletedRanges;
-use crate::store::key::{COMPLEX, DocumentId, FIRST_NUMBER, NODE_LIST, list_of, split_list, value_hash, value_list};
+use crate::store::key::{COMPLEX, FIRST_NUMBER, NODE_LIST, list_of, split_list, value_hash, value_list};
 use crate::store::read::{Cursor, Reader, StoredNode};
 use crate::store::record::{Content, Kind, Record};
 use crate::store::shred::{Output, Shredder};
@@ -23,9 +24,9 @@ const MANY_ROWS: usize = 500_000;
 
 /// Something to insert.
 pub(super) enum New<'a> {
-    Node(&'a Node),
+    Node(&'a TreeNode),
     /// With the node that it came from, unless it is made of several.
-    Text(String, Option<&'a Node>),
+    Text(String, Option<&'a TreeNode>),
     Attribute(&'a QName, &'a str),
 }
 
@@ -157,7 +158,7 @@ impl Step<'_> {
         for new in content {
             let first = shredder.count() + 1;
             let source = match new {
-                New::Node(node) => node.emit(&mut shredder).map(|()| Some(*node)),
+                New::Node(node) => node.counted_emit(&mut shredder).map(|()| Some(*node)),
                 New::Text(text, source) => shredder.text(text).map(|()| *source),
                 New::Attribute(name, value) => {
                     shredder.attribute(Attribute { name: name.as_name(), value }).map(|()| None)

@@ -2,13 +2,13 @@
 
 use super::journal::OWN_ROUND;
 use super::{Journal, Overwritten};
+use crate::document::DocumentId;
 use crate::footprint::{Access, Footprint, Topic};
 use crate::label::Label;
-use crate::model::Node;
-use crate::store::key::{DocumentId, list_of};
+use crate::model::{Edit, Removal, TreeNode};
+use crate::store::key::list_of;
 use crate::store::read::StoredNode;
 use crate::store::version::Version;
-use crate::update::{Edit, Removal};
 use crate::xml::Writer;
 use crate::{Place, Result, steps};
 use std::collections::BTreeMap;
@@ -21,7 +21,7 @@ const ROW_STEPS: usize = 100;
 /// A new node with its subtree. Its labels are consecutive ordinals of one stem.
 #[derive(Clone, Debug)]
 pub struct Inserted {
-    pub content: Node,
+    pub content: TreeNode,
     pub document: DocumentId,
     pub stem: Label,
     pub ordinals: Range<u32>,
@@ -81,10 +81,10 @@ impl<'a> Step<'a> {
         }
     }
 
-    pub(super) fn note_meaning(&mut self, target: &StoredNode, edit: &Edit) -> Result<()> {
+    pub(super) fn note_meaning<T>(&mut self, target: &StoredNode, edit: &Edit<T>) -> Result<()> {
         let mut content = String::new();
         for node in [&edit.before, &edit.first, &edit.last, &edit.after].into_iter().flatten() {
-            node.emit(&mut Writer::new(&mut content))?;
+            node.counted_emit(&mut Writer::new(&mut content))?;
         }
         // Where its anchor is gone, a replay inserts the same content by another node and in another turn.
         if !content.is_empty() {
@@ -112,7 +112,7 @@ impl<'a> Step<'a> {
     }
 
     /// Fills D, Rn, I and I_A. `parent` is needed where the edit has new siblings.
-    pub(super) fn note_sets(&mut self, target: &StoredNode, parent: Option<&StoredNode>, edit: &Edit) {
+    pub(super) fn note_sets<T>(&mut self, target: &StoredNode, parent: Option<&StoredNode>, edit: &Edit<T>) {
         let is_deleted = edit.removal.is_some() || edit.value.is_some();
         let has_new_members = !(edit.first.is_empty() && edit.last.is_empty() && edit.attributes.is_empty());
         let follows_new = !edit.before.is_empty() && edit.removal != Some(Removal::Replaced);

@@ -3,7 +3,7 @@
 use super::nodes::New;
 use crate::Result;
 use crate::label::Label;
-use crate::model::{Node, NodeKind, QName};
+use crate::model::{NodeKind, QName, TreeNode};
 use crate::store::read::StoredNode;
 use crate::store::version::cause;
 
@@ -78,7 +78,7 @@ impl<'a> Merger<'a> {
         Ok(())
     }
 
-    pub fn add_text(&mut self, text: &str, source: Option<&'a Node>) -> Result<()> {
+    pub fn add_text(&mut self, text: &str, source: Option<&'a TreeNode>) -> Result<()> {
         match self.open_text {
             _ if text.is_empty() => {}
             Some(open) => self.append(open, text, cause::VALUE_SET)?,
@@ -90,10 +90,10 @@ impl<'a> Merger<'a> {
         Ok(())
     }
 
-    pub fn add(&mut self, nodes: &[&'a Node]) -> Result<()> {
+    pub fn add(&mut self, nodes: &[&'a TreeNode]) -> Result<()> {
         for &node in nodes {
             if node.kind() == NodeKind::Text {
-                self.add_text(&node.string_value()?, Some(node))?;
+                self.add_text(&node.counted_text()?, Some(node))?;
             } else {
                 self.open_text = None;
                 self.pieces.push(Piece::New(New::Node(node)));

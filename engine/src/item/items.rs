@@ -1,6 +1,7 @@
 //! A sequence as a stream: what every expression and function returns.
 
-use super::{Budget, Buffer, Item, Node, Sequence};
+use super::{Buffer, Item, Node, Sequence};
+use crate::model::Budget;
 use crate::value::Atomic;
 use crate::{Class, Error, Result, steps};
 

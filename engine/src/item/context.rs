@@ -1,6 +1,7 @@
 //! How built-in functions are called, and what they can see.
 
-use super::{Budget, Item, Items, Node};
+use super::{Item, Items, Node};
+use crate::model::Budget;
 use crate::{Error, Result};
 use std::rc::Rc;
 

@@ -1,7 +1,8 @@
 //! A sequence that is held in memory, as a variable's value is.
 
-use super::{Budget, Charge, Item, Items};
+use super::{Item, Items};
 use crate::Result;
+use crate::model::{Budget, Charge};
 use crate::value::Atomic;
 use std::rc::Rc;
 

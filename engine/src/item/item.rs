@@ -1,7 +1,8 @@
 //! One member of a sequence.
 
-use super::{Node, NodeKind};
+use super::Node;
 use crate::Result;
+use crate::model::NodeKind;
 use crate::value::Atomic;
 use std::borrow::Cow;
 use std::rc::Rc;

@@ -1,17 +1,11 @@
 //! A node, wherever it lives.
 
-use super::{Axis, NodeKind, NodeTest, QName, TreeAxis, TreeBuilder, TreeNode, counting_events};
+use crate::model::{Axis, Binding, NodeKind, NodeTest, QName, TreeAxis, TreeBuilder, TreeNode, counting_subtree};
 use crate::store::{StoredAxis, StoredNode};
 use crate::xml::Sink;
 use crate::{Result, steps};
 use std::borrow::Cow;
 use std::rc::Rc;
-
-/// Setting up a writer or a builder.
-const EMIT_STEPS: usize = 30;
-
-/// A prefix and its namespace. The default namespace has the empty prefix.
-pub type Binding = (Rc<str>, Rc<str>);
 
 /// Cheap to clone. Equality is identity, and the order is document order.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -25,7 +19,14 @@ impl Node {
     pub fn leaf(kind: NodeKind, name: Option<QName>, value: &str) -> Result<Self> {
         let mut builder = TreeBuilder::fragment();
         builder.leaf(kind, name, value)?;
-        Ok(builder.finish())
+        Ok(Self::Tree(builder.finish()))
+    }
+
+    pub fn as_stored(&self) -> Option<&StoredNode> {
+        match self {
+            Self::Stored(node) => Some(node),
+            Self::Tree(_) => None,
+        }
     }
 
     pub fn kind(&self) -> NodeKind {
@@ -53,10 +54,7 @@ impl Node {
     pub fn text(&self) -> Result<Cow<'_, str>> {
         match self {
             Self::Stored(node) => node.text(),
-            Self::Tree(node) => {
-                let text = node.text();
-                steps::take(text.len() / steps::COPIED_BYTES).map(|()| text)
-            }
+            Self::Tree(node) => node.counted_text(),
         }
     }
 
@@ -101,8 +99,7 @@ impl Node {
 
     /// Sends the subtree. An attribute is no event by itself, and sends nothing.
     pub fn emit(&self, sink: &mut dyn Sink) -> Result<()> {
-        steps::take(EMIT_STEPS)?;
-        counting_events(sink, |sink| match self {
+        counting_subtree(sink, |sink| match self {
             Self::Stored(node) => node.emit(sink),
             Self::Tree(node) => node.emit(sink),
         })
