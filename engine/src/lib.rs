@@ -26,7 +26,13 @@ pub mod oracle;
 
 pub mod place;
 
-pub mod plan;
+mod analysis;
+mod expr;
+mod normal_form;
+mod operators;
+mod plan;
+mod stack;
+mod syntax;
 
 pub mod query;
 

@@ -13,5 +13,5 @@ pub use builder::TreeBuilder;
 pub use counted::{counting_events, counting_subtree};
 pub use edit::{Edit, Removal};
 pub use name::{Binding, QName};
-pub use step::{Axis, NodeKind, NodeTest};
+pub use step::{AXES, Axis, NodeKind, NodeTest};
 pub use tree::{TreeAxis, TreeNode};

@@ -1,33 +1,15 @@
-//! A step that goes down, as a plan sees it.
+//! Reading a path's steps as levels.
 
-use super::condition::Condition;
+use crate::expr::plan::{Condition, Level};
+use crate::expr::{Expr, Kind, Step};
 use crate::model::{Axis, NodeKind, NodeTest};
-use crate::query::Scope;
-use crate::query::expr::{Expr, Kind, Step};
-use crate::store::{StoredAxis, StoredNode};
-use crate::{Result, steps};
 
 /// The levels that a node has reached are the bits of a word.
 pub(super) const MOST_LEVELS: usize = 32;
 
-#[derive(Clone, Debug)]
-pub(super) struct Level {
-    /// `Child`, `Descendant` or `Attribute`.
-    pub axis: Axis,
-    /// Its nodes may lie at any depth below those of the level before. For attributes that is `//@a`.
-    pub is_deep: bool,
-    pub test: NodeTest,
-    /// The predicates before the first that counts positions,
-    pub conditions: Vec<Condition>,
-    /// and the others. Only a last level has any.
-    pub by_position: Vec<Expr>,
-    /// The index of the step after it.
-    pub next_step: usize,
-}
-
 impl Level {
     /// As many levels as the steps from `first` on make.
-    pub fn read(steps: &[Step], first: usize) -> Vec<Self> {
+    pub(super) fn read(steps: &[Step], first: usize) -> Vec<Self> {
         let (mut levels, mut index) = (Vec::<Self>::new(), first);
         while levels.len() < MOST_LEVELS && levels.last().is_none_or(|last| last.by_position.is_empty()) {
             let is_everything = |step: &Step| step.test == NodeTest::default() && step.predicates.is_empty();
@@ -61,7 +43,7 @@ impl Level {
     }
 
     /// The levels of a path from the context item, and whether they are all of it. `.` has none.
-    pub fn of_relative(path: &Expr) -> Option<(Vec<Self>, bool)> {
+    pub(super) fn of_relative(path: &Expr) -> Option<(Vec<Self>, bool)> {
         match path.kind() {
             Kind::ContextItem => Some((Vec::new(), true)),
             Kind::Path(start, route) if matches!(start.kind(), Kind::ContextItem) => {
@@ -74,7 +56,7 @@ impl Level {
     }
 
     /// How many levels at the start are a bare `*`, if a name's list can be read in their place.
-    pub fn wildcards(levels: &[Self]) -> usize {
+    pub(super) fn wildcards(levels: &[Self]) -> usize {
         let any = NodeTest { kind: Some(NodeKind::Element), ..NodeTest::default() };
         let is_plain = |level: &Self| !level.is_deep && level.by_position.is_empty();
         let count = levels
@@ -82,36 +64,5 @@ impl Level {
             .take_while(|level| is_plain(level) && level.test == any && level.conditions.is_empty())
             .count();
         if levels.get(count).is_some_and(|next| is_plain(next) && next.has_list()) { count } else { 0 }
-    }
-
-    /// Whether one name list holds all the nodes that pass its test.
-    pub fn has_list(&self) -> bool {
-        let kind = if self.axis == Axis::Attribute { NodeKind::Attribute } else { NodeKind::Element };
-        self.test.kind == Some(kind) && self.test.local.is_some() && self.test.uri.is_some()
-    }
-
-    /// The nodes below `node` that pass the test: at any depth, or at the next.
-    #[inline]
-    pub fn below(&self, node: &StoredNode, is_deep: bool) -> StoredAxis {
-        if is_deep {
-            node.below(None, self.axis == Axis::Attribute, &self.test)
-        } else {
-            node.axis(self.axis, &self.test)
-        }
-    }
-
-    pub fn passes_test(&self, node: &StoredNode) -> bool {
-        (self.axis == Axis::Attribute) == (node.kind() == NodeKind::Attribute) && node.passes(&self.test)
-    }
-
-    #[inline]
-    pub fn accepts(&self, node: &StoredNode, scope: &Scope) -> Result<bool> {
-        steps::take(2)?;
-        for condition in &self.conditions {
-            if !condition.holds(node, scope)? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
     }
 }

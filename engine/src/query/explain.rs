@@ -1,15 +1,15 @@
 //! How a statement will run: the rewrites that changed it, its joins, and the plan of each path.
 
-use super::children::Role;
-use super::display::symbols;
-use super::expr::{Clause, Expr, Kind, Route, Slot};
-use super::{Inputs, Scope, Statement, stack};
+use super::{Inputs, Statement};
+use crate::expr::children::Role;
+use crate::expr::display::symbols;
+use crate::expr::{Clause, Expr, Kind, Route, Slot};
 use crate::item::{Item, Node};
 use crate::model::Budget;
-use crate::plan::namespace_hints;
+use crate::operators::{Scope, namespace_hints};
 use crate::store::StoredNode;
 use crate::value::Comparison;
-use crate::{Class, Result};
+use crate::{Class, Result, plan, stack};
 use std::collections::HashMap;
 
 /// The stored document that an expression's nodes are in, as far as that shows without running it.
@@ -128,7 +128,7 @@ impl Explainer {
 
     fn describe_plan(&mut self, route: &Route, origin: Option<&Origin>, indent: usize) -> Result<()> {
         let Some(origin) = origin else { return Ok(()) };
-        let lines = match route.plan().filter(|_| self.index_plans) {
+        let lines = match plan::of(route).filter(|_| self.index_plans) {
             Some(plan) if origin.is_exact => plan.explain(&origin.document, &self.scope)?,
             Some(_) => vec!["from each node of its start: on the lists, or step by step if it is small".to_owned()],
             None => vec!["step by step".to_owned()],

@@ -1,7 +1,7 @@
 //! The language: XQuery, XQuery Update and FLWU.
 //!
-//! A statement's text goes through `syntax` to a tree of [`expr`], then through the passes of
-//! `rewrite`. `eval` runs that tree, and hands paths from stored nodes to [`crate::plan`].
+//! A [`Statement`] takes its text through `syntax`, `analysis` and `normal_form` to a tree of `expr`.
+//! The `operators` run that tree, and ask `plan` how to answer paths from stored nodes.
 //!
 //! ```
 //! use xrep_engine::query::{Inputs, Statement, row_text};
@@ -12,36 +12,23 @@
 //! # Ok::<(), xrep_engine::Error>(())
 //! ```
 
-mod children;
-mod display;
-mod eval;
 mod explain;
-pub mod expr;
-mod facts;
-mod inputs;
-mod namespaces;
-mod program;
-mod rewrite;
 mod rows;
-mod stack;
-mod syntax;
 #[cfg(test)]
 mod tests;
-mod types;
 
-pub use eval::Scope;
-pub use facts::Facts;
-pub use inputs::{Inputs, Variables};
+pub use crate::operators::{Inputs, Variables};
 pub use rows::{Row, row_text, table};
 
+use crate::expr::namespaces::Namespaces;
+use crate::expr::program::Program;
 use crate::item::Items;
 use crate::model::Budget;
+use crate::normal_form::{self, Pass};
+use crate::operators::Scope;
 use crate::update::UpdateList;
 use crate::value::SqlType;
-use crate::{Error, Result};
-use namespaces::Namespaces;
-use program::Program;
-use rewrite::Pass;
+use crate::{Error, Result, analysis, stack, syntax};
 use std::rc::Rc;
 
 /// A query or an update, ready to run any number of times. Cheap to clone.
@@ -57,7 +44,7 @@ pub struct Statement {
 
 impl Statement {
     pub fn parse(text: &str) -> Result<Self> {
-        Self::compile(text, Namespaces::default(), rewrite::rewrite)
+        Self::compile(text, Namespaces::default(), normal_form::rewrite)
     }
 
     /// The slow twin of [`Statement::parse`], with no rewrites.
@@ -67,11 +54,13 @@ impl Statement {
 
     /// A column's query for a table whose rows this statement gives. It sees this one's namespaces.
     pub fn parse_column(&self, text: &str, sql_type: SqlType) -> Result<Self> {
-        Ok(Self { sql_type, ..Self::compile(text, self.namespaces.clone(), rewrite::rewrite)? })
+        Ok(Self { sql_type, ..Self::compile(text, self.namespaces.clone(), normal_form::rewrite)? })
     }
 
     fn compile(text: &str, namespaces: Namespaces, rewrite: fn(&mut Program) -> Vec<Pass>) -> Result<Self> {
-        let (mut program, namespaces) = syntax::parse(text, namespaces)?;
+        let text = syntax::normalize(text)?;
+        let (mut program, namespaces) = syntax::parse(&text, namespaces)?;
+        analysis::analyze(&mut program, &text)?;
         let passes = rewrite(&mut program);
         Ok(Self { program: Rc::new(program), namespaces, passes, sql_type: SqlType::Text })
     }
@@ -89,7 +78,7 @@ impl Statement {
 
     /// Evaluates an update, and changes nothing yet. `()`, and `copy` with `modify`, are updates with no action.
     pub fn updates(&self, inputs: &Inputs) -> Result<UpdateList> {
-        if !self.program.has_updates && !stack::from_top(self.height(), || syntax::is_vacuous(&self.program)) {
+        if !self.program.has_updates && !stack::from_top(self.height(), || analysis::is_vacuous(&self.program)) {
             return Err(Error::xquery("XUST0002", "the statement is a query, and an update is needed").with_hint(
                 "Run queries with xrep_query. An update names its kind of target, as in: delete node /r/a.",
             ));

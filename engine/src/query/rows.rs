@@ -1,11 +1,12 @@
 //! Results as SQL sees them: a text for each item, or a table with a query for each column.
 
-use super::{Inputs, Scope, Statement, stack};
+use super::{Inputs, Statement};
 use crate::item::{Focus, Item};
 use crate::model::{Budget, NodeKind};
+use crate::operators::Scope;
 use crate::value::SqlType;
 use crate::xml::Writer;
-use crate::{Error, Result, steps};
+use crate::{Error, Result, stack, steps};
 
 /// A text for each column, or nothing where its query found nothing.
 pub type Row = Vec<Option<String>>;

@@ -3,7 +3,7 @@ use crate::Result;
 use crate::item::{Items, Sequence};
 use crate::model::{Budget, MAX_HELD_BYTES};
 use crate::query::Statement;
-use crate::query::stack::MAX_NESTING;
+use crate::stack::MAX_NESTING;
 use crate::steps::{self, Meter};
 
 /// The start, what is repeated before and after the middle, and the middle.
