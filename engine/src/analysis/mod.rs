@@ -2,6 +2,7 @@
 
 use crate::expr::program::Program;
 use crate::expr::{Expr, Kind, Offset};
+use crate::functions::Intrinsic;
 use crate::syntax::locate;
 use crate::{Error, Result, stack};
 
@@ -95,7 +96,7 @@ impl Checker<'_> {
             Kind::UserCall { function, at, .. } if self.program.functions[*function].is_updating => {
                 Ok(Category::Updating(*at))
             }
-            Kind::Call(function, _) if function.name == "error" => Ok(Category::Vacuous),
+            Kind::Call(function, _) if function.is(Intrinsic::Error) => Ok(Category::Vacuous),
             Kind::Sequence(_) => self.common(&branches),
             _ if branches.is_empty() => Ok(Category::Simple),
             _ => self.common(&branches),

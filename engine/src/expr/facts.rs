@@ -2,6 +2,7 @@
 
 use super::children::Role;
 use super::{Expr, Kind, Slot};
+use crate::functions::{Builtin, FocusUse, Returns};
 use crate::steps;
 use crate::value::AtomicType;
 
@@ -69,7 +70,7 @@ impl Facts {
             Kind::Map(..) | Kind::Flwor(..) => facts.is_costly = true,
             Kind::Invariant { value, .. } => facts.is_ordered = value.facts().is_ordered,
             Kind::Join(join) => facts.is_ordered = join.plain.facts().is_ordered,
-            Kind::Call(function, arguments) => facts.note_call(function.name, arguments),
+            Kind::Call(function, arguments) => facts.note_call(function, arguments.len()),
             Kind::UserCall { .. } | Kind::Construct(_) | Kind::Update(_) | Kind::Transform { .. } => {
                 (facts.is_creative, facts.is_costly) = (true, true);
             }
@@ -94,18 +95,15 @@ impl Facts {
         }
     }
 
-    fn note_call(&mut self, name: &str, arguments: &[Expr]) {
-        match (name, arguments.len()) {
-            ("position", _) => self.uses_position = true,
-            ("last", _) => self.uses_size = true,
-            ("true" | "false" | "pi" | "error" | "current-date" | "current-time" | "current-dateTime", _) => {}
-            (_, 0) | ("lang" | "id" | "idref" | "element-with-id", 1) => self.uses_item = true,
-            ("sum" | "avg" | "min" | "max" | "distinct-values" | "string-join" | "tokenize" | "doc", _) => {
-                self.is_costly = true;
-            }
-            ("parse-xml", _) => self.is_creative = true,
-            _ => {}
+    fn note_call(&mut self, function: &Builtin, arity: usize) {
+        match function.properties.focus {
+            FocusUse::Nothing => {}
+            FocusUse::ItemAtArity(implicit) => self.uses_item |= arity == implicit,
+            FocusUse::Position => self.uses_position = true,
+            FocusUse::Size => self.uses_size = true,
         }
+        self.is_creative |= function.properties.is_creative;
+        self.is_costly |= function.properties.is_costly;
     }
 
     pub fn uses_focus(&self) -> bool {
@@ -154,24 +152,13 @@ fn yields(kind: &Kind) -> Yields {
         }
         Kind::Treat(value, _) | Kind::Declared(value, _) | Kind::Invariant { value, .. } => value.facts().yields,
         Kind::Join(join) => join.plain.facts().yields,
-        Kind::Call(function, arguments) => function_yields(function.name, arguments),
-        _ => ANYTHING,
-    }
-}
-
-fn function_yields(name: &str, arguments: &[Expr]) -> Yields {
-    match name {
-        "not" | "boolean" | "true" | "false" | "exists" | "empty" | "contains" | "starts-with" | "ends-with"
-        | "matches" | "deep-equal" | "lang" | "has-children" | "contains-token" | "doc-available" | "string"
-        | "concat" | "string-join" | "substring" | "substring-before" | "substring-after" | "normalize-space"
-        | "upper-case" | "lower-case" | "translate" | "replace" | "tokenize" | "name" | "local-name"
-        | "namespace-uri" | "node-name" => NON_NUMBERS,
-        "count" | "sum" | "avg" | "min" | "max" | "number" | "string-length" | "position" | "last" | "data"
-        | "distinct-values" | "index-of" | "round" | "floor" | "ceiling" | "abs" => VALUES,
-        "doc" | "root" | "id" | "idref" => NODES,
-        "head" | "tail" | "reverse" | "subsequence" | "remove" | "exactly-one" | "zero-or-one" | "one-or-more" => {
-            either(arguments.first())
-        }
+        Kind::Call(function, arguments) => match function.properties.returns {
+            Returns::Anything => ANYTHING,
+            Returns::Nodes => NODES,
+            Returns::Values => VALUES,
+            Returns::NonNumbers => NON_NUMBERS,
+            Returns::Subset => either(arguments.first()),
+        },
         _ => ANYTHING,
     }
 }

@@ -14,7 +14,7 @@ pub mod types;
 
 pub use flwor::flwor_of;
 
-use crate::item::Builtin;
+use crate::functions::{Builtin, Intrinsic};
 use crate::model::{Axis, NodeTest, QName};
 use crate::update::Position;
 use crate::value::{Arithmetic, Atomic, Comparison};
@@ -55,10 +55,10 @@ impl Expr {
         Kind::Call(function, arguments).into()
     }
 
-    /// The arguments, if this calls the built-in function of that name.
-    pub fn as_call(&self, name: &str) -> Option<&[Self]> {
+    /// The arguments, if this calls that built-in function.
+    pub fn as_call(&self, intrinsic: Intrinsic) -> Option<&[Self]> {
         match self.kind() {
-            Kind::Call(function, arguments) if function.name == name => Some(arguments),
+            Kind::Call(function, arguments) if function.is(intrinsic) => Some(arguments),
             _ => None,
         }
     }

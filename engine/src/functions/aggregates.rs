@@ -6,11 +6,11 @@ use crate::{Error, Result, steps};
 use std::cmp::Ordering;
 
 library! {
-    "count" 1 => |call| call.items(0)?.length(),
-    "sum" 1 | 2 => sum,
-    "avg" 1 => average,
-    "min" 1 | 2 => |call| extreme(call, Ordering::Less),
-    "max" 1 | 2 => |call| extreme(call, Ordering::Greater),
+    "count" 1, values, is(Count) => |call| call.items(0)?.length(),
+    "sum" 1 | 2, costly, values => sum,
+    "avg" 1, costly, values => average,
+    "min" 1 | 2, costly, values => |call| extreme(call, Ordering::Less),
+    "max" 1 | 2, costly, values => |call| extreme(call, Ordering::Greater),
 }
 
 /// Aggregates have a code of their own for what is a type error elsewhere.

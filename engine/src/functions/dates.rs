@@ -6,9 +6,9 @@ use crate::value::{Atomic, Duration, Fields, Moment};
 use crate::{Result, steps};
 
 library! {
-    "current-dateTime" 0 => |call| Ok(Atomic::date_time_at(call.context.now())),
-    "current-date" 0 => |call| Atomic::date_time_at(call.context.now()).cast(Date),
-    "current-time" 0 => |call| Atomic::date_time_at(call.context.now()).cast(Time),
+    "current-dateTime" 0, no_focus => |call| Ok(Atomic::date_time_at(call.context.now())),
+    "current-date" 0, no_focus => |call| Atomic::date_time_at(call.context.now()).cast(Date),
+    "current-time" 0, no_focus => |call| Atomic::date_time_at(call.context.now()).cast(Time),
     "implicit-timezone" 0 => |_| Ok(Atomic::Duration(Duration::from_minutes(0), DayTimeDuration)),
     "dateTime" 2 => date_time,
     "year-from-dateTime" 1 => |call| field(call, DateTime, Fields::year),

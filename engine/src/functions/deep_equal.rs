@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 library! {
-    "deep-equal" 2 | 3 => deep_equal,
+    "deep-equal" 2 | 3, non_numbers => deep_equal,
 }
 
 fn deep_equal(call: &mut Call) -> Result<bool> {

@@ -11,7 +11,7 @@ use crate::{Class, Error, Result};
 pub const ERROR_NAMESPACE: &str = "http://www.w3.org/2005/xqt-errors";
 
 library! {
-    "error" 0..=3 => error,
+    "error" 0..=3, no_focus, is(Error) => error,
     // The standard leaves it to us where a trace goes, and it goes nowhere.
     "trace" 1 | 2 => |call| call.string_or(1, "").and_then(|_| call.items(0)),
 }

@@ -9,9 +9,9 @@ use crate::{Error, Result, steps};
 use std::rc::Rc;
 
 library! {
-    "matches" 2 | 3 => matches,
-    "replace" 3 | 4 => replace,
-    "tokenize" 1..=3 => tokenize,
+    "matches" 2 | 3, non_numbers => matches,
+    "replace" 3 | 4, non_numbers => replace,
+    "tokenize" 1..=3, costly, non_numbers => tokenize,
 }
 
 fn pattern(call: &mut Call, flags_index: usize) -> Result<Rc<Pattern>> {

@@ -5,7 +5,7 @@ use super::call::Call;
 use crate::{Result, steps};
 
 library! {
-    "pi" 0 => |_| Ok(std::f64::consts::PI),
+    "pi" 0, no_focus => |_| Ok(std::f64::consts::PI),
     "sqrt" 1 => |call| apply(call, libm::sqrt),
     "exp" 1 => |call| apply(call, libm::exp),
     "exp10" 1 => |call| apply(call, |exponent| libm::pow(10.0, exponent)),

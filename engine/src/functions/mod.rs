@@ -1,18 +1,24 @@
 //! The standard function library.
 //!
-//! Each module is a table of names, arities and bodies, made by `library!`, and the helpers that
-//! those bodies need. A body takes its arguments from a [`call::Call`], which converts them.
+//! Each module is a table of names, arities, properties and bodies, made by `library!`, and the helpers
+//! that those bodies need. A body takes its arguments from a [`call::Call`], which converts them.
 //! Nothing here opens a file or depends on the machine.
 
-/// Defines a module's `lookup` from lines of the form `"name" arity => body,`.
+/// Defines a module's `lookup` from lines of the form `"name" arity, properties => body,`.
+///
+/// Each property is a method of [`builtin::Properties`]: `"count" 1, values, is(Count) => ..`.
 macro_rules! library {
-    ($($name:literal $arity:pat => $body:expr,)*) => {
+    ($($name:literal $arity:pat $(, $property:ident $(($intrinsic:ident))?)* => $body:expr,)*) => {
         pub(super) const NAMES: &[&str] = &[$($name,)*];
 
-pub(super) fn lookup(local: &str, arity: usize) -> Option<&'static $crate::item::Builtin> {
+        pub(super) fn lookup(local: &str, arity: usize) -> Option<&'static $crate::functions::Builtin> {
             match (local, arity) {
-                $(($name, $arity) => Some(&$crate::item::Builtin {
+                $(($name, $arity) => Some(&$crate::functions::Builtin {
                     name: $name,
+                    properties: const {
+                        $crate::functions::builtin::Properties::DEFAULT
+                            $(.$property($($crate::functions::Intrinsic::$intrinsic)?))*
+                    },
                     call: |context, arguments| $crate::functions::call::Call::run($name, context, arguments, $body),
                 }),)*
                 _ => None,
@@ -22,6 +28,7 @@ pub(super) fn lookup(local: &str, arity: usize) -> Option<&'static $crate::item:
 }
 
 mod aggregates;
+mod builtin;
 mod call;
 mod dates;
 mod deep_equal;
@@ -39,8 +46,7 @@ mod strings;
 mod tests;
 mod uris;
 
-use crate::item::Builtin;
-
+pub use builtin::{Builtin, FocusUse, Intrinsic, Returns};
 pub use call::is_codepoint_collation;
 pub use errors::{ERROR_NAMESPACE, error_name};
 

@@ -11,10 +11,10 @@ use crate::{Error, Result, steps};
 use std::rc::Rc;
 
 library! {
-    "name" 0 | 1 => |call| Ok(node_name(call)?.map_or_else(String::new, |name| name.to_string())),
-    "local-name" 0 | 1 => |call| Ok(Atomic::string(node_name(call)?.as_ref().map_or("", QName::local))),
-    "namespace-uri" 0 | 1 => |call| Ok(Atomic::any_uri(node_name(call)?.as_ref().map_or("", QName::uri))),
-    "node-name" 0 | 1 => node_name,
+    "name" 0 | 1, non_numbers => |call| Ok(node_name(call)?.map_or_else(String::new, |name| name.to_string())),
+    "local-name" 0 | 1, non_numbers => |call| Ok(Atomic::string(node_name(call)?.as_ref().map_or("", QName::local))),
+    "namespace-uri" 0 | 1, non_numbers => |call| Ok(Atomic::any_uri(node_name(call)?.as_ref().map_or("", QName::uri))),
+    "node-name" 0 | 1, non_numbers => node_name,
     "QName" 2 => qname,
     "resolve-QName" 2 => resolve_qname,
     "prefix-from-QName" 1 => |call| Ok(call.qname(0)?.and_then(|name| ncname(name.prefix()))),

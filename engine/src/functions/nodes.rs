@@ -11,20 +11,22 @@ use std::collections::HashSet;
 use std::rc::Rc;
 
 library! {
-    "doc" 1 => |call| call.optional_string(0)?.map(|name| call.context.document(&name)).transpose(),
-    "doc-available" 1 => doc_available,
+    "doc" 1, costly, nodes, is(Doc) => |call| {
+        call.optional_string(0)?.map(|name| call.context.document(&name)).transpose()
+    },
+    "doc-available" 1, non_numbers => doc_available,
     "document-uri" 0 | 1 => |call| Ok(call.optional_node(0)?.as_ref().and_then(document_uri).map(Atomic::any_uri)),
     "collection" 0 | 1 => collection,
-    "parse-xml" 1 => parse_xml,
+    "parse-xml" 1, creative => parse_xml,
     "serialize" 1 => serialize,
-    "root" 0 | 1 => |call| call.optional_node(0)?.map(|node| node.root()).transpose(),
+    "root" 0 | 1, nodes => |call| call.optional_node(0)?.map(|node| node.root()).transpose(),
     "nilled" 0 | 1 => |call| Ok(call.optional_node(0)?.filter(|node| node.kind() == NodeKind::Element).map(|_| false)),
-    "has-children" 0 | 1 => has_children,
-    "lang" 1 | 2 => lang,
-    "id" 1 | 2 => id,
-    "element-with-id" 1 | 2 => id,
+    "has-children" 0 | 1, non_numbers => has_children,
+    "lang" 1 | 2, item_as_second, non_numbers => lang,
+    "id" 1 | 2, item_as_second, nodes => id,
+    "element-with-id" 1 | 2, item_as_second => id,
     // Only a schema or a DTD can make an IDREF, and documents keep neither.
-    "idref" 1 | 2 => |call| ids_and_document(call).map(|_| Items::empty()),
+    "idref" 1 | 2, item_as_second, nodes => |call| ids_and_document(call).map(|_| Items::empty()),
     "innermost" 1 => |call| thin_out(call, |_outer, inner| inner),
     "outermost" 1 => |call| thin_out(call, |outer, _inner| outer),
     "path" 0 | 1 => path,

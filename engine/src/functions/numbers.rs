@@ -5,11 +5,11 @@ use crate::Result;
 use crate::value::{Atomic, AtomicType, Rounding};
 
 library! {
-    "number" 0 | 1 => number,
-    "abs" 1 => |call| call.optional(0, AtomicType::AnyAtomic)?.map(|value| value.abs()).transpose(),
-    "floor" 1 => |call| round(call, Rounding::Floor),
-    "ceiling" 1 => |call| round(call, Rounding::Ceiling),
-    "round" 1 | 2 => |call| round(call, Rounding::HalfUp),
+    "number" 0 | 1, values => number,
+    "abs" 1, values => |call| call.optional(0, AtomicType::AnyAtomic)?.map(|value| value.abs()).transpose(),
+    "floor" 1, values => |call| round(call, Rounding::Floor),
+    "ceiling" 1, values => |call| round(call, Rounding::Ceiling),
+    "round" 1 | 2, values => |call| round(call, Rounding::HalfUp),
     "round-half-to-even" 1 | 2 => |call| round(call, Rounding::HalfEven),
 }
 

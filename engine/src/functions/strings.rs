@@ -12,26 +12,30 @@ use std::rc::Rc;
 use unicode_normalization::UnicodeNormalization;
 
 library! {
-    "string" 0 | 1 => |call| call.string_value(0),
-    "contains" 2 | 3 => |call| on_two(call, |text, part| text.contains(part)),
-    "starts-with" 2 | 3 => |call| on_two(call, |text, part| text.starts_with(part)),
-    "ends-with" 2 | 3 => |call| on_two(call, |text, part| text.ends_with(part)),
-    "substring-before" 2 | 3 => |call| on_two(call, |text, part| Atomic::string(text.split_once(part).unwrap_or_default().0)),
-    "substring-after" 2 | 3 => |call| on_two(call, |text, part| Atomic::string(text.split_once(part).unwrap_or_default().1)),
-    "substring" 2 | 3 => substring,
-    "concat" 2.. => concat,
-    "string-join" 1 | 2 => join,
-    "string-length" 0 | 1 => |call| Ok(text_or_context(call)?.chars().count()),
-    "normalize-space" 0 | 1 => |call| Ok(collapse_space(&text_or_context(call)?)),
+    "string" 0 | 1, non_numbers => |call| call.string_value(0),
+    "contains" 2 | 3, non_numbers, is(Contains) => |call| on_two(call, |text, part| text.contains(part)),
+    "starts-with" 2 | 3, non_numbers => |call| on_two(call, |text, part| text.starts_with(part)),
+    "ends-with" 2 | 3, non_numbers => |call| on_two(call, |text, part| text.ends_with(part)),
+    "substring-before" 2 | 3, non_numbers => |call| {
+        on_two(call, |text, part| Atomic::string(text.split_once(part).unwrap_or_default().0))
+    },
+    "substring-after" 2 | 3, non_numbers => |call| {
+        on_two(call, |text, part| Atomic::string(text.split_once(part).unwrap_or_default().1))
+    },
+    "substring" 2 | 3, non_numbers => substring,
+    "concat" 2.., non_numbers => concat,
+    "string-join" 1 | 2, costly, non_numbers => join,
+    "string-length" 0 | 1, values => |call| Ok(text_or_context(call)?.chars().count()),
+    "normalize-space" 0 | 1, non_numbers => |call| Ok(collapse_space(&text_or_context(call)?)),
     "normalize-unicode" 1 | 2 => normalize_unicode,
-    "upper-case" 1 => |call| recase(call, str::to_uppercase),
-    "lower-case" 1 => |call| recase(call, str::to_lowercase),
-    "translate" 3 => translate,
+    "upper-case" 1, non_numbers => |call| recase(call, str::to_uppercase),
+    "lower-case" 1, non_numbers => |call| recase(call, str::to_lowercase),
+    "translate" 3, non_numbers => translate,
     "compare" 2 | 3 => |call| compare(call).map(|ordering| ordering.map(|ordering| ordering as i64)),
     "codepoint-equal" 2 => |call| compare(call).map(|ordering| ordering.map(|ordering| ordering.is_eq())),
     "codepoints-to-string" 1 => from_codepoints,
     "string-to-codepoints" 1 => to_codepoints,
-    "contains-token" 2 | 3 => contains_token,
+    "contains-token" 2 | 3, non_numbers => contains_token,
     "default-collation" 0 => |_| Ok(Atomic::string(CODEPOINT_COLLATION)),
 }
 

@@ -1,17 +1,9 @@
-//! How built-in functions are called, and what they can see.
+//! The dynamic context: what expressions and built-in functions can see.
 
-use super::{Item, Items, Node};
+use super::{Item, Node};
 use crate::model::Budget;
 use crate::{Error, Result};
 use std::rc::Rc;
-
-/// A function of the standard library.
-#[derive(Debug)]
-pub struct Builtin {
-    pub name: &'static str,
-    /// The arguments come as they were written, neither atomized nor checked, and are its to take.
-    pub call: fn(&Context<'_>, &mut [Items]) -> Result<Items>,
-}
 
 /// Finds a document's node by name. A name that has none is an error of `Class::Undefined`.
 pub type Documents = Rc<dyn Fn(&str) -> Result<Node>>;

@@ -10,7 +10,7 @@ mod items;
 mod node;
 mod sequence;
 
-pub use context::{Builtin, Context, Documents, Environment, Focus};
+pub use context::{Context, Documents, Environment, Focus};
 pub use item::Item;
 pub use items::Items;
 pub use node::{AxisNodes, Node};

@@ -3,6 +3,7 @@
 use super::{DEEPEST_REWRITTEN, Pass, Rewriter, replace};
 use crate::expr::children::Role;
 use crate::expr::{Clause, Expr, Kind, Slot, flwor_of};
+use crate::functions::Intrinsic;
 use crate::steps;
 
 /// The passes take time that is quadratic in the clauses, so a longer FLWOR is left as it is.
@@ -107,7 +108,7 @@ impl Rewriter {
             for variable in gathered.iter().filter(|variable| !is_grouped(variable.to, clauses)) {
                 let mut is_only_counted = true;
                 each_use(flwor, variable.to, &|_| true, &mut |parent, _| {
-                    is_only_counted &= matches!(parent, Kind::Call(function, _) if function.name == "count");
+                    is_only_counted &= matches!(parent, Kind::Call(function, _) if function.is(Intrinsic::Count));
                 });
                 counted.extend(is_only_counted.then_some(variable.to));
             }

@@ -7,6 +7,7 @@ use super::{Pass, Rewriter};
 use crate::expr::children::Role;
 use crate::expr::facts::Facts;
 use crate::expr::{Clause, Expr, Join, Kind, Route, Slot};
+use crate::functions::Intrinsic;
 use crate::value::Comparison;
 
 /// The innermost loop around an expression.
@@ -69,7 +70,7 @@ impl Rewriter {
         let outer_variables = expr.facts().variables.clone();
         expr.edit(|kind| match kind {
             Kind::Flwor(clauses, result) => self.visit_flwor(clauses, result, outer_variables, around),
-            Kind::Call(function, arguments) if function.name == "count" => {
+            Kind::Call(function, arguments) if function.is(Intrinsic::Count) => {
                 self.visit(&mut arguments[0], around);
                 arguments[0].edit(|counted| {
                     if let Kind::Join(join) = counted {

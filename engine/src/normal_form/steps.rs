@@ -2,6 +2,7 @@
 
 use super::{DEEPEST_REWRITTEN, Pass, Rewriter, replace};
 use crate::expr::{Expr, Kind, Route, Step};
+use crate::functions::Intrinsic;
 use crate::model::{Axis, NodeTest};
 
 /// A longer conjunction stays one predicate, since each predicate is a level of nesting.
@@ -22,8 +23,9 @@ pub(super) fn conjuncts(expr: Expr) -> Vec<Expr> {
 
 /// `a`, for `exists(a)`, `boolean(a)` and `not(empty(a))`.
 fn tested_path(predicate: &Expr) -> Option<&Expr> {
-    let negated = || predicate.as_call("not")?[0].as_call("empty");
-    let arguments = predicate.as_call("exists").or_else(|| predicate.as_call("boolean")).or_else(negated)?;
+    let negated = || predicate.as_call(Intrinsic::Not)?[0].as_call(Intrinsic::Empty);
+    let arguments =
+        predicate.as_call(Intrinsic::Exists).or_else(|| predicate.as_call(Intrinsic::Boolean)).or_else(negated)?;
     Some(&arguments[0]).filter(|path| matches!(path.kind(), Kind::Path(..)))
 }
 

@@ -6,7 +6,8 @@
 use super::Scope;
 use crate::expr::Expr;
 use crate::expr::program::{Body, Function, Global};
-use crate::item::{Buffer, Builtin, Context, Focus, Item, Items, Sequence};
+use crate::functions::{Builtin, Intrinsic};
+use crate::item::{Buffer, Context, Focus, Item, Items, Sequence};
 use crate::model::Budget;
 use crate::stack::{self, LEVELS_PER_CALL, MAX_RECURSION};
 use crate::value::Atomic;
@@ -43,7 +44,7 @@ impl Scope {
         let context = Context { environment: &self.run().environment, focus };
         let call = |arguments: &mut [Items]| (function.call)(&context, arguments);
         let result = match arguments {
-            _ if function.name == "error" => {
+            _ if function.is(Intrinsic::Error) => {
                 let values: Vec<_> =
                     arguments.iter().map(|argument| self.hold(argument, focus)).collect::<Result<_>>()?;
                 let outcome = call(&mut values.iter().map(Sequence::items).collect::<Vec<_>>());

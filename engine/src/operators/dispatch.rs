@@ -2,6 +2,7 @@
 
 use super::{Scope, stream};
 use crate::expr::{Expr, Kind};
+use crate::functions::Intrinsic;
 use crate::item::{Focus, Item, Items, Node, Sequence};
 use crate::model::NodeKind;
 use crate::value::{Arithmetic, Atomic, AtomicType};
@@ -76,10 +77,10 @@ impl Scope {
                 Ok(items.next().transpose()?.is_none() && to.cast(value).is_ok())
             }
             Kind::Path(..) => self.any(expr, focus, &mut |_| Ok(true)),
-            Kind::Call(function, arguments) => match (function.name, &arguments[..]) {
-                ("not", [operand]) => self.truth(operand, focus).map(|truth| !truth),
-                ("exists", [operand]) => self.any(operand, focus, &mut |_| Ok(true)),
-                ("empty", [operand]) => self.any(operand, focus, &mut |_| Ok(true)).map(|found| !found),
+            Kind::Call(function, arguments) => match (function.properties.intrinsic, &arguments[..]) {
+                (Some(Intrinsic::Not), [operand]) => self.truth(operand, focus).map(|truth| !truth),
+                (Some(Intrinsic::Exists), [operand]) => self.any(operand, focus, &mut |_| Ok(true)),
+                (Some(Intrinsic::Empty), [operand]) => self.any(operand, focus, &mut |_| Ok(true)).map(|found| !found),
                 _ => self.call_builtin(function, arguments, focus)?.effective_boolean(),
             },
             _ => self.evaluate(expr, focus)?.effective_boolean(),

@@ -3,6 +3,7 @@
 use super::dispatch::flatten;
 use super::{Scope, stream};
 use crate::expr::{Expr, Kind};
+use crate::functions::Intrinsic;
 use crate::item::{Focus, Item, Items, Sequence};
 use crate::value::{Atomic, Comparison};
 use crate::{Result, steps};
@@ -43,7 +44,7 @@ impl Scope {
 
     pub fn filter(&self, items: Items, predicate: &Expr) -> Result<Items> {
         steps::take(6)?;
-        if predicate.as_call("last").is_some() {
+        if predicate.as_call(Intrinsic::Last).is_some() {
             return items.final_item().map(Items::from);
         }
         let facts = predicate.facts();
@@ -115,7 +116,7 @@ impl Scope {
                 Ok(Some(common))
             }
             Kind::General(comparison, left, right) | Kind::Value(comparison, left, right)
-                if left.as_call("position").is_some() && !right.facts().uses_position =>
+                if left.as_call(Intrinsic::Position).is_some() && !right.facts().uses_position =>
             {
                 let bound = self.hold(right, Some(focus))?;
                 let (low, high) = match (bound.as_range(), bound.as_slice()) {

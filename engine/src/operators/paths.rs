@@ -12,6 +12,7 @@ use super::dispatch::flatten;
 use super::merge::{as_node, merge_forward, next_node, not_a_step_input, sorted};
 use super::{Scope, stream};
 use crate::expr::{Expr, Kind, Route, Step};
+use crate::functions::Intrinsic;
 use crate::item::{Buffer, Focus, Item, Items, Node, Sequence};
 use crate::model::{Axis, NodeKind};
 use crate::{Error, Result, plan, steps};
@@ -105,7 +106,7 @@ impl Scope {
             if stored.kind() == NodeKind::Document && step.test.kind == Some(NodeKind::Element) {
                 return self.filter_all(stored.root_element(&step.test)?.map(Node::Stored).into(), step);
             }
-            if step.predicates.first().is_some_and(|predicate| predicate.as_call("last").is_some()) {
+            if step.predicates.first().is_some_and(|predicate| predicate.as_call(Intrinsic::Last).is_some()) {
                 return self.filter_all(stored.last_child(&step.test)?.map(Node::Stored).into(), step);
             }
         }

@@ -2,6 +2,7 @@
 
 use crate::expr::plan::{Condition, Form, Level};
 use crate::expr::{Expr, Kind};
+use crate::functions::Intrinsic;
 use crate::steps;
 use memchr::memmem::Finder;
 
@@ -24,7 +25,7 @@ impl Form {
             Kind::General(comparison, path, literal) if let Kind::Literal(value) = literal.kind() => {
                 Some(Self::Compares(plain_path(path)?, *comparison, value.clone()))
             }
-            Kind::Call(function, arguments) if function.name == "contains" => match &arguments[..] {
+            Kind::Call(function, arguments) if function.is(Intrinsic::Contains) => match &arguments[..] {
                 [text, part] if let (Kind::ContextItem, Kind::Literal(part)) = (text.kind(), part.kind()) => {
                     Some(Self::Contains(Box::new(Finder::new(part.as_str()?).into_owned())))
                 }

@@ -2,6 +2,7 @@
 
 use crate::expr::plan::{Key, Level, Lookup};
 use crate::expr::{Expr, Kind};
+use crate::functions::Intrinsic;
 use crate::model::{Axis, NodeKind};
 use crate::steps;
 use crate::value::Comparison;
@@ -43,7 +44,7 @@ fn needed_keys(path: &[Level], predicate: &Expr, nesting: usize) -> Vec<Vec<Key>
 impl Key {
     fn new(path: &[Level], operand: &Expr, probe: &Expr, is_general: bool) -> Option<Self> {
         let (levels, is_whole) =
-            Level::of_relative(operand.as_call("data").and_then(<[Expr]>::first).unwrap_or(operand))?;
+            Level::of_relative(operand.as_call(Intrinsic::Data).and_then(<[Expr]>::first).unwrap_or(operand))?;
         let mut path = [path, &levels].concat();
         // An element with such a text node has that value, or else is checked in any case.
         if !levels.is_empty() {

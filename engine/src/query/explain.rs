@@ -4,6 +4,7 @@ use super::{Inputs, Statement};
 use crate::expr::children::Role;
 use crate::expr::display::symbols;
 use crate::expr::{Clause, Expr, Kind, Route, Slot};
+use crate::functions::Intrinsic;
 use crate::item::{Item, Node};
 use crate::model::Budget;
 use crate::operators::{Scope, namespace_hints};
@@ -138,7 +139,7 @@ impl Explainer {
     }
 
     fn origin(&self, expr: &Expr, focus: &Option<Origin>) -> Result<Option<Origin>> {
-        let names_document = expr.as_call("doc").is_some() && expr.facts().variables.is_empty();
+        let names_document = expr.as_call(Intrinsic::Doc).is_some() && expr.facts().variables.is_empty();
         match expr.kind() {
             Kind::ContextItem => Ok(focus.clone()),
             Kind::Root => Ok(focus.clone().map(|origin| Origin { is_exact: true, ..origin })),
