@@ -1,52 +1,36 @@
 //! XML documents as versioned inverted lists, and the language that reads and changes them.
 //!
 //! The crate knows nothing of PostgreSQL. It reaches data through [`storage::Storage`].
+//!
+//! Each module is a floor, and uses only those below it. `tests/floors.rs` lists them in order.
 
 #![forbid(unsafe_code)]
 
-mod document;
-
-pub mod error;
-
-pub mod footprint;
-
-pub mod functions;
-
-pub mod interrupt;
-
-pub mod item;
-
-pub mod label;
-
-mod language;
-
-pub mod model;
-
-pub mod oracle;
-
-pub mod place;
-
 mod analysis;
+mod document;
+mod error;
 mod expr;
+pub mod footprint;
+pub mod functions;
+pub mod interrupt;
+mod item;
+mod label;
+mod language;
+mod model;
 mod normal_form;
 mod operators;
+pub mod oracle;
+mod place;
 mod plan;
-mod stack;
-mod syntax;
-
 pub mod query;
-
+mod stack;
 pub mod steps;
 pub mod storage;
-
 pub mod store;
-
-pub mod value;
-
+mod syntax;
 pub mod update;
-
+pub mod value;
 pub mod workspace;
-
 pub mod xml;
 
 pub use error::{Class, Error, Result};

@@ -20,9 +20,9 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 /// How many bytes make a step when they are compared or copied,
-pub const COPIED_BYTES: usize = 32;
+pub(crate) const COPIED_BYTES: usize = 32;
 /// and when each is looked at.
-pub const SCANNED_BYTES: usize = 4;
+pub(crate) const SCANNED_BYTES: usize = 4;
 
 const STEPS_BETWEEN_POLLS: i64 = 2048;
 /// Past any limit, and far from overflowing a count.
@@ -125,7 +125,7 @@ pub fn take(steps: usize) -> Result<()> {
 
 /// The same where no error can be returned. Past the limit, the next [`take`] fails.
 #[inline]
-pub fn count(steps: usize) {
+pub(crate) fn count(steps: usize) {
     drop(take(steps));
 }
 
@@ -134,7 +134,7 @@ pub fn count(steps: usize) {
 /// A late entry can change that work without the statement being evaluated again. So one mirror may count more
 /// than another for the same entry of the log, and only an evaluation that happens once may fail by it.
 #[inline]
-pub fn pass(steps: usize) -> Result<()> {
+pub(crate) fn pass(steps: usize) -> Result<()> {
     if RUNNING.with(|running| running.terms.get().counts_passed) {
         return take(steps);
     }
@@ -144,19 +144,19 @@ pub fn pass(steps: usize) -> Result<()> {
 
 /// Counts work that was given to [`pass`], where that was free, and which the footprint has come to cover.
 #[inline]
-pub fn count_passed(steps: usize) {
+pub(crate) fn count_passed(steps: usize) {
     if !RUNNING.with(|running| running.terms.get().counts_passed) {
         count(steps);
     }
 }
 
 /// Counts a sort by its size, since the comparisons that it makes depend on the standard library.
-pub fn sort(items: usize, key_bytes: usize) -> Result<()> {
+pub(crate) fn sort(items: usize, key_bytes: usize) -> Result<()> {
     take((3 * items + key_bytes / COPIED_BYTES) * items.max(1).ilog2() as usize)
 }
 
 /// Runs work that differs between mirrors, or that has been counted ahead.
-pub fn uncounted<T>(work: impl FnOnce() -> T) -> T {
+pub(crate) fn uncounted<T>(work: impl FnOnce() -> T) -> T {
     let _outer = Suspended::replace(UNMETERED, i64::MAX);
     work()
 }

@@ -1,6 +1,6 @@
 //! The namespaces in scope at a point of a statement's text.
 
-pub use crate::functions::{ERROR_NAMESPACE as ERRORS, MATH_NAMESPACE as MATH};
+pub(crate) use crate::functions::{ERROR_NAMESPACE as ERRORS, MATH_NAMESPACE as MATH};
 use crate::model::{Binding, QName};
 use crate::steps;
 use crate::xml::XML_NAMESPACE;

@@ -14,7 +14,8 @@ mod tests;
 mod topic;
 
 pub use outline::Outline;
-pub use topic::Topic;
+
+pub(crate) use topic::Topic;
 
 use crate::document::DocumentId;
 use crate::label::Label;

@@ -46,14 +46,14 @@ mod strings;
 mod tests;
 mod uris;
 
-pub use builtin::{Builtin, FocusUse, Intrinsic, Returns};
-pub use call::is_codepoint_collation;
-pub use errors::{ERROR_NAMESPACE, error_name};
+pub(crate) use builtin::{Builtin, FocusUse, Intrinsic, Returns};
+pub(crate) use call::is_codepoint_collation;
+pub(crate) use errors::{ERROR_NAMESPACE, error_name};
 
-pub const MATH_NAMESPACE: &str = "http://www.w3.org/2005/xpath-functions/math";
+pub(crate) const MATH_NAMESPACE: &str = "http://www.w3.org/2005/xpath-functions/math";
 
 /// The function `fn:local` with so many arguments.
-pub fn lookup(local: &str, arity: usize) -> Option<&'static Builtin> {
+pub(crate) fn lookup(local: &str, arity: usize) -> Option<&'static Builtin> {
     let tables = [
         strings::lookup,
         sequences::lookup,
@@ -92,6 +92,6 @@ pub fn names() -> impl Iterator<Item = String> {
 }
 
 /// The function `math:local` with so many arguments.
-pub fn lookup_math(local: &str, arity: usize) -> Option<&'static Builtin> {
+pub(crate) fn lookup_math(local: &str, arity: usize) -> Option<&'static Builtin> {
     math::lookup(local, arity)
 }

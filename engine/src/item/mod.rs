@@ -13,5 +13,5 @@ mod sequence;
 pub use context::{Context, Documents, Environment, Focus};
 pub use item::Item;
 pub use items::Items;
-pub use node::{AxisNodes, Node};
+pub use node::Node;
 pub use sequence::{Buffer, Sequence, UNCOUNTED_BYTES};

@@ -8,7 +8,9 @@ mod name;
 mod step;
 mod tree;
 
-pub use budget::{Budget, Charge, MAX_HELD_BYTES};
+#[cfg(test)]
+pub use budget::MAX_HELD_BYTES;
+pub use budget::{Budget, Charge};
 pub use builder::TreeBuilder;
 pub use counted::{counting_events, counting_subtree};
 pub use edit::{Edit, Removal};

@@ -18,7 +18,9 @@ mod rows;
 mod tests;
 
 pub use crate::operators::{Inputs, Variables};
-pub use rows::{Row, row_text, table};
+pub use rows::row_text;
+
+pub(crate) use rows::table;
 
 use crate::expr::namespaces::Namespaces;
 use crate::expr::program::Program;

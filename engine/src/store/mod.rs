@@ -38,9 +38,9 @@ pub use catalogue::{DocumentInfo, check_name};
 pub use fold::{discard, erase, fold};
 pub use inspect::{Posting, check_block, version_place};
 pub use loader::Loader;
-pub use read::{StoredAxis, StoredNode, emit_document};
+pub use read::emit_document;
 pub use tally::Tally;
 pub use write::{Changes, Overwritten, Written};
 
-pub(crate) use read::{Snapshot, Sought, Tracker};
+pub(crate) use read::{Snapshot, Sought, StoredAxis, StoredNode, Tracker};
 pub(crate) use write::{Inserted, Journal, Step};

@@ -19,11 +19,13 @@ mod pending;
 mod trees;
 mod validity;
 
-pub use content::CopyMode;
-pub use list::{Edit, UpdateList};
-pub use merge::INVENTED_PREFIX;
-pub use pending::{Pending, Position, flwu_target};
-pub use trees::{copy, modify};
+pub use list::UpdateList;
+
+pub(crate) use content::CopyMode;
+pub(crate) use list::Edit;
+pub(crate) use merge::INVENTED_PREFIX;
+pub(crate) use pending::{Pending, Position, flwu_target};
+pub(crate) use trees::{copy, modify};
 
 #[cfg(test)]
 mod tests;

@@ -17,18 +17,19 @@ mod sql;
 mod types;
 mod vars;
 
-pub use arithmetic::Arithmetic;
-pub use atomic::Atomic;
-pub use cast::collapse_space;
-pub use compare::Comparison;
-pub use decimal::Decimal;
-pub use duration::Duration;
-pub use key::{Distinct, Key};
-pub use moment::{Fields, Moment};
-pub use number::Rounding;
 pub use sql::SqlType;
-pub use types::AtomicType;
-pub use vars::parse_vars;
+
+pub(crate) use arithmetic::Arithmetic;
+pub(crate) use atomic::Atomic;
+pub(crate) use cast::collapse_space;
+pub(crate) use compare::Comparison;
+pub(crate) use decimal::Decimal;
+pub(crate) use duration::Duration;
+pub(crate) use key::{Distinct, Key};
+pub(crate) use moment::{Fields, Moment};
+pub(crate) use number::Rounding;
+pub(crate) use types::AtomicType;
+pub(crate) use vars::parse_vars;
 
 #[cfg(test)]
 mod tests;

@@ -1,7 +1,7 @@
 //! The classes of characters and names in XML 1.0, fifth edition.
 
 /// Whether a document may hold this character.
-pub fn is_char(c: char) -> bool {
+pub(crate) fn is_char(c: char) -> bool {
     matches!(c, '\t' | '\n' | '\r' | ' '..='\u{FFFD}' | '\u{10000}'..)
 }
 
@@ -10,7 +10,7 @@ pub const fn is_space(c: char) -> bool {
 }
 
 /// The colon is included.
-pub const fn is_name_start(c: char) -> bool {
+pub(crate) const fn is_name_start(c: char) -> bool {
     matches!(c,
         'a'..='z' | 'A'..='Z' | '_' | ':' | '\u{C0}'..='\u{D6}' | '\u{D8}'..='\u{F6}' | '\u{F8}'..='\u{2FF}'
         | '\u{370}'..='\u{37D}' | '\u{37F}'..='\u{1FFF}' | '\u{200C}'..='\u{200D}' | '\u{2070}'..='\u{218F}'
@@ -19,25 +19,25 @@ pub const fn is_name_start(c: char) -> bool {
 }
 
 /// The colon is included.
-pub const fn is_name_char(c: char) -> bool {
+pub(crate) const fn is_name_char(c: char) -> bool {
     is_name_start(c) || matches!(c, '0'..='9' | '-' | '.' | '\u{B7}' | '\u{300}'..='\u{36F}' | '\u{203F}'..='\u{2040}')
 }
 
-pub fn is_nmtoken(text: &str) -> bool {
+pub(crate) fn is_nmtoken(text: &str) -> bool {
     !text.is_empty() && name_chars(text) == text.len()
 }
 
-pub fn is_name(text: &str) -> bool {
+pub(crate) fn is_name(text: &str) -> bool {
     text.starts_with(is_name_start) && is_nmtoken(text)
 }
 
 /// A name without a colon.
-pub fn is_ncname(text: &str) -> bool {
+pub(crate) fn is_ncname(text: &str) -> bool {
     is_name(text) && !text.contains(':')
 }
 
 /// The prefix, which may be empty, and the local part of a qualified name.
-pub fn split_qname(text: &str) -> Option<(&str, &str)> {
+pub(crate) fn split_qname(text: &str) -> Option<(&str, &str)> {
     is_name(text).then(|| split_name(text))?
 }
 
@@ -71,7 +71,7 @@ pub(super) fn name_chars(text: &str) -> usize {
 }
 
 /// The offset of the first character that no document may hold.
-pub fn find_forbidden(text: &str) -> Option<usize> {
+pub(crate) fn find_forbidden(text: &str) -> Option<usize> {
     const CHUNK: usize = 128;
     // 0xEF starts U+FFFE and U+FFFF. Without branches, the compiler tests many bytes at once.
     let is_suspect = |byte: u8| (byte < b' ') & (byte != b'\t') & (byte != b'\n') & (byte != b'\r') | (byte == 0xEF);
@@ -86,7 +86,7 @@ pub fn find_forbidden(text: &str) -> Option<usize> {
 }
 
 /// The character that one of the five built-in entities stands for.
-pub fn predefined_entity(name: &str) -> Option<char> {
+pub(crate) fn predefined_entity(name: &str) -> Option<char> {
     Some(match name {
         "lt" => '<',
         "gt" => '>',

@@ -19,11 +19,12 @@ mod writer;
 
 pub use digest::Digest;
 pub use encoding::decode;
-pub use limits::{MAX_DEPTH, check_namespace_length, too_deep};
 pub use parser::parse;
-pub use scope::{Scope, XML_NAMESPACE, XMLNS_NAMESPACE, is_reserved_binding};
 pub use sink::{Attribute, Doctype, Name, Namespace, Sink};
 pub use writer::Writer;
+
+pub(crate) use limits::{MAX_DEPTH, check_namespace_length, too_deep};
+pub(crate) use scope::{Scope, XML_NAMESPACE, XMLNS_NAMESPACE, is_reserved_binding};
 
 #[cfg(test)]
 mod tests;

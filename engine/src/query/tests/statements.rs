@@ -1,6 +1,7 @@
 use super::{answer, check, check_on, library};
 use crate::Class;
-use crate::query::{Inputs, Row, Statement, Variables, table};
+use crate::query::rows::Row;
+use crate::query::{Inputs, Statement, Variables, table};
 use crate::value::SqlType;
 
 /// The first book's children and the count of actions, after an update on a copy of the library.
