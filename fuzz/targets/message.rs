@@ -8,7 +8,6 @@
 use std::rc::Rc;
 
 use twox_hash::XxHash3_64;
-use xrep_engine::footprint::Footprint;
 use xrep_engine::storage::{MemoryStorage, Storage};
 use xrep_engine::{Place, Result};
 use xrep_fuzz::{NAME, damage, stored, with_cancel};
@@ -39,11 +38,13 @@ impl Host for Database {
         Numbers { issued: self.issued, finished: self.issued }
     }
 
-    fn close_gate(&mut self, _: Option<&Footprint>) -> u64 {
+    fn reserve(&mut self, _: &Merged) {}
+
+    fn close_gate(&mut self, _: bool) -> u64 {
         self.issued
     }
 
-    fn publish(&mut self, clock: Option<&Stamp>, _: &Merged) {
+    fn publish(&mut self, clock: Option<&Stamp>) {
         self.issued = clock.map_or(0, |stamp| stamp.vector.get(stamp.origin));
     }
 
