@@ -14,10 +14,11 @@ mod tests;
 mod topic;
 
 pub use outline::Outline;
-pub use topic::Topic;
 
+pub(crate) use topic::Topic;
+
+use crate::document::DocumentId;
 use crate::label::Label;
-use crate::store::DocumentId;
 use regions::Regions;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;

@@ -1,13 +1,14 @@
 //! `fn:deep-equal`. It walks both sides in step with a stack of its own, so depth costs no recursion.
 
 use super::call::Call;
-use crate::model::{Axis, Item, Items, Node, NodeKind, NodeTest, QName};
+use crate::item::{Item, Items, Node};
+use crate::model::{Axis, NodeKind, NodeTest, QName};
 use crate::{Result, steps};
 use std::collections::HashMap;
 use std::rc::Rc;
 
 library! {
-    "deep-equal" 2 | 3 => deep_equal,
+    "deep-equal" 2 | 3, non_numbers => deep_equal,
 }
 
 fn deep_equal(call: &mut Call) -> Result<bool> {

@@ -1,34 +1,34 @@
 //! Functions on sequences. All but `reverse` and `sort` stream.
 
 use super::call::Call;
-use crate::model::{Buffer, Item, Items};
+use crate::item::{Buffer, Item, Items};
 use crate::value::{Atomic, AtomicType, Distinct, Rounding};
 use crate::{Error, Result, steps};
 use std::cmp::Ordering;
 
 library! {
-    "position" 0 => |call| call.context.position(),
-    "last" 0 => |call| call.context.size(),
-    "true" 0 => |_| Ok(true),
-    "false" 0 => |_| Ok(false),
-    "boolean" 1 => |call| call.items(0)?.effective_boolean(),
-    "not" 1 => |call| Ok(!call.items(0)?.effective_boolean()?),
-    "empty" 1 => |call| Ok(first(call)?.is_none()),
-    "exists" 1 => |call| Ok(first(call)?.is_some()),
-    "head" 1 => first,
-    "tail" 1 => |call| Ok(call.items(0)?.slice(1, usize::MAX)),
-    "subsequence" 2 | 3 => subsequence,
-    "data" 0 | 1 => |call| Ok(Items::lazy(call.atomics(0)?.map(|value| value.map(Item::from)))),
+    "position" 0, reads_position, values, is(Position) => |call| call.context.position(),
+    "last" 0, reads_size, values, is(Last) => |call| call.context.size(),
+    "true" 0, no_focus, non_numbers => |_| Ok(true),
+    "false" 0, no_focus, non_numbers => |_| Ok(false),
+    "boolean" 1, non_numbers, is(Boolean) => |call| call.items(0)?.effective_boolean(),
+    "not" 1, non_numbers, is(Not) => |call| Ok(!call.items(0)?.effective_boolean()?),
+    "empty" 1, non_numbers, is(Empty) => |call| Ok(first(call)?.is_none()),
+    "exists" 1, non_numbers, is(Exists) => |call| Ok(first(call)?.is_some()),
+    "head" 1, subset => first,
+    "tail" 1, subset => |call| Ok(call.items(0)?.slice(1, usize::MAX)),
+    "subsequence" 2 | 3, subset => subsequence,
+    "data" 0 | 1, values, is(Data) => |call| Ok(Items::lazy(call.atomics(0)?.map(|value| value.map(Item::from)))),
     "unordered" 1 => |call| call.items(0),
-    "distinct-values" 1 | 2 => distinct_values,
-    "index-of" 2 | 3 => index_of,
+    "distinct-values" 1 | 2, costly, values => distinct_values,
+    "index-of" 2 | 3, values => index_of,
     "insert-before" 3 => insert_before,
-    "remove" 2 => remove,
-    "reverse" 1 => reverse,
+    "remove" 2, subset => remove,
+    "reverse" 1, subset => reverse,
     "sort" 1 => sort,
-    "zero-or-one" 1 => |call| at_most_one(call, "FORG0003", "zero-or-one() was given several items"),
-    "exactly-one" 1 => exactly_one,
-    "one-or-more" 1 => one_or_more,
+    "zero-or-one" 1, subset => |call| at_most_one(call, "FORG0003", "zero-or-one() was given several items"),
+    "exactly-one" 1, subset => exactly_one,
+    "one-or-more" 1, subset => one_or_more,
 }
 
 fn first(call: &mut Call) -> Result<Option<Item>> {

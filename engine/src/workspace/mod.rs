@@ -12,6 +12,7 @@ pub use replay::Replay;
 pub use statements::{Rows, TableRows};
 
 use crate::footprint::Footprint;
+use crate::item::Node;
 use crate::steps::Meter;
 use crate::storage::Storage;
 use crate::store::{
@@ -157,7 +158,7 @@ impl Workspace {
 
     fn apply_edits(&mut self, edits: &[Edit]) -> Result<Vec<Inserted>> {
         let (meter, mut spent) = (self.meter(), 0);
-        let inserted = self.change(|step, _| meter.measure(&mut spent, || step.apply(edits)));
+        let inserted = self.change(|step, _| meter.measure(&mut spent, || step.apply(edits, Node::as_stored)));
         self.steps.update(|steps| steps + spent);
         inserted
     }

@@ -6,7 +6,8 @@
 use super::List;
 use super::gaps::Gaps;
 use crate::Result;
-use crate::store::key::{DocumentId, NODE_LIST, split_entry, tag};
+use crate::document::DocumentId;
+use crate::store::key::{NODE_LIST, split_entry, tag};
 use crate::store::version::Version;
 use foldhash::HashMap;
 use std::cell::RefCell;
