@@ -25,22 +25,35 @@ COMMENT ON FUNCTION @extschema@.xrep_check(text) IS 'Verifies the stored rows, a
 REVOKE ALL ON FUNCTION @extschema@.xrep_check(text) FROM PUBLIC;
 
 
--- The released script of 0.1.0 could bind these views to operators of the target schema.
+-- The released script of 0.1.0 could bind these views to operators of the target schema. Replacing a view
+-- resets its options, so the others are left alone.
 
-CREATE OR REPLACE VIEW xrep.mirrors AS
-    SELECT name, is_self, state, connected, entries_behind, lag * interval '1 microsecond' AS lag,
-        holds_back_purge, join_progress, last_error, dsn
-    FROM xrep.list_mirrors();
+DO $$
+BEGIN
+    IF NOT EXISTS (
+        SELECT FROM pg_rewrite r JOIN pg_depend d ON d.classid = 'pg_rewrite'::regclass AND d.objid = r.oid
+        WHERE r.ev_class = ANY ('{xrep.mirrors, xrep.operations, xrep.conflicts}'::regclass[])
+            AND d.refclassid = 'pg_operator'::regclass
+    ) THEN
+        RETURN;
+    END IF;
 
-CREATE OR REPLACE VIEW xrep.operations AS
-    SELECT origin, sequence, round, state_vector, statements, stable, place,
-        timestamptz 'epoch' + at * interval '1 microsecond' AS at, documents, vars
-    FROM xrep.list_operations();
+    CREATE OR REPLACE VIEW xrep.mirrors AS
+        SELECT name, is_self, state, connected, entries_behind, lag * interval '1 microsecond' AS lag,
+            holds_back_purge, join_progress, last_error, dsn
+        FROM xrep.list_mirrors();
 
-CREATE OR REPLACE VIEW xrep.conflicts AS
-    SELECT timestamptz 'epoch' + at * interval '1 microsecond' AS at, document, origin, kind, statements, detail,
-        sequence, vars
-    FROM xrep.list_conflicts();
+    CREATE OR REPLACE VIEW xrep.operations AS
+        SELECT origin, sequence, round, state_vector, statements, stable, place,
+            timestamptz 'epoch' + at * interval '1 microsecond' AS at, documents, vars
+        FROM xrep.list_operations();
+
+    CREATE OR REPLACE VIEW xrep.conflicts AS
+        SELECT timestamptz 'epoch' + at * interval '1 microsecond' AS at, document, origin, kind, statements, detail,
+            sequence, vars
+        FROM xrep.list_conflicts();
+END
+$$;
 
 
 -- Privileges
@@ -59,11 +72,17 @@ LANGUAGE sql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
         ('mirror', '{deliver}', '{}')
 $$;
 
--- The roles that hold a privilege get what it has gained.
+-- The roles that hold all of a privilege get what it has gained.
 CREATE FUNCTION xrep.run_as_user(command text) RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_run_as_user';
-SELECT xrep.run_as_user(format('GRANT EXECUTE ON ROUTINE %s TO %s', added.routine, held.grantee::regrole))
-FROM xrep.privileges() p
-JOIN xrep.routines() added ON added.name = ANY (p.routines) AND added.name IN ('xrep_check')
-JOIN xrep.routines() marker ON marker.name = p.routines[1]
-JOIN aclexplode(marker.acl) held ON held.grantee NOT IN (0, held.grantor);
+WITH members AS (
+    SELECT p.privilege, r.*, r.name IN ('xrep_check') AS is_added
+    FROM xrep.privileges() p JOIN xrep.routines() r ON r.name = ANY (p.routines)
+), holders AS (
+    SELECT m.privilege, a.grantee FROM members m, aclexplode(m.acl) a
+    WHERE NOT m.is_added AND a.grantee NOT IN (0, a.grantor)
+    GROUP BY m.privilege, a.grantee
+    HAVING count(DISTINCT m.routine) = (SELECT count(*) FROM members WHERE privilege = m.privilege AND NOT is_added)
+)
+SELECT xrep.run_as_user(format('GRANT EXECUTE ON ROUTINE %s TO %s', m.routine, h.grantee::regrole))
+FROM members m JOIN holders h USING (privilege) WHERE m.is_added;
 DROP FUNCTION xrep.run_as_user(text);

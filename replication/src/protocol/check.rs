@@ -105,7 +105,9 @@ impl Membership {
                 value::decode::<()>("the mark of unfinished blocks", bytes)?;
                 match id {
                     [] => self.is_copy_marked = true,
-                    _ => self.pulled.push(u64::from_be_bytes(id.try_into().map_err(|_| misplaced())?)),
+                    // The rows `t` sort before this one.
+                    _ if self.pulled.iter().any(|pulled| pulled.to_be_bytes() == id) => {}
+                    _ => return Err(Error::corrupt("no such document's blocks are being pulled")),
                 }
             }
             _ => return Err(misplaced()),

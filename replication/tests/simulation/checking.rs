@@ -203,6 +203,5 @@ fn blocks_that_nothing_names_are_found_unless_they_are_expected() {
     assert_eq!(check::documents(&storage, "", &[("new".into(), u64::MAX)]).unwrap(), []);
 
     storage.insert(Table::Membership, &[&b"u"[..], &[u8::MAX; 8]].concat(), &codec::encode(&())).unwrap();
-    assert_eq!(findings(&storage), []);
-    assert!(findings_with(&storage, Table::Membership, &[(b"member", None)])[0].problem.contains("no member"));
+    assert!(findings(&storage).iter().any(|finding| finding.problem.contains("no such document's blocks")));
 }

@@ -23,6 +23,7 @@ const USERS_OBJECTS: &str = "
     CREATE VIEW sizes AS SELECT name, nodes FROM xrep.documents;
     CREATE VIEW losses AS SELECT c.*, m.lag FROM xrep.conflicts c JOIN xrep.mirrors m ON m.name = c.origin;
     CREATE TABLE skew (n int);
+    ALTER VIEW xrep.conflicts SET (security_barrier); GRANT EXECUTE ON FUNCTION xrep_get TO peer;
     GRANT SELECT ON titles, sizes, losses TO reader";
 
 /// Every object of the extension: its definition, comment, privileges and initial privileges.
