@@ -183,7 +183,7 @@ fn a_group_is_upgraded_one_mirror_at_a_time() {
             server.rows("SELECT name, md5(xrep_get(name)) FROM xrep.documents WHERE name LIKE '/%' ORDER BY 1"),
             real
         );
-        assert_eq!(server.rows("SELECT DISTINCT state, last_error FROM xrep.mirrors"), ["active|"]);
+        server.wait_value("SELECT DISTINCT state, last_error FROM xrep.mirrors", "active|");
         assert_eq!(server.rows(CATALOGUE), fresh.rows(CATALOGUE));
         let reader = server.connect_to(DATABASE, "reader");
         assert_eq!(
