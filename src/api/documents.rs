@@ -1,10 +1,11 @@
 //! Storing, reading and changing documents.
 
 use crate::pg::call::{Call, Value};
-use crate::pg::{process, transaction};
+use crate::pg::{locks, process, transaction};
 use crate::{session, settings};
 use std::fmt::Write;
 use xrep_engine::query::{Statement, Variables};
+use xrep_engine::storage::Table;
 use xrep_engine::store::{self, DocumentId, Loader};
 use xrep_engine::xml::{self, Digest, Writer};
 use xrep_engine::{Class, Error, Result};
@@ -32,6 +33,8 @@ fn create(call: &Call, content: &str) -> Result<Value> {
         let id = process::random().max(1);
         // If the name is taken the call fails, and need not wait for the whole load to do so.
         if !workspace.exists(document)? {
+            // With its blocks locked, the commit could not give way to a command that holds another table.
+            locks::lock_tables(tables.relations(), &[Table::Blocks, Table::Versions, Table::Log, Table::Effects]);
             let mut loader = Loader::new(tables, DocumentId(id));
             xml::parse(content, dtd, &mut loader)?;
             loader.finish()?;

@@ -25,7 +25,7 @@ pub(super) struct Reader {
     pub slot: *mut TupleTableSlot,
 }
 
-/// A table with all its indexes, as the executor needs them. It is valid until the call ends or waits.
+/// A table with all its indexes, as the executor needs them. It is valid until another table is opened.
 #[derive(Clone, Copy)]
 pub(super) struct Writer {
     pub heap: Relation,
@@ -67,17 +67,17 @@ fn with_open<T>(body: impl FnOnce(&mut Open) -> T) -> T {
     OPEN.with_borrow_mut(|open| body(open.as_mut().expect("the tables are used only within a scope")))
 }
 
-pub(super) fn close_readers() {
-    for table in Table::ALL {
-        with_open(|open| open.readers[table as usize].take()).inspect(|(_, _, reader)| reader.close());
-    }
-}
-
 /// Called before a wait, too, so that no command queues behind a lock that is not needed meanwhile.
 pub(super) fn close_all() {
-    close_readers();
+    close_all_but_writer_of(None);
+}
+
+pub(super) fn close_all_but_writer_of(kept: Option<Table>) {
     for table in Table::ALL {
-        with_open(|open| open.writers[table as usize].take()).inspect(|(_, writer)| writer.close());
+        with_open(|open| open.readers[table as usize].take()).inspect(|(_, _, reader)| reader.close());
+        if kept != Some(table) {
+            with_open(|open| open.writers[table as usize].take()).inspect(|(_, writer)| writer.close());
+        }
     }
 }
 
@@ -130,9 +130,9 @@ impl Reader {
                 }
                 _ => {
                     kept.as_ref().inspect(|(_, _, reader)| reader.close());
-                    locks::lock(id, READ);
+                    locks::lock(table, id, READ);
                     let (heap, key) = open_table(id, table)?;
-                    locks::lock(key, READ);
+                    locks::lock(table, key, READ);
                     let index = pg_sys::index_open(key, pg_sys::NoLock as i32);
                     let slot = pg_sys::table_slot_create(heap, null_mut());
                     Self { heap, index, scan: begin_scan(heap, index, visibility), slot }
@@ -179,8 +179,10 @@ impl Writer {
             Some(_) => close_all(),
             None => {}
         }
-        locks::lock(id, WRITE);
+        locks::lock(table, id, WRITE);
         let (heap, _) = open_table(id, table)?;
+        let indexes = locks::indexes_of(id);
+        indexes.iter().for_each(|&index| locks::lock(table, index, WRITE));
         // SAFETY: the set-up of a target without a plan, as COPY and logical replication make it.
         let writer = unsafe {
             if (*(*heap).rd_rel).relpersistence as u8 != pg_sys::RELPERSISTENCE_PERMANENT {
@@ -192,6 +194,8 @@ impl Writer {
             let target = pg_sys::palloc0(size_of::<pg_sys::ResultRelInfo>()).cast();
             pg_sys::InitResultRelInfo(target, heap, 0, null_mut(), 0);
             pg_sys::ExecOpenIndices(target, false);
+            // The executor has taken these locks too, and gives them up as it closes the indexes.
+            indexes.iter().for_each(|&index| pg_sys::UnlockRelationOid(index, WRITE));
             let slot = pg_sys::table_slot_create(heap, null_mut());
             pg_sys::MemoryContextSwitchTo(outer);
             Self { heap, target, executor, slot }

@@ -21,7 +21,7 @@ pub fn for_each_key(
     // SAFETY: a sequential scan, whose row stays pinned until the next is fetched. After an error the
     // resource owner closes it.
     unsafe {
-        locks::lock(relations.of(table), READ);
+        locks::lock(table, relations.of(table), READ);
         let (heap, _) = access::open_table(relations.of(table), table)?;
         // Under SERIALIZABLE a scan with an MVCC snapshot would take a predicate lock on the whole table, and
         // fail other transactions. So every row is fetched, and tested afterwards.

@@ -14,26 +14,57 @@ pub(super) const WRITE: LOCKMODE = pg_sys::RowExclusiveLock as LOCKMODE;
 
 // SAFETY, for the whole file: the lock manager takes any id, inside a transaction.
 
+type Lock = (Oid, LOCKMODE);
+
 /// Locks every table until the transaction ends: those in `written` for writing, the others for reading.
+pub fn lock_tables(relations: &Relations, written: &[Table]) {
+    lock_together(relations, written, false);
+}
+
+/// The same, with their indexes.
 pub fn lock_all(relations: &Relations, written: &[Table]) {
-    let wanted = Table::ALL.map(|table| (relations.of(table), if written.contains(&table) { WRITE } else { READ }));
-    let unlock = |&(id, mode): &(Oid, LOCKMODE)| unsafe { pg_sys::UnlockRelationOid(id, mode) };
-    let mut awaited = None;
+    lock_together(relations, written, true);
+}
+
+fn lock_together(relations: &Relations, written: &[Table], with_indexes: bool) {
+    let tables = Table::ALL.map(|table| (relations.of(table), if written.contains(&table) { WRITE } else { READ }));
+    let unlock = |&(id, mode): &Lock| unsafe { pg_sys::UnlockRelationOid(id, mode) };
+    let (mut held, mut awaited) = (Vec::with_capacity(2 * tables.len()), None);
     loop {
-        let busy = wanted.iter().position(|&(id, mode)| !unsafe { pg_sys::ConditionalLockRelationOid(id, mode) });
+        // An iterator is lazy, so a table is locked by the time that its indexes are looked up.
+        let locked = tables.into_iter().filter(|_| with_indexes);
+        let indexes = locked.flat_map(|(id, mode)| indexes_of(id).into_iter().map(move |index| (index, mode)));
+        let busy = tables.into_iter().chain(indexes).find(|&(id, mode)| {
+            let is_granted = unsafe { pg_sys::ConditionalLockRelationOid(id, mode) };
+            held.extend(is_granted.then_some((id, mode)));
+            !is_granted
+        });
         awaited.inspect(unlock);
         let Some(busy) = busy else { return };
-        wanted[..busy].iter().for_each(unlock);
+        held.drain(..).for_each(|lock| unlock(&lock));
         access::close_all();
-        let (id, mode) = *awaited.insert(wanted[busy]);
+        let (id, mode) = *awaited.insert(busy);
         unsafe { pg_sys::LockRelationOid(id, mode) };
     }
 }
 
-/// Locks one table or index. Before it waits, it gives up the locks that this call holds only to read.
-pub(super) fn lock(relation: Oid, mode: LOCKMODE) {
+/// Of a table that is locked.
+pub(super) fn indexes_of(table: Oid) -> Vec<Oid> {
+    unsafe {
+        let Some(heap) = pg_sys::try_table_open(table, pg_sys::NoLock as i32).as_mut() else { return Vec::new() };
+        let list = pg_sys::RelationGetIndexList(heap);
+        let length = list.as_ref().map_or(0, |list| list.length as usize);
+        let indexes = (0..length).map(|index| (*(*list).elements.add(index)).oid_value).collect();
+        pg_sys::list_free(list);
+        pg_sys::table_close(heap, pg_sys::NoLock as i32);
+        indexes
+    }
+}
+
+/// Locks `table` or an index of it. Before it waits, it closes all else that this call has open.
+pub(super) fn lock(table: Table, relation: Oid, mode: LOCKMODE) {
     if !unsafe { pg_sys::ConditionalLockRelationOid(relation, mode) } {
-        access::close_readers();
+        access::close_all_but_writer_of(Some(table));
         unsafe { pg_sys::LockRelationOid(relation, mode) };
     }
 }

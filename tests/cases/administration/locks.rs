@@ -109,21 +109,31 @@ fn a_wait_for_work_that_is_queued_behind_its_own_lock_is_a_deadlock() {
 }
 
 #[test]
-fn a_command_may_lock_the_tables_in_any_order() {
+fn a_command_may_lock_the_tables_or_their_indexes_in_any_order() {
     let group = group_with(2, COUNTER);
     let dba = group[0].connect();
-    for (count, first) in (1..).zip(TABLES) {
-        let writer = begin(&group[0], "READ COMMITTED");
-        writer.update("d", INCREMENT);
-        let pid = writer.pid();
-        dba.run(&format!("BEGIN; LOCK xrep.{first}"));
+    let locks: [fn(&str) -> String; 2] = [
+        |table| format!("LOCK xrep.{table};"),
+        |table| format!("ALTER INDEX xrep.{table}_pkey SET TABLESPACE pg_default;"),
+    ];
+    let writes =
+        [format!("SELECT xrep_update('d', '{INCREMENT}')"), strict_call("d", &[INCREMENT], ", timeout => '2 min'")];
+    for (lock, first) in locks.into_iter().flat_map(|lock| TABLES.map(|first| (lock, first))) {
+        let create = "SELECT xrep_create(gen_random_uuid()::text, '<r/>')";
+        dba.run(&format!("BEGIN; {}", lock(first)));
         std::thread::scope(|scope| {
-            scope.spawn(move || writer.run("COMMIT"));
-            wait_until_blocked(&group[0], pid);
-            dba.run(&format!("LOCK xrep.{}; COMMIT", TABLES.join(", xrep.")));
+            for write in [&*writes[0], &writes[1], create] {
+                let writer = group[0].connect();
+                let pid = writer.pid();
+                scope.spawn(move || writer.run(write));
+                let is_waiting =
+                    format!("SELECT wait_event_type ~ 'Lock|Extension' FROM pg_stat_activity WHERE pid = {pid}");
+                group[0].wait_value(&is_waiting, "t");
+            }
+            dba.run(&format!("{} COMMIT", TABLES.map(lock).concat()));
         });
-        assert_eq!(group.agreed("d"), format!("<r><n>{count}</n></r>"));
     }
+    assert_eq!(group.agreed("d"), "<r><n>24</n></r>");
     assert!(!group[0].log().contains("deadlock"));
 }
 
