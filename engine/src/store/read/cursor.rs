@@ -4,6 +4,7 @@ use super::page::Page;
 use super::{Reader, StoredNode};
 use crate::label::Label;
 use crate::store::block::{Block, Slot};
+use crate::store::key::NODE_LIST;
 use crate::{Result, interrupt};
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -16,6 +17,9 @@ const MOST_PAGES: usize = 2048;
 /// A lookup reads fewer pages of a list than this.
 const MANY_LOADS: usize = 8;
 
+/// About as many labels as a block of the node list holds.
+const NODE_BLOCK_SPAN: u32 = 256;
+
 #[derive(Default)]
 struct Cache {
     /// By where they start.
@@ -25,6 +29,8 @@ struct Cache {
     furthest: Label,
     loads: usize,
     turns_back: usize,
+    /// The most bases that one of its blocks has been seen to span.
+    block_span: u32,
     /// No versions lie from the one label up to the other.
     quiet: (Label, Label),
 }
@@ -48,6 +54,17 @@ impl List {
 
     pub(super) fn is_much_read(&self) -> bool {
         self.cache.borrow().loads >= MANY_LOADS
+    }
+
+    /// `None` while nothing is known.
+    pub(super) fn block_span(&self) -> Option<u32> {
+        let usual = if self.key == NODE_LIST { NODE_BLOCK_SPAN } else { 0 };
+        Some(self.cache.borrow().block_span.max(usual)).filter(|&span| span > 0)
+    }
+
+    pub(super) fn note_block_span(&self, span: u32) {
+        let cache = &mut *self.cache.borrow_mut();
+        cache.block_span = cache.block_span.max(span);
     }
 
     pub(super) fn note_quiet(&self, from: Label, to: Label) {

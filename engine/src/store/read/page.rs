@@ -24,6 +24,9 @@ const VERSIONS_IN_SEQUENCE: usize = 96;
 const LABELS_BEHIND: u32 = 40;
 const LABELS_AHEAD: u32 = 56;
 
+/// A seek looks first for a block that ends within so many blocks like the last.
+const SPANS_AHEAD: u32 = 4;
+
 /// All entries of a list from one label up to another.
 pub struct Page {
     pub block: Rc<Block>,
@@ -47,9 +50,14 @@ impl Page {
     pub fn load(reader: &Reader, list: &List, label: &Label, follows: bool) -> Result<Self> {
         // The blocks of a deleted range need not be read.
         let live = reader.deleted.around(label).map_or(label, |(_, end, _)| end);
-        let block = reader.block_from(&reader.id.key(&list.key, live))?.unwrap_or_default();
+        let near = list.block_span().map(|span| live.base().saturating_add(span.saturating_mul(SPANS_AHEAD)));
+        let near = near.map(|base| reader.id.key(&list.key, &Label::loaded(base).min(Label::LAST)));
+        let block = reader.block_near(&reader.id.key(&list.key, live), near)?.unwrap_or_default();
         let slots = block.locate(&list.key);
         let held = &block.slots[slots.clone()];
+        if let [first, .., last] = held {
+            list.note_block_span(block.label(last.start).base() - block.label(first.start).base());
+        }
         let to = held.last().filter(|_| slots.end == block.slots.len()).map(|last| block.label(last.start).successor());
         let from = match held.first() {
             _ if follows => label.clone(),

@@ -145,14 +145,25 @@ impl Reader {
 
     /// The first block whose last entry is not below `key`.
     pub(in crate::store) fn block_from(&self, key: &[u8]) -> Result<Option<Rc<Block>>> {
+        self.block_near(key, None)
+    }
+
+    /// The same, for a block that probably ends below `near`. Before a B-tree scan gives a row, it tests every
+    /// entry of its leaf up to the upper bound, so a near one makes the seek much cheaper.
+    pub(super) fn block_near(&self, key: &[u8], near: Option<Vec<u8>>) -> Result<Option<Rc<Block>>> {
         let holds = |recent: &&RecentBlock| *recent.lowest <= *key && *key <= *recent.key;
         if let Some(recent) = self.recent_blocks.borrow().iter().find(holds) {
             return Ok(Some(recent.block.clone()));
         }
-        let (mut found, to) = (None, self.id.block_range().1);
-        self.snapshot.storage.first(Table::Blocks, key, to.as_deref(), &mut |row, value| {
-            found = Some(self.remember(key, row, value));
-        })?;
+        let (mut found, ends) = (None, near.map(Some).into_iter().chain([self.id.block_range().1]));
+        for to in ends {
+            self.snapshot.storage.first(Table::Blocks, key, to.as_deref(), &mut |row, value| {
+                found = Some(self.remember(key, row, value));
+            })?;
+            if found.is_some() {
+                break;
+            }
+        }
         found.transpose()
     }
 
