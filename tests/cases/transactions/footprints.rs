@@ -22,7 +22,10 @@ fn commits(server: &Server, read: &str, rival: &str) -> bool {
 #[test]
 fn a_change_to_anything_that_was_read_fails_the_commit() {
     let server = Server::start();
-    server.run("CREATE FUNCTION peek() RETURNS text LANGUAGE sql SET transaction_read_only = on RETURN xrep_get('d')");
+    server.run("CREATE FUNCTION peek() RETURNS text LANGUAGE sql RETURN xrep_get('d')");
+    if server.number("SHOW server_version_num") < 160_000 {
+        server.run("ALTER FUNCTION peek SET transaction_read_only = on");
+    }
     let insert = "SELECT xrep_update('d', 'insert node <n>1</n> into /r')";
     let caught = |call: &str| format!("DO $$ BEGIN PERFORM {call}; EXCEPTION WHEN OTHERS THEN END $$");
     let cases = [
