@@ -179,6 +179,7 @@ fn pg_upgrade_keeps_a_mirror_in_its_group() {
     assert_eq!(group.agreed("d"), "<r><n>5</n></r>");
     assert_eq!(group.agreed_rows("SELECT name FROM xrep.mirrors ORDER BY name"), ["m1", "m2", "m3"]);
     group.iter().for_each(Sql::wait_purged);
+    group.iter().for_each(Sql::assert_sound);
 }
 
 #[test]

@@ -120,4 +120,5 @@ fn a_promoted_synchronous_standby_carries_on_as_the_mirror() {
     group[1].strict("d", &[INCREMENT]);
     assert_eq!(group.agreed("d"), "<r><n>24</n></r>");
     group.iter().for_each(Sql::wait_purged);
+    group.iter().for_each(Sql::assert_sound);
 }

@@ -35,5 +35,5 @@ fn links_and_writers_of_other_nodes_go_on_during_a_slow_step() {
         frames == 3
     });
     assert_eq!(group.agreed_rows("SELECT bool_and(connected) FROM xrep.mirrors"), ["t"]);
-    group.assert_converged();
+    super::assert_working(&group);
 }
