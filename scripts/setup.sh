@@ -115,6 +115,13 @@ set_up() {
 
 # Builds the extension from the sources in the first folder, and puts its files into the second.
 build_extension_from() {
+    # Builds of other sources or for another server leave their library under the same name, and cargo would keep it.
+    local build="$1 pg$PG_MAJOR" last=$TARGET/release/xrep.last-build
+    if [[ $(cat "$last" 2>/dev/null) != "$build" ]]; then
+        rm -f "$TARGET/release/libxrep.so" "$TARGET/release/deps/libxrep.so"
+        mkdir -p "$TARGET/release"
+        echo "$build" >"$last"
+    fi
     cargo build --manifest-path "$1/Cargo.toml" --target-dir "$TARGET" --locked --release -p xrep \
         --no-default-features --features "pg$PG_MAJOR"
     rm -rf "$2"
