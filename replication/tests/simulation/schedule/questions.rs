@@ -4,8 +4,10 @@ use super::Schedule;
 use crate::referee::Documents;
 use rand::Rng;
 use rand::seq::IndexedRandom;
+use std::ops::ControlFlow;
+use xrep_engine::Place;
 use xrep_replication::entry::TransactionId;
-use xrep_replication::protocol::{StrictStatus, Until};
+use xrep_replication::protocol::{self, Standing, StrictStatus, Until};
 use xrep_replication::vector::StateVector;
 use xrep_replication::{check, history};
 
@@ -16,14 +18,13 @@ pub struct Token {
     /// The strict transactions that had run.
     run: Vec<TransactionId>,
     /// What `xrep.view = stable` showed, and up to which place.
-    stable: (Documents, xrep_engine::Place),
+    stable: (Documents, Place),
 }
 
 impl Schedule {
     pub(super) fn ask_questions(&mut self) {
         for index in self.members() {
-            let is_in_group =
-                |standing: xrep_replication::protocol::Standing| standing.is_in_group() && !standing.is_joining();
+            let is_in_group = |standing: Standing| standing.is_in_group() && !standing.is_joining();
             if self.world.nodes[index].is_running
                 && !self.restored.contains(&index)
                 && is_in_group(self.world.standing(index))
@@ -47,6 +48,14 @@ impl Schedule {
             self.world.flush(index);
             let outcome = history::outcome(disk.as_ref(), &id).unwrap().unwrap();
             assert_eq!(outcome.result.is_ok(), status == Some(StrictStatus::Committed));
+            let me = protocol::clock(disk.as_ref()).unwrap().unwrap().origin;
+            let anchor = history::clock(self.world.nodes[self.anchor].server.disk.as_ref()).unwrap().1;
+            history::headers(disk.as_ref(), Place::START, &mut |place, _| {
+                let is_needed = place.origin == me && place <= outcome.place;
+                assert!(!is_needed || anchor.has_seen(place), "a final outcome rests on what only {index} holds");
+                ControlFlow::Continue(())
+            })
+            .unwrap();
             self.world.answers.push((id, (outcome.place, outcome.result.ok()), self.world.now));
             self.note("final outcome", index);
         }
