@@ -5,6 +5,7 @@
 
 mod checking;
 mod disk;
+mod intent;
 mod membership;
 mod referee;
 mod schedule;

@@ -18,11 +18,25 @@ use xrep_replication::protocol::{self, Host, Numbers};
 pub struct Open {
     tag: u64,
     isolation: Isolation,
-    transaction: Transaction,
+    pub transaction: Transaction,
+    snapshot: Rc<dyn Storage>,
     /// How many of the server's commits its snapshot has.
     seen: usize,
     pin: Option<Place>,
     blocks: Vec<(Vec<u8>, Vec<u8>)>,
+}
+
+impl Open {
+    /// A transaction whose call raises an error is given up, as a client would.
+    pub fn run(&mut self, call: &Call) -> Option<u64> {
+        if let Call::Create { document, id } = call {
+            load(self.snapshot.as_ref(), document, *id);
+            let (from, to) = DocumentId(*id).block_range();
+            self.blocks.extend(disk::rows_between(self.snapshot.as_ref(), Table::Blocks, &from, to.as_deref()));
+        }
+        let count = self.transaction.run(call.clone());
+        count.inspect_err(|error| assert!(!error.is_local_fault() && error.class != Class::Static, "{error}")).ok()
+    }
 }
 
 struct InFlight {
@@ -74,25 +88,16 @@ impl Server {
         self.flushed = self.committed.len();
     }
 
-    /// Runs the calls of a transaction. One that raises an error is given up, as a client would.
+    /// Runs the calls of a transaction.
     pub fn begin(&mut self, work: &Work, now: Time) -> Option<Open> {
         self.clock.as_ref()?;
-        let (snapshot, mut blocks) = (self.snapshot(), Vec::new());
-        let mut transaction = Transaction::new(snapshot.clone(), work.isolation, now);
-        for call in &work.calls {
-            if let Call::Create { document, id } = call {
-                load(snapshot.as_ref(), document, *id);
-                let (from, to) = DocumentId(*id).block_range();
-                blocks.extend(disk::rows_between(snapshot.as_ref(), Table::Blocks, &from, to.as_deref()));
-            }
-            transaction
-                .run(call.clone())
-                .inspect_err(|error| assert!(!error.is_local_fault() && error.class != Class::Static, "{error}"))
-                .ok()?;
-        }
+        let (snapshot, tag, isolation) = (self.snapshot(), work.tag, work.isolation);
+        let transaction = Transaction::new(snapshot.clone(), isolation, now);
         let pin =
-            (work.isolation != Isolation::ReadCommitted).then(|| history::progress(snapshot.as_ref()).unwrap().settled);
-        Some(Open { tag: work.tag, isolation: work.isolation, transaction, seen: self.commits.len(), pin, blocks })
+            (isolation != Isolation::ReadCommitted).then(|| history::progress(snapshot.as_ref()).unwrap().settled);
+        let mut open =
+            Open { tag, isolation, transaction, snapshot, seen: self.commits.len(), pin, blocks: Vec::new() };
+        work.calls.iter().all(|call| open.run(call).is_some()).then_some(open)
     }
 
     /// Validates a transaction and gives it a place. `false` if it fails.

@@ -1,9 +1,8 @@
 //! What the scripted tests share.
 
+pub use crate::workload::INCREMENT;
 use crate::workload::LIST;
 use crate::world::World;
-
-pub const INCREMENT: &str = "replace value of node /r/x with /r/x + 1";
 
 pub fn has_x(world: &World, index: usize, value: usize) -> bool {
     world.documents(index).get(LIST).is_some_and(|text| text.contains(&format!("<x>{value}</x>")))

@@ -15,8 +15,12 @@ pub const CELLS: &str = "cells";
 pub const CELL_TARGET: &str = "/r/c[@n = $k]";
 pub const CELL_VALUE: &str = "concat($tag, ':', substring-before(/r/c[@n = $j], ':'))";
 
+/// The document of the referee of intent.
+pub const TEXT: &str = "text";
+pub const INCREMENT: &str = "replace value of node /r/x with /r/x + 1";
+
 const UPDATES: &[&str] = &[
-    "replace value of node /r/x with /r/x + 1",
+    INCREMENT,
     "replace value of node /r/x with $k",
     "if (/r/x = $k) then replace value of node /r/y with $tag else ()",
     "replace value of node /r/y with count(//i)",
@@ -38,6 +42,7 @@ const QUERIES: &[&str] = &["/r/x + count(//i)", "/r/l/*[@k = $k]", "if (/r/x > $
 /// What a document of this name and id holds when it is created.
 pub fn content(name: &str, id: u64) -> String {
     match name {
+        TEXT => xrep_referee::new_document(id),
         CELLS => "<r><c n='0'>a:</c><c n='1'>b:</c><c n='2'>c:</c></r>".to_owned(),
         _ => format!("<r id='{id}'><x>0</x><y>0</y><l><i k='0'>a</i><i k='1'><b>b</b></i></l></r>"),
     }
@@ -78,9 +83,7 @@ impl Work {
 
     /// Unless `is_snax_free`, REPEATABLE READ does no more than set one cell.
     pub fn random(random: &mut ChaCha8Rng, tag: u64, is_snax_free: bool) -> Self {
-        let levels =
-            [Isolation::ReadCommitted, Isolation::ReadCommitted, Isolation::RepeatableRead, Isolation::Serializable];
-        let isolation = *levels.choose(random).unwrap();
+        let isolation = random_isolation(random);
         let update = |random: &mut ChaCha8Rng, document: &str| Call::Update {
             statement: random_update(random, document),
             document: document.to_owned(),
@@ -104,6 +107,17 @@ impl Work {
         };
         Self { tag, isolation, calls }
     }
+}
+
+pub fn random_isolation(random: &mut ChaCha8Rng) -> Isolation {
+    let levels =
+        [Isolation::ReadCommitted, Isolation::ReadCommitted, Isolation::RepeatableRead, Isolation::Serializable];
+    *levels.choose(random).unwrap()
+}
+
+/// A call that does nothing but carry a tag.
+pub fn tag_call(tag: u64) -> Call {
+    Work::update(tag, "()").calls.remove(0)
 }
 
 /// The tag of the transaction that made these calls.

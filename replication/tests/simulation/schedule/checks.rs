@@ -23,6 +23,7 @@ impl Schedule {
         self.check_agreement(&members);
         self.check_commits(&members);
         self.check_strict_transactions();
+        self.authors.iter().for_each(|authors| authors.check(&self.world, self.anchor, &self.stable_tags()));
         self.count_coverage();
     }
 

@@ -33,8 +33,14 @@ impl Schedule {
                 }
             }
             dice => {
-                let work = Work::random(random, tag, self.is_snax_free);
-                match (server.begin(&work, now), dice) {
+                let (open, work) = match &mut self.authors {
+                    Some(authors) => authors.begin(server, random, tag, now).unzip(),
+                    None => {
+                        let work = Work::random(random, tag, self.is_snax_free);
+                        (server.begin(&work, now), Some(work))
+                    }
+                };
+                match (open, dice) {
                     (None, _) => {}
                     (Some(open), 9..12) => server.open.push(open),
                     (Some(open), _) => {
@@ -56,8 +62,14 @@ impl Schedule {
     fn call_strict(&mut self, index: usize, tag: u64) {
         let repeated =
             self.called.choose(&mut self.world.random).filter(|_| self.world.random.random_bool(0.2)).cloned();
-        let (strict, stable) =
-            repeated.unwrap_or_else(|| (random_strict(&mut self.world.random, tag), self.world.referee.last_place()));
+        let (strict, stable) = repeated.unwrap_or_else(|| {
+            let world = &mut self.world;
+            let strict = match &mut self.authors {
+                Some(authors) => authors.strict(&world.nodes[index].server, &mut world.random, tag),
+                None => random_strict(&mut world.random, tag),
+            };
+            (strict, world.referee.last_place())
+        });
         if self.world.nodes[index].is_judged && self.world.call(index, strict.clone()).is_ok() {
             self.called.push((strict, stable));
         }

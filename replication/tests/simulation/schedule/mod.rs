@@ -5,8 +5,10 @@ mod events;
 mod questions;
 mod repair;
 
+use crate::intent::Authors;
 use crate::referee::Referee;
 use crate::server::Server;
+use crate::workload::TEXT;
 use crate::world::{MILLISECOND, Weather, World};
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
@@ -25,6 +27,8 @@ pub struct Schedule {
     /// The one server that is never removed or restored. The group is the one that it is in.
     anchor: usize,
     is_snax_free: bool,
+    /// They take the place of the random statements.
+    authors: Option<Authors>,
     changes_membership: bool,
     /// Each strict transaction, with the last place that was stable anywhere when it was first called.
     called: Vec<(Strict, Place)>,
@@ -61,7 +65,8 @@ impl Schedule {
     pub fn new(seed: u64, reevaluate: bool, is_traced: bool) -> Self {
         let random = &mut ChaCha8Rng::seed_from_u64(seed);
         let size = *[2, 2, 2, 3, 3, 3, 4, 5].choose(random).unwrap();
-        let (is_snax_free, changes_membership) = (random.random_bool(0.25), random.random_bool(0.4));
+        let (has_authors, changes_membership) = (random.random_bool(0.6), random.random_bool(0.4));
+        let is_snax_free = has_authors || random.random_bool(0.25);
         let mut world = group(size, is_snax_free, random.random());
         let anchor = random.random_range(0..size);
         if random.random_bool(0.5) {
@@ -83,8 +88,11 @@ impl Schedule {
         world.weather = weather;
         let backed_up = (anchor + 1) % size;
         let backup = world.random.random_bool(0.5).then(|| (backed_up, world.nodes[backed_up].server.recover()));
+        let mut authors = has_authors.then(Authors::default);
+        authors.iter_mut().for_each(|authors| authors.start = world.documents(anchor)[TEXT].clone());
         Self {
             world,
+            authors,
             anchor,
             is_snax_free,
             changes_membership,

@@ -5,7 +5,7 @@ mod worker;
 
 use crate::referee::{Documents, Referee, Verdict, documents};
 use crate::server::Server;
-use crate::workload::{CELLS, LIST, Work};
+use crate::workload::{CELLS, LIST, TEXT, Work};
 use network::{Event, Link};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -92,12 +92,12 @@ impl World {
         }
     }
 
-    /// A group `m0`, `m1`, ... that has the two usual documents and is at rest.
+    /// A group `m0`, `m1`, ... that has the usual documents and is at rest.
     pub fn with_group(mut self, size: usize) -> Self {
         for index in 0..size {
             self.add(&format!("m{index}"));
             if index == 0 {
-                for name in [LIST, CELLS] {
+                for name in [LIST, CELLS, TEXT] {
                     let work = Work::create(self.tag(), name);
                     self.commit(0, &work);
                 }

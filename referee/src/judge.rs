@@ -1,0 +1,178 @@
+//! Holds the final document and the listed conflicts against what the authors meant.
+
+use crate::view::{Tokens, View, tokens};
+
+/// An acknowledged transaction.
+#[derive(Clone, Debug, Default)]
+pub struct Write {
+    tag: u64,
+    /// The document before each call, and after it.
+    calls: Vec<(View, View)>,
+    added: Tokens,
+    removed: Tokens,
+    /// It counts its way to a target, and is evaluated again at its final place.
+    pub is_positional_rule: bool,
+}
+
+/// A row of `xrep.conflicts`.
+#[derive(Clone, Debug)]
+pub struct Listed {
+    pub tag: u64,
+    pub kind: String,
+    pub lost: String,
+}
+
+impl Write {
+    pub fn new(tag: u64) -> Self {
+        Self { tag, ..Self::default() }
+    }
+
+    /// Takes the document as the author saw it before and after a call. It is empty if it does not exist.
+    pub fn saw(&mut self, before: &str, after: &str) {
+        let (before, after) = (View::of(before), View::of(after));
+        self.added.extend(after.without(&before));
+        for token in before.without(&after) {
+            if !self.added.remove(&token) {
+                self.removed.insert(token);
+            }
+        }
+        self.calls.push((before, after));
+    }
+
+    /// A strict transaction, which read a value at its final place and replaced it.
+    pub fn strict(tag: u64, read: &str) -> Self {
+        Self { added: [format!("k{tag}x1")].into(), removed: tokens(read), ..Self::new(tag) }
+    }
+
+    /// Whether an added token stands in another element than meant, or on the other side of a sibling.
+    fn is_misplaced(&self, token: &str, end: &View) -> bool {
+        let Some((_, meant)) = self.calls.iter().rfind(|(_, after)| after.has(token)) else { return false };
+        let ((before, after), (now_before, now_after)) = (meant.siblings(token), end.siblings(token));
+        end.holders.get(token).is_some_and(|holder| *holder != meant.holders[token])
+            || before.iter().any(|sibling| now_after.contains(sibling))
+            || after.iter().any(|sibling| now_before.contains(sibling))
+    }
+
+    /// Whether the elements around an added one are other than those that the author saw.
+    fn has_other_siblings(&self, token: &str, end: &View) -> bool {
+        let meant = self.calls.iter().rfind(|(_, after)| after.has(token));
+        meant.is_some_and(|(_, meant)| meant.siblings(token) != end.siblings(token))
+    }
+}
+
+struct Judge<'a> {
+    writes: &'a [Write],
+    listed: &'a [Listed],
+    end: View,
+}
+
+impl Judge<'_> {
+    fn rows<'s>(&'s self, write: &'s Write) -> impl Iterator<Item = &'s Listed> {
+        self.listed.iter().filter(|row| row.tag == write.tag)
+    }
+
+    fn is_listed_as(&self, write: &Write, kinds: &[&str]) -> bool {
+        self.rows(write).any(|row| kinds.contains(&row.kind.as_str()))
+    }
+
+    /// Whether an author saw the token and removed it on purpose.
+    fn is_removed_knowingly(&self, token: &str) -> bool {
+        self.writes.iter().any(|write| write.removed.contains(token) && !self.is_listed_as(write, &["failed"]))
+    }
+
+    fn check_added(&self, write: &Write, token: &str) -> Result<(), String> {
+        if write.is_misplaced(token, &self.end) && !self.is_listed_as(write, &["changed"]) {
+            return Err(format!("{token} has landed elsewhere, and {} is not listed", write.tag));
+        }
+        // A write that is lost in its turn carries with it what it had taken in.
+        let is_listed = self.listed.iter().any(|row| tokens(&row.lost).contains(token));
+        if !self.end.has(token) && !self.is_removed_knowingly(token) && !is_listed {
+            return Err(format!("{token} is lost, and no row has it"));
+        }
+        Ok(())
+    }
+
+    fn check_write(&self, write: &Write) -> Result<(), String> {
+        write.added.iter().try_for_each(|token| self.check_added(write, token))?;
+        if let Some(token) = write.removed.iter().find(|token| self.end.has(token))
+            && self.rows(write).next().is_none()
+        {
+            return Err(format!("{} removed {token}, which is still there, and is not listed", write.tag));
+        }
+        match self.rows(write).find(|row| !self.is_justified(write, row)) {
+            Some(row) => Err(format!("{} took effect as meant, and is listed: {row:?}", write.tag)),
+            None => Ok(()),
+        }
+    }
+
+    fn is_justified(&self, write: &Write, row: &Listed) -> bool {
+        let is_undone = write.added.iter().any(|token| !self.end.has(token) || write.is_misplaced(token, &self.end))
+            || write.removed.iter().any(|token| self.end.has(token));
+        let has_hit_others = tokens(&row.lost).iter().any(|token| !write.removed.contains(token));
+        // The end does not show which anchor such a rule took, nor whether a later write removed what it missed.
+        let may_have_missed = write.is_positional_rule
+            && (write.added.iter().any(|token| write.has_other_siblings(token, &self.end)) || self.has_rival(write));
+        match row.kind.as_str() {
+            "overwritten" => write.added.iter().any(|token| !self.end.has(token)) || self.has_rival(write),
+            "failed" => write.added.iter().all(|token| !self.end.has(token)) && (is_undone || self.has_rival(write)),
+            _ => is_undone || has_hit_others || may_have_missed || (write.calls.len() > 1 && self.has_rival(write)),
+        }
+    }
+
+    /// Whether another write accounts for a token that this one meant to remove.
+    fn has_rival(&self, write: &Write) -> bool {
+        let others = self.writes.iter().filter(|other| other.tag != write.tag);
+        let lost = self.listed.iter().filter(|row| row.tag != write.tag).map(|row| tokens(&row.lost));
+        let is_only_removal = write.added.is_empty() || write.is_positional_rule || write.calls.len() > 1;
+        is_only_removal
+            && others.map(|other| other.removed.clone()).chain(lost).any(|gone| !gone.is_disjoint(&write.removed))
+    }
+}
+
+/// `start` and `end` are the document before and after all writes. Gives the first broken promise.
+pub fn judge(start: &str, writes: &[Write], end: &str, listed: &[Listed]) -> Result<(), String> {
+    let (judge, mut first) = (Judge { writes, listed, end: View::of(end) }, Write::new(0));
+    first.saw("", start);
+    first.added.iter().try_for_each(|token| judge.check_added(&first, token))?;
+    writes.iter().try_for_each(|write| judge.check_write(write))?;
+    let is_known = |token: &&String| writes.iter().chain([&first]).any(|write| write.added.contains(*token));
+    let has_strays = writes.iter().any(|write| write.calls.len() > 1 && judge.rows(write).next().is_some());
+    match judge.end.holders.keys().find(|token| !is_known(token) && !has_strays) {
+        Some(token) => Err(format!("nobody wrote {token}")),
+        None => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const A: &str = "<e n='k0x1'/>";
+    const B: &str = "<e n='k0x2'/>";
+    const NEW: &str = "<e n='k1x1'/>";
+
+    fn verdict(meant: &[&str], end: &[&str], row: Option<(&str, &str)>) -> Result<(), String> {
+        let document = |children: &[&str]| format!("<r n='k0x0'>{}</r>", children.concat());
+        let (start, mut write) = (document(&[A, B]), Write::new(1));
+        write.saw(&start, &document(meant));
+        let listed = row.map(|(kind, lost)| Listed { tag: 1, kind: kind.into(), lost: lost.into() });
+        judge(&start, &[write], &document(end), listed.as_slice())
+    }
+
+    #[test]
+    fn each_broken_promise_is_found() {
+        assert_eq!(verdict(&[A, NEW, B], &[A, NEW, B], None), Ok(()));
+        assert_eq!(verdict(&[A], &[B], Some(("changed", A))), Ok(()));
+        for (meant, end, row, fault) in [
+            (&[A][..], &[B][..], None, "k0x1 is lost"),
+            (&[A], &[A, B], None, "still there"),
+            (&[A, NEW, B], &[A, B, NEW], None, "landed elsewhere"),
+            (&[A, NEW, B], &[A, B], Some(("overwritten", "")), "k1x1 is lost"),
+            (&[A, NEW, B], &[A, NEW, B], Some(("overwritten", NEW)), "took effect as meant"),
+            (&[A], &[A], Some(("changed", "")), "took effect as meant"),
+            (&[A, B], &[A, B, NEW], None, "nobody wrote"),
+        ] {
+            assert!(verdict(meant, end, row).is_err_and(|found| found.contains(fault)), "{fault}");
+        }
+    }
+}

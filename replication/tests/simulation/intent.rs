@@ -1,0 +1,115 @@
+//! The clients of a schedule whose writes the referee of intent judges.
+
+use crate::referee::documents;
+use crate::server::{Open, Server};
+use crate::workload::{INCREMENT, LIST, TEXT, Work, random_isolation, strict, tag_call};
+use crate::world::World;
+use rand::Rng;
+use rand_chacha::ChaCha8Rng;
+use std::collections::{BTreeMap, BTreeSet};
+use xrep_engine::Place;
+use xrep_engine::xml::Writer;
+use xrep_referee::{Author, Listed, Write, judge};
+use xrep_replication::entry::{Call, Strict, Time};
+use xrep_replication::history::{self, Answer, Conflict, ConflictKind, Isolation};
+
+#[derive(Default)]
+pub struct Authors {
+    /// The document before the first write.
+    pub start: String,
+    /// By tag, whether they committed or not.
+    writes: BTreeMap<u64, Write>,
+    increments: BTreeMap<u64, Isolation>,
+    strict_increments: BTreeSet<u64>,
+}
+
+/// At SERIALIZABLE a look would be a read of the whole document, so the referee looks at a twin.
+fn seen(twin: &mut Open) -> String {
+    let mut text = String::new();
+    twin.transaction.workspace(true).emit(TEXT, &mut Writer::new(&mut text)).ok();
+    text
+}
+
+impl Authors {
+    /// Runs the calls of a transaction, and notes what its author saw them do.
+    pub fn begin(&mut self, server: &mut Server, random: &mut ChaCha8Rng, tag: u64, now: Time) -> Option<(Open, Work)> {
+        let mut work = Work { tag, isolation: random_isolation(random), calls: vec![tag_call(tag)] };
+        if random.random_bool(0.1) {
+            work.calls = Work::update(tag, INCREMENT).calls;
+            self.increments.insert(tag, work.isolation);
+            return Some((server.begin(&work, now)?, work));
+        }
+        let (mut open, mut author, mut write) = (server.begin(&work, now)?, Author::new(tag), Write::new(tag));
+        let mut twin = server.begin(&work, now)?;
+        for _ in 0..if random.random_bool(0.75) { 1 } else { 3 } {
+            for call in author.next(random, &seen(&mut twin), false) {
+                let before = seen(&mut twin);
+                let call = match call {
+                    xrep_referee::Call::Update { statement, is_positional } => {
+                        write.is_positional_rule |= is_positional && work.isolation != Isolation::RepeatableRead;
+                        Call::Update { document: TEXT.into(), statement, vars: Call::NO_VARS.into(), index_plans: true }
+                    }
+                    xrep_referee::Call::Save { .. } => unreachable!(),
+                    xrep_referee::Call::Drop => Call::Drop { document: TEXT.into(), missing_ok: false },
+                    // A transaction has one document id.
+                    xrep_referee::Call::Create if work.calls.iter().any(|call| call.created_document().is_some()) => {
+                        continue;
+                    }
+                    xrep_referee::Call::Create => Call::Create { document: TEXT.into(), id: tag },
+                };
+                open.run(&call).and(twin.run(&call))?;
+                work.calls.push(call);
+                write.saw(&before, &seen(&mut twin));
+            }
+        }
+        self.writes.insert(tag, write);
+        Some((open, work))
+    }
+
+    pub fn strict(&mut self, server: &Server, random: &mut ChaCha8Rng, tag: u64) -> Strict {
+        let seen = documents(server.storage(), Place::END).remove(TEXT).unwrap_or_default();
+        match Author::new(tag).strict(random, &seen).filter(|_| random.random_bool(0.7)) {
+            Some(statements) => Strict { document: TEXT.into(), statements: statements.into(), ..strict(tag, &[]) },
+            None => {
+                self.strict_increments.insert(tag);
+                strict(tag, &[INCREMENT])
+            }
+        }
+    }
+
+    /// `stable` has the tags of the transactions that the group holds.
+    pub fn check(&self, world: &World, index: usize, stable: &[u64]) {
+        let conflicts = history::conflicts(world.nodes[index].server.disk.as_ref()).unwrap();
+        let mut writes: Vec<Write> = stable.iter().filter_map(|tag| self.writes.get(tag).cloned()).collect();
+        let mut increments = stable.iter().filter(|tag| self.increments.contains_key(tag)).count();
+        for (id, (_, answers)) in &world.referee.verdicts {
+            match answers.as_deref() {
+                Some([Answer::Items(read), _]) => writes.push(Write::strict(u128::from_be_bytes(*id) as u64, &read[0])),
+                answers => increments += usize::from(answers.is_some()),
+            }
+        }
+        let row = |row: &Conflict| Listed { tag: tag_in(row), kind: row.kind.name().into(), lost: row.detail.clone() };
+        let listed: Vec<Listed> = conflicts.iter().filter(|row| row.document == TEXT).map(row).collect();
+        let mut end = world.documents(index);
+        let (text, list) = (end.remove(TEXT).unwrap_or_default(), &end[LIST]);
+        if let Err(fault) = judge(&self.start, &writes, &text, &listed) {
+            panic!("the referee of intent: {fault}\nstart: {}\nend: {text}\n{conflicts:#?}", self.start);
+        }
+
+        assert!(list.contains(&format!("<x>{increments}</x>")), "{increments} increments give {list}");
+        for row in conflicts.iter().filter(|row| row.document == LIST) {
+            // An edit that wrote another value than it showed its author is rightly listed.
+            let level = self.increments.get(&tag_in(row));
+            let is_increment = level.is_some() || self.strict_increments.contains(&tag_in(row));
+            let is_edit = level == Some(&Isolation::RepeatableRead) && row.kind == ConflictKind::Changed;
+            assert!(
+                !is_increment || is_edit,
+                "the referee of intent: an increment took effect, and is listed: {row:?}"
+            );
+        }
+    }
+}
+
+fn tag_in(row: &Conflict) -> u64 {
+    serde_json::from_str::<serde_json::Value>(&row.vars[0]).unwrap()["tag"].as_u64().unwrap()
+}
