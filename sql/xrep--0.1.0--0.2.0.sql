@@ -25,6 +25,61 @@ COMMENT ON FUNCTION @extschema@.xrep_check(text) IS 'Verifies the stored rows, a
 REVOKE ALL ON FUNCTION @extschema@.xrep_check(text) FROM PUBLIC;
 
 
+-- Saving
+
+CREATE FUNCTION @extschema@.xrep_put(doc text, content text, base text DEFAULT NULL, node text DEFAULT NULL,
+    overwrite boolean DEFAULT false, dtd text DEFAULT NULL) RETURNS bigint
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_put_text';
+COMMENT ON FUNCTION @extschema@.xrep_put(text, text, text, text, boolean, text)
+    IS 'Saves a document or an element, and keeps what others have changed since base';
+REVOKE ALL ON FUNCTION @extschema@.xrep_put(text, text, text, text, boolean, text) FROM PUBLIC;
+
+CREATE FUNCTION @extschema@.xrep_put(doc text, content xml, base xml DEFAULT NULL, node text DEFAULT NULL,
+    overwrite boolean DEFAULT false, dtd text DEFAULT NULL) RETURNS bigint
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_put_text';
+COMMENT ON FUNCTION @extschema@.xrep_put(text, xml, xml, text, boolean, text)
+    IS 'Saves a document or an element, and keeps what others have changed since base';
+REVOKE ALL ON FUNCTION @extschema@.xrep_put(text, xml, xml, text, boolean, text) FROM PUBLIC;
+
+CREATE FUNCTION @extschema@.xrep_put(doc text, content bytea, base bytea DEFAULT NULL, node text DEFAULT NULL,
+    overwrite boolean DEFAULT false, dtd text DEFAULT NULL) RETURNS bigint
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_put_bytes';
+COMMENT ON FUNCTION @extschema@.xrep_put(text, bytea, bytea, text, boolean, text)
+    IS 'Saves a document or an element, decoded as by xrep_create, and keeps what others have changed since base';
+REVOKE ALL ON FUNCTION @extschema@.xrep_put(text, bytea, bytea, text, boolean, text) FROM PUBLIC;
+
+
+-- Conflicts. Their view reads the table itself, so that it streams and can use an index.
+
+CREATE FUNCTION xrep.read_conflict(value bytea) RETURNS TABLE (
+    at bigint, document text, origin text, kind text, statements text[], detail text, sequence bigint, vars jsonb[],
+    path text, lost text
+)
+    LANGUAGE c IMMUTABLE STRICT ROWS 1 AS 'MODULE_PATHNAME', 'xrep_read_conflict';
+COMMENT ON FUNCTION xrep.read_conflict IS 'Internal: the columns of a stored conflict';
+
+CREATE FUNCTION xrep.conflict_document(value bytea) RETURNS text
+    LANGUAGE c IMMUTABLE STRICT COST 50 AS 'MODULE_PATHNAME', 'xrep_conflict_document';
+COMMENT ON FUNCTION xrep.conflict_document IS 'Internal: the document of a stored conflict';
+REVOKE ALL ON FUNCTION xrep.read_conflict, xrep.conflict_document FROM PUBLIC;
+
+CREATE INDEX conflicts_by_document ON xrep.records (xrep.conflict_document(value) text_pattern_ops, key)
+    WHERE key >= 'c' AND key < 'd';
+
+-- Replacing a view resets its options, so they are given again.
+DO $$
+BEGIN
+    EXECUTE format($view$CREATE OR REPLACE VIEW xrep.conflicts %s AS
+        SELECT timestamptz 'epoch' + c.at * interval '1 microsecond' AS at, xrep.conflict_document(r.value) AS document,
+            c.origin, c.kind, c.statements, c.detail, c.sequence, c.vars, c.path, c.lost
+        FROM xrep.records r, xrep.read_conflict(r.value) c
+        WHERE r.key >= 'c' AND r.key < 'd'
+        ORDER BY r.key$view$,
+        (SELECT 'WITH (' || array_to_string(reloptions, ', ') || ')' FROM pg_class WHERE oid = 'xrep.conflicts'::regclass));
+END
+$$;
+
+
 -- The released script of 0.1.0 could bind these views to operators of the target schema. Replacing a view
 -- resets its options, so the others are left alone.
 
@@ -32,7 +87,7 @@ DO $$
 BEGIN
     IF NOT EXISTS (
         SELECT FROM pg_rewrite r JOIN pg_depend d ON d.classid = 'pg_rewrite'::regclass AND d.objid = r.oid
-        WHERE r.ev_class = ANY ('{xrep.mirrors, xrep.operations, xrep.conflicts}'::regclass[])
+        WHERE r.ev_class = ANY ('{xrep.mirrors, xrep.operations}'::regclass[])
             AND d.refclassid = 'pg_operator'::regclass
     ) THEN
         RETURN;
@@ -47,11 +102,6 @@ BEGIN
         SELECT origin, sequence, round, state_vector, statements, stable, place,
             timestamptz 'epoch' + at * interval '1 microsecond' AS at, documents, vars
         FROM xrep.list_operations();
-
-    CREATE OR REPLACE VIEW xrep.conflicts AS
-        SELECT timestamptz 'epoch' + at * interval '1 microsecond' AS at, document, origin, kind, statements, detail,
-            sequence, vars
-        FROM xrep.list_conflicts();
 END
 $$;
 
@@ -63,10 +113,11 @@ CREATE OR REPLACE FUNCTION xrep.privileges() RETURNS TABLE (privilege text, rout
 LANGUAGE sql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
     VALUES
         ('read', '{xrep_get, xrep_query, xrep_table, xrep_digest, xrep_explain, xrep_postings, xrep_position, xrep_wait,
-            xrep_outcome, xrep_check, list_documents, list_conflicts, list_operations}'::name[],
+            xrep_outcome, xrep_check, list_documents, list_conflicts, read_conflict, conflict_document,
+            list_operations}'::name[],
             '{documents, conflicts, operations}'::name[]),
-        ('write', '{xrep_update, xrep_create, xrep_drop, xrep_transaction, submit, await, xrep_outcome, xrep_position,
-            xrep_wait}', '{}'),
+        ('write', '{xrep_update, xrep_create, xrep_put, xrep_drop, xrep_transaction, submit, await, xrep_outcome,
+            xrep_position, xrep_wait}', '{}'),
         ('admin', '{xrep_join, xrep_part, xrep_set_dsn, xrep_pause, xrep_resume, xrep_position, xrep_wait, xrep_check,
             list_mirrors, list_operations, list_documents}', '{mirrors, operations, documents}'),
         ('mirror', '{deliver}', '{}')
@@ -75,7 +126,7 @@ $$;
 -- The roles that hold all of a privilege get what it has gained.
 CREATE FUNCTION xrep.run_as_user(command text) RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_run_as_user';
 WITH members AS (
-    SELECT p.privilege, r.*, r.name IN ('xrep_check') AS is_added
+    SELECT p.privilege, r.*, r.name IN ('xrep_check', 'xrep_put', 'read_conflict', 'conflict_document') AS is_added
     FROM xrep.privileges() p JOIN xrep.routines() r ON r.name = ANY (p.routines)
 ), holders AS (
     SELECT m.privilege, a.grantee FROM members m, aclexplode(m.acl) a
@@ -85,4 +136,8 @@ WITH members AS (
 )
 SELECT xrep.run_as_user(format('GRANT EXECUTE ON ROUTINE %s TO %s', m.routine, h.grantee::regrole))
 FROM members m JOIN holders h USING (privilege) WHERE m.is_added;
+-- So does a role that was given the view of conflicts by hand.
+SELECT xrep.run_as_user(format('GRANT EXECUTE ON FUNCTION xrep.read_conflict, xrep.conflict_document TO %s',
+    CASE a.grantee WHEN 0 THEN 'PUBLIC' ELSE a.grantee::regrole::text END))
+FROM xrep.routines() r, aclexplode(r.acl) a WHERE r.name = 'list_conflicts' AND a.grantee <> a.grantor;
 DROP FUNCTION xrep.run_as_user(text);

@@ -48,6 +48,8 @@ pub enum Class {
     Deadlock,
     /// The call cannot run in a parallel query.
     InParallel,
+    /// A save and another write changed the same thing.
+    Conflict,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -92,6 +94,11 @@ impl Error {
     #[cold]
     pub(crate) fn document_exists(name: &str) -> Self {
         Self::new(Class::Duplicate, format!("document \"{name}\" already exists"))
+    }
+
+    #[cold]
+    pub(crate) fn unmergeable() -> Self {
+        Self::new(Class::Conflict, "the save and another write rearranged the same elements")
     }
 
     pub fn with_detail(mut self, detail: impl Into<String>) -> Self {

@@ -21,8 +21,10 @@ const FLOORS: &[&str] = &[
     "item", "stack", "update", "functions", "expr",
     // The way of a statement.
     "syntax", "analysis", "normal_form", "plan", "operators",
+    // Writes that are bound to nodes.
+    "intent", "save",
     // What the crate's users call.
-    "query", "workspace", "oracle",
+    "query", "workspace", "loss", "oracle",
 ];
 
 /// The floor of a name in the crate's root, which is a module or one of the root's re-exports.

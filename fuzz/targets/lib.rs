@@ -53,7 +53,7 @@ fn load() -> MemoryStorage {
     let insert = Statement::parse("insert node <b>é</b> into /r/a[1]").unwrap();
     workspace.apply(&workspace.evaluate(NAME, &insert, &Variables::default(), 0).unwrap()).unwrap();
     let place = Place { round: 0, sum: 1, origin: 1, sequence: 1 };
-    store::fold(&*storage, &[(place, workspace.changes().write(&*storage, place).unwrap())]).unwrap();
+    store::fold(&*storage, &[(place, workspace.changes().at(place).unwrap().write(&*storage).unwrap())]).unwrap();
     (*storage).clone()
 }
 

@@ -71,17 +71,17 @@ impl Judge<'_> {
         self.listed.iter().filter(|row| row.tag == write.tag)
     }
 
-    fn is_listed_as(&self, write: &Write, kinds: &[&str]) -> bool {
-        self.rows(write).any(|row| kinds.contains(&row.kind.as_str()))
+    fn is_listed_as(&self, write: &Write, kind: &str) -> bool {
+        self.rows(write).any(|row| row.kind == kind)
     }
 
     /// Whether an author saw the token and removed it on purpose.
     fn is_removed_knowingly(&self, token: &str) -> bool {
-        self.writes.iter().any(|write| write.removed.contains(token) && !self.is_listed_as(write, &["failed"]))
+        self.writes.iter().any(|write| write.removed.contains(token))
     }
 
     fn check_added(&self, write: &Write, token: &str) -> Result<(), String> {
-        if write.is_misplaced(token, &self.end) && !self.is_listed_as(write, &["changed"]) {
+        if write.is_misplaced(token, &self.end) && !self.is_listed_as(write, "changed") {
             return Err(format!("{token} has landed elsewhere, and {} is not listed", write.tag));
         }
         // A write that is lost in its turn carries with it what it had taken in.
@@ -94,7 +94,11 @@ impl Judge<'_> {
 
     fn check_write(&self, write: &Write) -> Result<(), String> {
         write.added.iter().try_for_each(|token| self.check_added(write, token))?;
-        if let Some(token) = write.removed.iter().find(|token| self.end.has(token))
+        // A token that has landed elsewhere since this author saw it is out of its reach, and listed.
+        let is_in_reach = |token: &&String| {
+            !self.writes.iter().any(|other| other.added.contains(*token) && self.is_listed_as(other, "changed"))
+        };
+        if let Some(token) = write.removed.iter().filter(is_in_reach).find(|token| self.end.has(token))
             && self.rows(write).next().is_none()
         {
             return Err(format!("{} removed {token}, which is still there, and is not listed", write.tag));
@@ -112,9 +116,12 @@ impl Judge<'_> {
         // The end does not show which anchor such a rule took, nor whether a later write removed what it missed.
         let may_have_missed = write.is_positional_rule
             && (write.added.iter().any(|token| write.has_other_siblings(token, &self.end)) || self.has_rival(write));
+        let is_void = write.added.is_empty() && write.removed.is_empty();
         match row.kind.as_str() {
             "overwritten" => write.added.iter().any(|token| !self.end.has(token)) || self.has_rival(write),
-            "failed" => write.added.iter().all(|token| !self.end.has(token)) && (is_undone || self.has_rival(write)),
+            "failed" => {
+                write.added.iter().all(|token| !self.end.has(token)) && (is_undone || self.has_rival(write) || is_void)
+            }
             _ => is_undone || has_hit_others || may_have_missed || (write.calls.len() > 1 && self.has_rival(write)),
         }
     }

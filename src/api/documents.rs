@@ -7,7 +7,7 @@ use std::fmt::Write;
 use xrep_engine::query::{Statement, Variables};
 use xrep_engine::storage::Table;
 use xrep_engine::store::{self, DocumentId, Loader};
-use xrep_engine::xml::{self, Digest, Writer};
+use xrep_engine::xml::{self, Digest, Sink, Writer};
 use xrep_engine::{Class, Error, Result};
 use xrep_replication::entry;
 
@@ -25,10 +25,20 @@ pub fn create_from_bytes(call: &Call) -> Result<Value> {
 
 fn create(call: &Call, content: &str) -> Result<Value> {
     let (document, dtd) = (name(call)?, call.optional_text(2, "dtd")?);
+    check_new_name(document)?;
+    load(document, |loader| xml::parse(content, dtd, loader)).map(|_| Value::void())
+}
+
+pub(super) fn check_new_name(document: &str) -> Result<()> {
     if document.is_empty() {
         return Err(Error::new(Class::InvalidArgument, "a document's name must not be empty"));
     }
-    store::check_name(document)?;
+    store::check_name(document)
+}
+
+/// Creates a document from the events that `produce` sends, and gives the number of its nodes.
+pub(super) fn load(document: &str, produce: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<u64> {
+    let mut nodes = 0;
     session::write(|workspace, tables| {
         let id = process::random().max(1);
         // If the name is taken the call fails, and need not wait for the whole load to do so.
@@ -36,12 +46,13 @@ fn create(call: &Call, content: &str) -> Result<Value> {
             // With its blocks locked, the commit could not give way to a command that holds another table.
             locks::lock_tables(tables.relations(), &[Table::Blocks, Table::Versions, Table::Log, Table::Effects]);
             let mut loader = Loader::new(tables, DocumentId(id));
-            xml::parse(content, dtd, &mut loader)?;
+            produce(&mut loader)?;
+            nodes = loader.nodes();
             loader.finish()?;
         }
         Ok(entry::Call::Create { document: document.to_owned(), id })
     })?;
-    Ok(Value::void())
+    Ok(nodes)
 }
 
 pub fn drop_document(call: &Call) -> Result<Value> {

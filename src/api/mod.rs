@@ -4,6 +4,7 @@ mod check;
 mod documents;
 mod extension;
 mod mirrors;
+mod saves;
 mod status;
 mod strict;
 mod transport;
@@ -12,6 +13,8 @@ mod views;
 crate::pg::call::export! {
     "xrep_create_from_text" => documents::create_from_text,
     "xrep_create_from_bytes" => documents::create_from_bytes,
+    "xrep_put_text" => saves::put_text,
+    "xrep_put_bytes" => saves::put_bytes,
     "xrep_drop" => documents::drop_document,
     "xrep_get" => documents::get,
     "xrep_digest" => documents::digest,
@@ -35,6 +38,8 @@ crate::pg::call::export! {
     "xrep_list_mirrors" => views::mirrors,
     "xrep_list_operations" => views::operations,
     "xrep_list_conflicts" => views::conflicts,
+    "xrep_read_conflict" => views::conflict,
+    "xrep_conflict_document" => views::conflict_document,
     "xrep_deliver" => transport::deliver,
     "xrep_check_install" => extension::check_install,
     "xrep_run_as_user" => extension::run_as_user,

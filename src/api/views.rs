@@ -9,7 +9,7 @@ use crate::session;
 use std::ops::ControlFlow;
 use xrep_engine::store::DocumentInfo;
 use xrep_engine::{Place, Result};
-use xrep_replication::history::{self, log};
+use xrep_replication::history::{self, Conflict, log};
 use xrep_replication::protocol::{self, Standing};
 
 fn cell(value: impl ToString) -> Option<String> {
@@ -82,19 +82,35 @@ pub fn operations(call: &Call) -> Result<Value> {
     })
 }
 
+fn conflict_record(row: Conflict) -> Record {
+    vec![
+        cell(row.at),
+        Some(row.document),
+        Some(row.origin),
+        cell(row.kind.name()),
+        cell(array_literal(row.statements)),
+        Some(row.detail),
+        cell(row.sequence),
+        cell(array_literal(row.vars)),
+        row.path,
+        row.lost,
+    ]
+}
+
+/// For the view of release 0.1.0, which has fewer columns.
 pub fn conflicts(call: &Call) -> Result<Value> {
-    call.set_of_records(|_| {
-        Ok(history::conflicts(&*Tables::open(Snapshot::of_statement())?)?.into_iter().map(|row| {
-            Ok(vec![
-                cell(row.at),
-                Some(row.document),
-                Some(row.origin),
-                cell(row.kind.name()),
-                cell(array_literal(row.statements)),
-                Some(row.detail),
-                cell(row.sequence),
-                cell(array_literal(row.vars)),
-            ])
-        }))
+    call.set_of_records(|columns| {
+        let rows = history::conflicts(&*Tables::open(Snapshot::of_statement())?)?.into_iter().map(conflict_record);
+        Ok(rows.map(move |record| Ok(record.into_iter().take(columns.len()).collect())))
     })
+}
+
+/// The columns of one stored conflict.
+pub fn conflict(call: &Call) -> Result<Value> {
+    call.set_of_records(|_| Ok(std::iter::once(Conflict::decode(call.bytes(0, "value")?).map(conflict_record))))
+}
+
+/// An index holds this, so a damaged row must give no error.
+pub fn conflict_document(call: &Call) -> Result<Value> {
+    Conflict::document_in(call.bytes(0, "value")?).map_or(Ok(Value::NULL), Value::text)
 }

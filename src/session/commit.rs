@@ -6,8 +6,8 @@ use crate::pg::tables::Tables;
 use crate::pg::{locks, transaction};
 use crate::settings;
 use crate::shared::{self, Attempt, Claim, Fitted};
+use xrep_engine::Result;
 use xrep_engine::storage::Table;
-use xrep_engine::{Class, Error, Result};
 
 pub(super) fn commit(pending: Pending) -> Result<()> {
     let Pending { mut transaction, mut tables, .. } = pending;
@@ -16,18 +16,13 @@ pub(super) fn commit(pending: Pending) -> Result<()> {
     hold(installation, |holdings| holdings.claim = Some(xid));
 
     let isolation = transaction::isolation();
-    transaction.prepare()?;
-    if let Some(snapshot) = transaction.snapshot() {
-        let mut slot = shared::attach(installation)?;
-        let pin = HOLDINGS.get().pin.unwrap_or_else(|| slot.pins.pin());
-        hold(installation, |holdings| holdings.pin = Some(pin));
-        if !slot.pins.cover(pin, snapshot) {
-            return Err(Error::new(Class::Serialization, "could not serialize access: the snapshot is too old")
-                .with_hint("Try the transaction again."));
-        }
-    }
-
     let stamp = loop {
+        if let Some(first) = transaction.first_missed() {
+            let mut slot = shared::attach(installation)?;
+            if !HOLDINGS.get().pin.is_some_and(|pin| slot.pins.cover(pin, first.just_before())) {
+                transaction.forget_missed();
+            }
+        }
         let footprint = transaction.prepare()?;
         let claim = Claim { xid, horizon: &tables.horizon(), footprint, fitted: &Fitted::new(footprint), isolation };
         let attempt = shared::attach_with_clock(installation)?.sequencer.attempt(&claim)?;
@@ -42,6 +37,10 @@ pub(super) fn commit(pending: Pending) -> Result<()> {
     };
     if settings::NOTIFY.get() {
         transaction.prepare()?.documents().for_each(transaction::notify);
+    }
+    if stamp.round > 0 {
+        // The entry says which strict transactions had run when it got its place.
+        tables.refresh();
     }
     transaction.commit(&*tables, stamp, transaction::now()).map(drop)
 }

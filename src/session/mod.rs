@@ -69,7 +69,8 @@ fn statement_tables() -> Result<Rc<Tables>> {
 }
 
 fn with_pending<T>(tables: Rc<Tables>, purpose: Purpose, body: impl FnOnce(&mut Pending) -> Result<T>) -> Result<T> {
-    if transaction::isolation() != Isolation::ReadCommitted {
+    if transaction::isolation() != Isolation::ReadCommitted || (purpose == Purpose::Write && transaction::is_in_block())
+    {
         pin_history();
     }
     PENDING.with_borrow_mut(|pending| match pending {
@@ -171,6 +172,15 @@ pub fn require_writable() -> Result<()> {
 
 /// Adds a call to the transaction, and gives its count. `make` may store the blocks of a document.
 pub fn write(make: impl FnOnce(&Workspace, &Tables) -> Result<Call>) -> Result<u64> {
+    writing(|pending| pending.run(make))
+}
+
+/// Reads the documents as the transaction's next call will find them.
+pub fn look_before_write<T>(body: impl FnOnce(&Workspace) -> Result<T>) -> Result<T> {
+    writing(|pending| body(pending.workspace()))
+}
+
+fn writing<T>(body: impl FnOnce(&mut Pending) -> Result<T>) -> Result<T> {
     require_writable()?;
     if HOLDINGS.get().has_untracked_reads {
         return Err(Error::new(
@@ -178,7 +188,7 @@ pub fn write(make: impl FnOnce(&Workspace, &Tables) -> Result<Call>) -> Result<u
             "cannot change documents in a serializable transaction that was read-only",
         ));
     }
-    with_pending(statement_tables()?, Purpose::Write, |pending| pending.run(make))
+    with_pending(statement_tables()?, Purpose::Write, body)
 }
 
 /// Leaves a request for the worker, which takes it once the transaction has committed.
@@ -197,7 +207,7 @@ pub fn has_filed() -> bool {
     HOLDINGS.get().filed_in.is_some()
 }
 
-/// The transaction may come to write, and is then validated against all since its snapshot.
+/// The transaction may come to write, and is then held against all since its snapshot.
 fn pin_history() {
     if HOLDINGS.get().has_tried_to_pin || wal::is_standby() {
         return;

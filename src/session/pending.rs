@@ -1,13 +1,14 @@
 //! The changes of the open transaction, with the snapshot and the savepoints that they belong to.
 
 use crate::pg::catalog::Installation;
+use crate::pg::process;
 use crate::pg::tables::Tables;
 use crate::pg::transaction::{self, Savepoint};
 use crate::{settings, shared};
 use std::cell::LazyCell;
 use std::rc::{Rc, Weak};
-use xrep_engine::Result;
 use xrep_engine::workspace::Workspace;
+use xrep_engine::{Place, Result};
 use xrep_replication::entry::Call;
 use xrep_replication::history::{Isolation, Transaction, depends};
 
@@ -33,7 +34,8 @@ pub(super) struct Pending {
 
 impl Pending {
     pub fn new(tables: Rc<Tables>) -> Self {
-        let transaction = Transaction::new(tables.clone(), transaction::isolation(), transaction::start_time());
+        let transaction =
+            Transaction::new(tables.clone(), transaction::isolation(), transaction::start_time(), process::random());
         Self { transaction, tables, savepoints: Vec::new(), repeated_calls: 0 }
     }
 
@@ -59,15 +61,18 @@ impl Pending {
         let own = LazyCell::new(|| self.transaction.footprint());
         let slot = shared::attach_with_clock(self.installation())?;
         // Behind a closed gate, the worker's commit may be visible and not yet remembered.
-        let touched = slot.sequencer.is_gate_closed_for(&tables.horizon())
-            || slot.sequencer.missed(&horizon, |other| depends(&own, other)).is_some();
+        let since = match slot.sequencer.is_gate_closed_for(&tables.horizon()) {
+            true => Some(Place::START),
+            false => slot.sequencer.missed(&horizon, |other| depends(&own, other)),
+        };
+        let touched = since.is_some();
         drop((slot, own));
         let calls = self.savepoints.len();
         if touched && purpose == Purpose::Write && self.repeated_calls > FREE_REPEATS + 4 * calls {
             return Ok(());
         }
         self.repeated_calls += if touched { calls } else { 0 };
-        self.transaction.advance(tables.clone(), touched)?;
+        self.transaction.advance(tables.clone(), since)?;
         self.tables = tables;
         Ok(())
     }
@@ -78,8 +83,11 @@ impl Pending {
 
     pub fn run(&mut self, make: impl FnOnce(&Workspace, &Tables) -> Result<Call>) -> Result<u64> {
         let call = make(self.transaction.workspace(settings::INDEX_PLANS.get()), &self.tables)?;
+        if transaction::is_in_block() {
+            self.transaction.set_interactive();
+        }
         let count = self.transaction.run(call)?;
-        self.savepoints.push(transaction::savepoint().into());
+        self.savepoints.resize_with(self.transaction.calls().len(), || transaction::savepoint().into());
         Ok(count)
     }
 

@@ -1,7 +1,7 @@
-//! How much history the open SnaX and OptiX transactions need.
+//! How much history the open transactions need.
 //!
-//! Such a transaction is validated against all that its snapshot lacks, so none of that may be
-//! purged. It pins the *base*: a place that was settled a moment ago, and so is in its snapshot.
+//! A transaction block is held against all that its snapshot lacks, and its conflicts may name that, so none of it
+//! may be purged. It pins the *base*: a place that was settled a moment ago, and so is in its snapshot.
 
 use super::buffer::PlainPlace;
 use bytemuck::Zeroable;
@@ -64,7 +64,7 @@ impl Pins {
         self.promised = self.promised.min(self.base);
     }
 
-    /// The oldest snapshot that a transaction here may still name.
+    /// The place after which a transaction here may still name entries.
     pub fn oldest(&mut self) -> Place {
         let held = self.held.iter().filter(|&&(_, count)| count > 0).map(|&(place, _)| place);
         let oldest = held.fold(self.base, PlainPlace::min);

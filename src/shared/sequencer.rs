@@ -30,7 +30,7 @@ use std::cell::LazyCell;
 use xrep_engine::footprint::{Footprint, Outline};
 use xrep_engine::{Class, Error, Place, Result};
 use xrep_replication::entry::Stamp;
-use xrep_replication::history::{Isolation, depends};
+use xrep_replication::history::{Isolation, commute, depends};
 use xrep_replication::protocol::Numbers;
 
 const REMEMBERED: usize = 512;
@@ -100,10 +100,6 @@ pub enum Attempt {
     WaitFor(Xid),
     /// Commits that its snapshot lacks may touch it. They changed nothing before this place.
     Stale(Place),
-}
-
-fn do_not_commute(one: &Footprint, other: &Footprint) -> bool {
-    depends(one, other) || depends(other, one)
 }
 
 impl Sequencer {
@@ -195,7 +191,7 @@ impl Sequencer {
         self.commits[index].is_large = claim.fitted.is_large;
 
         let outline = claim.fitted.outline.as_ref();
-        if self.merging != 0 && self.merged.meets(outline, |merged| do_not_commute(merged, claim.footprint)) {
+        if self.merging != 0 && self.merged.meets(outline, |merged| !commute(merged, claim.footprint)) {
             return Ok(Attempt::WaitFor(self.merging));
         }
         let blocker = self.last_in_line(claim.footprint, outline, self.commits[index].ticket);
@@ -278,7 +274,7 @@ impl Sequencer {
     pub(super) fn reserve_merge(&mut self, worker: Xid, merged: &Footprint, fitted: &Fitted) -> Vec<Xid> {
         self.merging = worker;
         self.merged.set(fitted);
-        self.in_flight(fitted.outline.as_ref(), |other| do_not_commute(merged, other)).collect()
+        self.in_flight(fitted.outline.as_ref(), |other| !commute(merged, other)).collect()
     }
 
     pub(super) fn large_in_flight(&self) -> Option<Xid> {

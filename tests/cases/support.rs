@@ -1,6 +1,7 @@
 //! Documents and statements that several topics use.
 
 use std::path::Path;
+use std::process::Command;
 use std::time::SystemTime;
 
 use rand::SeedableRng;
@@ -97,4 +98,9 @@ pub fn join(on: &impl Sql, name: &str, dsn: &str, join_dsn: Option<&str>) {
 #[track_caller]
 pub fn run_script(server: &Server, script: &Path, options: &[&str]) {
     output_of(server.tool("psql").args(["-X", "-v", "ON_ERROR_STOP=1"]).args(options).arg("-f").arg(script));
+}
+
+/// A file in Canonical XML, as libxml2 reads it.
+pub fn canonical(file: &Path) -> String {
+    output_of(Command::new("xmllint").args(["--nonet", "--huge", "--c14n"]).arg(file))
 }

@@ -1,6 +1,6 @@
 //! The namespaces in scope at a point of a statement's text.
 
-pub(crate) use crate::functions::{ERROR_NAMESPACE as ERRORS, MATH_NAMESPACE as MATH};
+pub(crate) use crate::functions::{ERROR_NAMESPACE as ERRORS, MATH_NAMESPACE as MATH, XREP_NAMESPACE as XREP};
 use crate::model::{Binding, QName};
 use crate::steps;
 use crate::xml::XML_NAMESPACE;
@@ -22,6 +22,7 @@ fn predeclared(prefix: &str) -> Option<&'static str> {
         "local" => "http://www.w3.org/2005/xquery-local-functions",
         "err" => ERRORS,
         "math" => MATH,
+        "xrep" => XREP,
         "map" => MAPS,
         "array" => ARRAYS,
         _ => return None,

@@ -17,6 +17,7 @@ pub use outline::Outline;
 
 pub(crate) use topic::Topic;
 
+use crate::Place;
 use crate::document::DocumentId;
 use crate::label::Label;
 use regions::Regions;
@@ -136,6 +137,28 @@ impl Footprint {
     /// One under 4 kB that clashes wherever this does: it holds whole documents, and no names.
     pub fn coarsened(&self) -> Self {
         Self { regions: self.regions.each_ref().map(Regions::coarsened), documents: BTreeSet::new() }
+    }
+
+    /// The ranges in which a statement has read values, from one label up to another.
+    pub(crate) fn observed_content(&self, document: DocumentId, range: [&Label; 2]) -> Vec<[Label; 2]> {
+        let observed = &self.regions[Observed as usize];
+        [Topic::TEXT, Topic::NODES].into_iter().flat_map(|topic| observed.within(document, topic, range)).collect()
+    }
+
+    /// The same with its transaction's place in the labels of its appends.
+    pub fn placed(&self, place: Place) -> Self {
+        let placed = |regions: &Regions| regions.mapped(|range| range.map(|label| label.placed(place)));
+        Self { regions: self.regions.each_ref().map(placed), documents: self.documents.clone() }
+    }
+
+    /// One whose appends meet whatever they could at any place after `last`. Its reads of them meet nothing.
+    pub fn placed_after(&self, last: Place) -> Self {
+        let mut footprint = self.clone();
+        for write in WRITES {
+            footprint.regions[write as usize] = self.regions[write as usize]
+                .mapped(|[from, to]| [from.tail_at(Place { origin: last.origin + 1, ..last }), to.tail_at(Place::END)]);
+        }
+        footprint
     }
 
     pub fn same_writes(&self, other: &Self) -> bool {

@@ -139,6 +139,27 @@ impl Regions {
         }
     }
 
+    /// The parts of a topic's ranges from one label up to another.
+    pub fn within(&self, document: DocumentId, topic: Topic, [from, to]: [&Label; 2]) -> Vec<[Label; 2]> {
+        let Some(ranges) = self.documents.get(&document).and_then(|topics| topics.get(&(topic, 0))) else {
+            return Vec::new();
+        };
+        let overlapping = ranges.0.range(..to).rev().take_while(|(_, end)| *end >= from);
+        overlapping.map(|(start, end)| [start.max(from).clone(), end.min(to).clone()]).collect()
+    }
+
+    pub fn mapped(&self, map: impl Fn([&Label; 2]) -> [Label; 2]) -> Self {
+        let mut mapped = self.clone();
+        for ranges in mapped.documents.values_mut().flat_map(Topics::values_mut) {
+            if ranges.0.values().chain(ranges.0.keys()).any(Label::is_unplaced) {
+                for [from, to] in std::mem::take(&mut ranges.0).iter().map(|range| map(range.into())) {
+                    ranges.add(&from, &to);
+                }
+            }
+        }
+        mapped
+    }
+
     pub fn universal() -> Self {
         Self { documents: BTreeMap::new(), is_universal: true }
     }

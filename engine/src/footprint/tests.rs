@@ -1,4 +1,5 @@
 use super::Footprint;
+use crate::Place;
 use crate::store::tests::{Database, catalogue, run};
 
 const TREE: &str = "<r><o/><p><q>1</q><s/></p><t/></r>";
@@ -93,9 +94,14 @@ fn work_on_different_records_does_not_touch() {
 }
 
 #[test]
-fn two_appends_touch_but_do_not_conflict() {
-    let append = Database::holding(TREE).begin("insert node <new/> into /r").footprint();
-    assert!(append.is_touched_by(&append) && !append.optix_conflict(&append) && !append.snax_conflict(&append));
+fn appends_meet_a_reader_of_the_children_and_not_each_other() {
+    let database = Database::holding(TREE);
+    let footprint = |statement| database.begin(statement).footprint().placed_after(Place::START);
+    let append = footprint("insert node <new/> into /r");
+    assert!(!append.is_touched_by(&append) && !append.optix_conflict(&append) && !append.snax_conflict(&append));
+    for reader in ["count(/r/*)", "/r/*[last()]", "insert node 'text' into /r"] {
+        assert!(footprint(reader).is_touched_by(&append), "{reader}");
+    }
 }
 
 #[test]

@@ -34,6 +34,7 @@ mod dates;
 mod deep_equal;
 mod errors;
 mod format;
+mod identity;
 mod matching;
 mod math;
 mod names;
@@ -51,6 +52,7 @@ pub(crate) use call::is_codepoint_collation;
 pub(crate) use errors::{ERROR_NAMESPACE, error_name};
 
 pub(crate) const MATH_NAMESPACE: &str = "http://www.w3.org/2005/xpath-functions/math";
+pub(crate) const XREP_NAMESPACE: &str = "urn:xrep:functions";
 
 /// The function `fn:local` with so many arguments.
 pub(crate) fn lookup(local: &str, arity: usize) -> Option<&'static Builtin> {
@@ -88,10 +90,16 @@ pub fn names() -> impl Iterator<Item = String> {
         format::NAMES,
     ];
     let standard = tables.into_iter().flatten().map(|local| format!("fn:{local}"));
-    standard.chain(math::NAMES.iter().map(|local| format!("math:{local}")))
+    let own = identity::NAMES.iter().map(|local| format!("xrep:{local}"));
+    standard.chain(math::NAMES.iter().map(|local| format!("math:{local}"))).chain(own)
 }
 
 /// The function `math:local` with so many arguments.
 pub(crate) fn lookup_math(local: &str, arity: usize) -> Option<&'static Builtin> {
     math::lookup(local, arity)
+}
+
+/// The function `xrep:local` with so many arguments.
+pub(crate) fn lookup_xrep(local: &str, arity: usize) -> Option<&'static Builtin> {
+    identity::lookup(local, arity)
 }

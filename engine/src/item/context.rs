@@ -15,6 +15,8 @@ pub struct Environment {
     pub now: i64,
     pub base_uri: Option<Rc<str>>,
     pub documents: Documents,
+    /// The statement's own document.
+    pub context: Option<Node>,
 }
 
 /// The context item, and where it stands in the sequence that is being gone through.

@@ -34,7 +34,7 @@ impl Label {
         path.push(Part::Step(step));
 
         let stem = Self::of_parts(left.base, &path);
-        if stem.extension().len() > MAX_EXTENSION_BYTES {
+        if stem.placed_length() > MAX_EXTENSION_BYTES {
             return Err(Error::new(Class::Limit, "there is no room for another node at this position")
                 .with_detail(format!("Its label would be longer than {MAX_EXTENSION_BYTES} bytes."))
                 .with_hint("Replace an enclosing element with a copy of itself, which gets short labels."));
@@ -45,7 +45,9 @@ impl Label {
 
 fn step_between(below: Option<Part>, above: Option<Part>) -> Option<i64> {
     match (below, above) {
-        (_, Some(Part::Ordinal(_))) => None,
+        // Later appends must stay above whatever follows an append, so that goes a level down.
+        (_, Some(Part::Ordinal(_))) | (Some(Part::Placed(..) | Part::Unplaced(_)), _) => None,
+        (_, Some(Part::Placed(..) | Part::Unplaced(_))) => step_between(below, None),
         (Some(Part::Step(low)), Some(Part::Step(high))) => (high - low > 1).then(|| inside(low, high)),
         (Some(Part::Step(low)), None) => Some(beyond(low)),
         (_, Some(Part::Step(high))) => Some(-beyond(-high)),

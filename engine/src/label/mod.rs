@@ -12,6 +12,7 @@
 
 mod between;
 mod part;
+mod tail;
 
 use crate::{Error, Result};
 use part::Part;
@@ -110,6 +111,14 @@ impl Label {
         let mut parts = Part::decode_all(&self.extension())?;
         parts.pop()?;
         Some(Self::of_parts(self.base, &parts))
+    }
+
+    /// The number of an inserted node under its stem.
+    pub fn last_ordinal(&self) -> Option<u32> {
+        match self.is_extended().then(|| Part::decode_all(&self.extension()))??.pop()? {
+            Part::Ordinal(number) => number.try_into().ok(),
+            _ => None,
+        }
     }
 
     fn of_parts(base: u32, parts: &[Part]) -> Self {

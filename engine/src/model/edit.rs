@@ -1,8 +1,10 @@
 //! A change to one node: what an update asks for, and what the store applies.
 
 use super::{QName, TreeNode};
+use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Stored by position.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Removal {
     Deleted,
     /// The new nodes end [`Edit::before`], or are among the `attributes` of the parent's edit.
@@ -30,6 +32,8 @@ pub struct Edit<Target> {
     pub attributes: Vec<(QName, String)>,
     /// Declarations to add to the element, each in place of any of the same prefix.
     pub namespaces: Vec<(String, String)>,
+    /// The element's other declarations go.
+    pub drops_namespaces: bool,
 }
 
 impl<Target> Edit<Target> {
@@ -45,6 +49,12 @@ impl<Target> Edit<Target> {
             value: None,
             attributes: Vec::new(),
             namespaces: Vec::new(),
+            drops_namespaces: false,
         }
+    }
+
+    /// The new siblings and children, in document order.
+    pub fn new_nodes(&self) -> impl Iterator<Item = &TreeNode> {
+        [&self.before, &self.first, &self.last, &self.after].into_iter().flatten()
     }
 }

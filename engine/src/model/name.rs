@@ -1,6 +1,7 @@
 //! Qualified names.
 
 use crate::xml::Name;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
@@ -77,5 +78,17 @@ impl fmt::Display for QName {
             "" => out.write_str(self.local()),
             prefix => write!(out, "{prefix}:{}", self.local()),
         }
+    }
+}
+
+impl Serialize for QName {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.prefix(), self.local(), self.uri()).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for QName {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Deserialize::deserialize(deserializer).map(|(prefix, local, uri)| Self::new(prefix, local, uri))
     }
 }

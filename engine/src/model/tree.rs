@@ -94,12 +94,36 @@ impl TreeNode {
         self.tree.record(self.index)
     }
 
-    fn at(&self, index: u32) -> Self {
+    /// The node of the same tree with this index.
+    pub fn at(&self, index: u32) -> Self {
         Self { tree: self.tree.clone(), index }
     }
 
     fn key(&self) -> (u64, u32) {
         (self.tree.serial, self.index)
+    }
+
+    /// Its number in document order, from 0 for the root.
+    pub fn index(&self) -> u32 {
+        self.index
+    }
+
+    /// One past the index of the last node of its subtree.
+    pub fn end(&self) -> u32 {
+        self.record().end
+    }
+
+    pub fn parent_index(&self) -> Option<u32> {
+        self.tree.parent(self.index)
+    }
+
+    /// Those of all leaves of its tree, end to end.
+    pub fn all_values(&self) -> &str {
+        &self.tree.text
+    }
+
+    pub fn name_ref(&self) -> Option<&QName> {
+        self.record().name.as_ref()
     }
 
     pub fn kind(&self) -> NodeKind {

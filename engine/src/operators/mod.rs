@@ -87,7 +87,13 @@ impl Scope {
         let run = Run {
             globals: RefCell::new(globals.collect::<Result<_>>()?),
             program: program.clone(),
-            environment: Environment { budget: budget.clone(), now, base_uri: program.base_uri.clone(), documents },
+            environment: Environment {
+                budget: budget.clone(),
+                now,
+                base_uri: program.base_uri.clone(),
+                documents,
+                context: inputs.context.clone(),
+            },
             context: inputs.context.clone().map(Focus::on),
             index_plans: inputs.index_plans,
             memos: RefCell::new((0..program.memos).map(|_| Memo::default()).collect()),

@@ -5,12 +5,12 @@ use super::key::{ID_BYTES, tag};
 use super::read::{Cursor, Reader, Snapshot, StoredNode};
 use super::record::Kind;
 use super::version::{Next, Version, malformed, try_scan};
-use super::write::Step;
+use super::write::{Action, ActionKind, Step};
 use crate::document::DocumentId;
 use crate::footprint::{Access, Topic};
 use crate::label::Label;
 use crate::storage::{Table, prefix_end};
-use crate::{Class, Error, Place, Result};
+use crate::{Class, Error, Result};
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use twox_hash::XxHash3_64;
@@ -67,31 +67,22 @@ pub(super) fn check_row(key: &[u8], value: &[u8]) -> Result<()> {
 }
 
 impl Snapshot {
-    /// A name's document, and the place of its creation unless that is folded.
-    fn entry(&self, name: &str) -> Result<Option<(DocumentId, Option<Place>)>> {
+    pub fn document_id(&self, name: &str) -> Result<Option<DocumentId>> {
         if check_name(name).is_err() {
             return Ok(None);
         }
         self.observe(DocumentId::CATALOGUE, [&label(name); 2]);
         let (key, mut newest) = (key(name), None);
         for tier in self.tiers() {
-            tier.newest(&key, prefix_end(&key).as_deref(), |_, place, value| {
-                newest = Some(decode(value)?.map(|id| (id, Some(place))));
+            tier.newest(&key, prefix_end(&key).as_deref(), |_, _, value| {
+                newest = Some(decode(value)?);
                 Ok(Next::Stop)
             })?;
         }
         match newest {
-            Some(entry) => Ok(entry),
-            None => Ok(self
-                .storage
-                .get(Table::Blocks, &key)?
-                .map_or(Ok(None), |value| decode(&value))?
-                .map(|id| (id, None))),
+            Some(id) => Ok(id),
+            None => self.storage.get(Table::Blocks, &key)?.map_or(Ok(None), |value| decode(&value)),
         }
-    }
-
-    pub fn document_id(&self, name: &str) -> Result<Option<DocumentId>> {
-        Ok(self.entry(name)?.map(|(id, _)| id))
     }
 
     /// A document's node.
@@ -161,10 +152,9 @@ impl Snapshot {
 }
 
 impl Step<'_> {
-    fn set_name(&mut self, name: &str, version: &Version<'_>) {
+    fn set_name(&mut self, name: &str, id: DocumentId, version: &Version<'_>) {
         self.put(key(name), version.encode());
-        self.means(&[name.as_bytes(), &[u8::from(matches!(version, Version::Deleted))]]);
-        self.footprint.add_document(name);
+        self.name_document(id, name);
         for access in [Access::Written, Access::Deleted, Access::Changed] {
             self.footprint.add(access, DocumentId::CATALOGUE, Topic::NODES, 0, [&label(name); 2]);
         }
@@ -172,21 +162,22 @@ impl Step<'_> {
 
     pub fn create(&mut self, snapshot: &Snapshot, name: &str, id: DocumentId) -> Result<()> {
         check_name(name)?;
-        if snapshot.entry(name)?.is_some() {
+        if snapshot.document_id(name)?.is_some() {
             return Err(Error::document_exists(name));
         }
-        self.set_name(name, &Version::Document(id));
+        self.set_name(name, id, &Version::Document(id));
+        self.record(Action::new(id, ActionKind::Insert, Label::FIRST));
         Ok(())
     }
 
     pub fn drop_document(&mut self, snapshot: &Snapshot, name: &str) -> Result<()> {
-        let (id, created) = snapshot.entry(name)?.ok_or_else(|| Error::no_such_document(name))?;
-        let (reader, whole) = (Reader::open(snapshot.clone(), id, name)?, [&Label::FIRST, &Label::LAST]);
-        if let Some(writer) = created.filter(|&place| place <= snapshot.upto && !Self::is_own(place)) {
-            self.lose(writer, name, format!("document \"{name}\""));
-        }
-        self.overwrite(&reader, whole, super::version::cause::ANY)?;
-        self.set_name(name, &Version::Deleted);
+        let id = snapshot.document_id(name)?.ok_or_else(|| Error::no_such_document(name))?;
+        let whole = [&Label::FIRST, &Label::LAST];
+        self.record(Action {
+            over: Some(whole.map(Label::clone)),
+            ..Action::new(id, ActionKind::Delete, Label::FIRST)
+        });
+        self.set_name(name, id, &Version::Deleted);
         self.put(id.prefix(&[tag::DROPPED, 0]), Version::Present.encode());
         self.footprint.add(Access::Incidental, id, Topic::NODES, 0, whole);
         self.footprint.add(Access::Deleted, id, Topic::NODES, 0, whole);

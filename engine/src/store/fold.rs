@@ -5,6 +5,7 @@
 
 use super::block::{Block, Packer, Slot};
 use super::deleted::DeletedRanges;
+use super::identity::{self, Tag};
 use super::key::{ID_BYTES, NODE_LIST, list_of, split_entry, split_list, tag, value_section, versioned};
 use super::version::{Version, encode_folded_name, malformed, tally_of_name};
 use super::write::Written;
@@ -170,9 +171,14 @@ impl Folder<'_> {
         let mut name_lists = BTreeSet::new();
         self.clear_list(NODE_LIST, deleted, &mut name_lists)?;
         for list in name_lists.clone() {
-            self.clear_list(&list, deleted, &mut name_lists)?;
+            let section = if list == identity::SECTION {
+                list
+            } else {
+                self.clear_list(&list, deleted, &mut name_lists)?;
+                value_section(&list)
+            };
             // Value lists are in order of value, so all of a name's must be looked through.
-            let prefix = self.document.prefix(&value_section(&list));
+            let prefix = self.document.prefix(&section);
             self.sweep(
                 prefix.clone(),
                 &prefix_end(&prefix).ok_or_else(malformed)?,
@@ -218,6 +224,7 @@ impl Folder<'_> {
                     self.note_removed(key, slot);
                     if let Some(name) = block.name(slot).filter(|_| key == NODE_LIST && slot.kind.is_listed()) {
                         name_lists.insert(list_of(slot.kind.node_kind(), name));
+                        name_lists.extend(Tag::of(&block.record(slot)?).map(|_| identity::SECTION.to_vec()));
                     }
                 }
             } else {

@@ -7,7 +7,7 @@
 use super::block::{Block, Gauge, Packer, write_block};
 use super::census;
 use super::key::{NODE_LIST, list_of, value_section};
-use super::record::{Content, Kind, Record};
+use super::record::{Content, Kind, Record, doctype_value};
 use super::shred::{Output, Shredder};
 use crate::document::DocumentId;
 use crate::label::Label;
@@ -57,6 +57,7 @@ pub struct Lists<'a> {
     /// The lists of each of the shredder's names, as an element's and as an attribute's.
     by_name: Vec<[Option<usize>; 2]>,
     census: u32,
+    nodes: u64,
 }
 
 impl Lists<'_> {
@@ -159,6 +160,7 @@ impl Output for Lists<'_> {
     #[inline]
     fn open(&mut self, element: &Record<'_>, name: usize) -> Result<OpenElement> {
         let list = self.list_for(element, name);
+        self.nodes += 1;
         let (node, posting) = (self.push_open(0, element)?, self.push_open(list, &element.posting(Content::COMPLEX))?);
         Ok(OpenElement { node, posting, list, start: element.start.base() })
     }
@@ -181,6 +183,7 @@ impl Output for Lists<'_> {
     #[inline]
     fn unlisted(&mut self, record: &Record<'_>) -> Result<()> {
         self.census = self.census.wrapping_add(census::weight(record.kind));
+        self.nodes += u64::from(record.kind != Kind::Piece);
         self.push(0, record).map(drop)
     }
 }
@@ -188,7 +191,7 @@ impl Output for Lists<'_> {
 impl<'a> Loader<'a> {
     pub fn new(storage: &'a dyn Storage, document: DocumentId) -> Self {
         let (drafts, free_drafts, lists, by_key, by_name) = Default::default();
-        let mut lists = Lists { storage, document, drafts, free_drafts, lists, by_key, by_name, census: 0 };
+        let mut lists = Lists { storage, document, drafts, free_drafts, lists, by_key, by_name, census: 0, nodes: 1 };
         lists.list(NODE_LIST.to_vec());
         // The document node is the first slot of the first draft, and stays open to the end.
         lists.drafts[0].block.push(&Record::default());
@@ -196,14 +199,17 @@ impl<'a> Loader<'a> {
         Self::under(Label::FIRST, 0, None, lists)
     }
 
+    /// So far, with the document node.
+    pub fn nodes(&self) -> u64 {
+        self.output.nodes
+    }
+
     pub fn finish(mut self) -> Result<()> {
         if !self.is_balanced() {
             return Err(Error::new(Class::Xml, "the document ends inside an element"));
         }
         let end = self.next_label()?;
-        let doctype =
-            self.doctype.map(|doctype| serde_json::json!([doctype.name, doctype.public_id, doctype.system_id]));
-        self.output.complete((0, 0), &end, false, doctype.map(|doctype| doctype.to_string()).as_deref())?;
+        self.output.complete((0, 0), &end, false, self.doctype.as_ref().map(doctype_value).as_deref())?;
         self.output.write_rest()
     }
 }

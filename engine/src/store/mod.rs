@@ -20,12 +20,15 @@ mod census;
 pub mod check;
 mod checksum;
 mod deleted;
+mod describe;
 mod fold;
+mod identity;
 mod inspect;
 mod key;
 mod loader;
 mod read;
 mod record;
+mod reference;
 mod shred;
 mod tally;
 #[cfg(test)]
@@ -40,7 +43,10 @@ pub use inspect::{Posting, check_block, version_place};
 pub use loader::Loader;
 pub use read::emit_document;
 pub use tally::Tally;
-pub use write::{Changes, Overwritten, Written};
+pub use write::{Actions, Changes, PlacedChanges, Written};
 
+pub(crate) use describe::path_text;
+pub(crate) use identity::{ElementId, NewIds, hash_of};
 pub(crate) use read::{KeptLists, Snapshot, Sought, StoredAxis, StoredNode, Tracker};
-pub(crate) use write::{Inserted, Journal, Step};
+pub(crate) use reference::{NodeRef, Side};
+pub(crate) use write::{Action, ActionKind, Clash, Journal, Step};

@@ -3,7 +3,7 @@
 use super::key::{COMPLEX, value_hash};
 use crate::label::Label;
 use crate::model::{NodeKind, QName};
-use crate::xml::{MAX_DEPTH, Name, Namespace};
+use crate::xml::{Doctype, MAX_DEPTH, Name, Namespace};
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
@@ -87,7 +87,7 @@ pub struct Record<'a> {
     /// The document node has 0, and an attribute that of a child.
     pub depth: u16,
     pub name: Option<QName>,
-    /// On the node list: a leaf's value, an element's declarations or a document's DOCTYPE. On a name
+    /// On the node list: a leaf's value, an element's declarations and tag, or a document's DOCTYPE. On a name
     /// list: the string value, if it is at hand.
     pub value: Option<&'a str>,
     /// The element is listed under its value: it is empty or has one text node. Name lists leave it out.
@@ -162,6 +162,11 @@ pub fn join_declarations<'a>(declarations: impl Iterator<Item = Namespace<'a>>) 
 pub fn split_declarations(joined: Option<&str>) -> impl Iterator<Item = Namespace<'_>> {
     let mut parts = joined.unwrap_or_default().split_terminator('\0');
     std::iter::from_fn(move || Some(Namespace { prefix: parts.next()?, uri: parts.next()? }))
+}
+
+/// A DOCTYPE as the value of its document node.
+pub fn doctype_value(doctype: &Doctype) -> String {
+    serde_json::json!([doctype.name, doctype.public_id, doctype.system_id]).to_string()
 }
 
 /// Appends a name as it is stored: prefix, local part and namespace, with zeros between them.

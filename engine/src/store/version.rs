@@ -29,7 +29,6 @@ pub(super) mod cause {
     pub const RENAMED: u8 = 1;
     pub const VALUE_SET: u8 = 2;
     pub const INSERTED: u8 = 4;
-    pub const ANY: u8 = RENAMED | VALUE_SET | INSERTED;
 
     pub fn of(is_renamed: bool, is_value_set: bool) -> u8 {
         (if is_renamed { RENAMED } else { 0 }) | (if is_value_set { VALUE_SET } else { 0 })
@@ -83,6 +82,13 @@ impl<'a> Version<'a> {
         match postcard::take_from_bytes(body(row)?) {
             Ok((version, [])) => Ok(version),
             _ => Err(malformed()),
+        }
+    }
+
+    /// Puts its writer's place into the labels of appended nodes.
+    pub fn place(&mut self, place: Place) {
+        if let Self::Node(NodeVersion { end: one, parent: other, .. }) | Self::DeletedRange(one, other) = self {
+            (*one, *other) = (one.placed(place), other.placed(place));
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::scan::Written;
 use super::{Parser, within_nesting};
-use crate::expr::namespaces::{ARRAYS, FUNCTIONS, MAPS, MATH, SCHEMA};
+use crate::expr::namespaces::{ARRAYS, FUNCTIONS, MAPS, MATH, SCHEMA, XREP};
 use crate::expr::program::{Function, Global};
 use crate::expr::types::SingleType;
 use crate::expr::{Expr, Kind, Offset, Slot};
@@ -179,6 +179,10 @@ impl Parser<'_> {
             Some(MATH) => match functions::lookup_math(local, arity) {
                 Some(function) => return self.node(Kind::Call(function, arguments)),
                 None => format!("there is no function math:{local} with {}", count_of_arguments(arity)),
+            },
+            Some(XREP) => match functions::lookup_xrep(local, arity) {
+                Some(function) => return self.node(Kind::Call(function, arguments)),
+                None => format!("there is no function xrep:{local} with {}", count_of_arguments(arity)),
             },
             _ => {
                 let resolved = self.resolve(name, Some(&self.function_namespace.clone()));

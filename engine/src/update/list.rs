@@ -1,8 +1,9 @@
 //! The checked result of an updating statement.
 
+use super::merge::drop_overridden;
 use super::validity;
 use crate::item::Node;
-use crate::{Class, Result, interrupt, model};
+use crate::{Class, Result, model};
 
 pub type Edit = model::Edit<Node>;
 
@@ -24,22 +25,17 @@ impl UpdateList {
         self.count
     }
 
-    /// The same edits on another state of the documents. `None` if `find` misses a target there, or if
-    /// the result would be ill-formed there.
-    pub fn map_targets(&self, mut find: impl FnMut(&Node) -> Result<Option<Node>>) -> Result<Option<Self>> {
-        let mut edits = Vec::with_capacity(self.edits.len());
-        for edit in &self.edits {
-            interrupt::poll();
-            let Some(target) = find(&edit.target)? else { return Ok(None) };
-            edits.push(Edit { target, ..edit.clone() });
-        }
+    /// Edits that were made for another state of the documents. `None` if they are at odds with each other in this
+    /// one, or if the result would be ill-formed.
+    pub(crate) fn checked(mut edits: Vec<Edit>, count: u64) -> Result<Option<Self>> {
         edits.sort_by(|a, b| a.target.cmp(&b.target));
+        let (length, edits) = (edits.len(), drop_overridden(edits)?);
         let checked = validity::check_namespaces(&edits)
             .and_then(|()| validity::check_attributes(&edits))
             .and_then(|()| validity::check_documents(&edits, is_stored));
         match checked {
             Err(error) if error.class == Class::Dynamic => Ok(None),
-            checked => checked.map(|()| Some(Self { edits, count: self.count })),
+            checked => checked.map(|()| (edits.len() == length).then_some(Self { edits, count })),
         }
     }
 

@@ -230,7 +230,7 @@ impl Draft {
 }
 
 /// Leaves out what a removal, or an element's new value, takes away again.
-fn drop_overridden(edits: Vec<Edit>) -> Result<Vec<Edit>> {
+pub(super) fn drop_overridden(edits: Vec<Edit>) -> Result<Vec<Edit>> {
     let mut kept: Vec<Edit> = Vec::with_capacity(edits.len());
     // The last kept edit that empties a subtree. Document order puts all that lies in it next.
     let mut emptying: Option<usize> = None;

@@ -29,7 +29,7 @@ pub(super) fn missing_bindings(
 
 /// Checks the declarations of edits that were made for another state of the document.
 pub(super) fn check_namespaces(edits: &[Edit]) -> Result<()> {
-    for edit in edits.iter().filter(|edit| !edit.namespaces.is_empty()) {
+    for edit in edits.iter().filter(|edit| !edit.namespaces.is_empty() && !edit.drops_namespaces) {
         missing_bindings(edit.target.in_scope_namespaces()?, edit.namespaces.iter().cloned().collect())?;
     }
     Ok(())

@@ -3,22 +3,18 @@
 //! A workspace sees what is stored up to a place, and its own changes on top. It writes nothing: its
 //! [`Changes`] go to storage when the transaction gets its place.
 
-mod replay;
 mod statements;
 #[cfg(test)]
 mod tests;
+mod writes;
 
-pub use replay::Replay;
 pub use statements::{Rows, TableRows};
+pub use writes::{Done, Told};
 
 use crate::footprint::Footprint;
-use crate::item::Node;
 use crate::steps::Meter;
 use crate::storage::Storage;
-use crate::store::{
-    Changes, DocumentId, DocumentInfo, Inserted, Journal, KeptLists, Posting, Snapshot, Step, StoredNode, Tracker,
-};
-use crate::update::{Edit, UpdateList};
+use crate::store::{Changes, DocumentId, DocumentInfo, Journal, KeptLists, Posting, Snapshot, StoredNode, Tracker};
 use crate::xml::Sink;
 use crate::{Language, Place, Result};
 use std::cell::Cell;
@@ -54,14 +50,7 @@ impl Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self {
-            index_plans: true,
-            track_reads: false,
-            limit_steps: false,
-            is_logged: false,
-            total_steps: u64::MAX,
-            language: Language::CURRENT,
-        }
+        Self { track_reads: false, limit_steps: false, ..Self::WRITING }
     }
 }
 
@@ -130,39 +119,6 @@ impl Workspace {
         self.journal.truncate(mark.0)
     }
 
-    /// Makes a change whole or not at all. What it read counts either way.
-    fn change(&mut self, make: impl FnOnce(&mut Step<'_>, &Snapshot) -> Result<()>) -> Result<Vec<Inserted>> {
-        let mut step = self.journal.step();
-        let outcome = make(&mut step, &self.snapshot(true));
-        self.tracker.borrow_mut().merge_reads(&step.footprint);
-        outcome?;
-        self.tracker.borrow_mut().merge_writes(&step.footprint);
-        let (step, inserted) = step.finish();
-        self.journal.push(step, self.kept.as_ref())?;
-        Ok(inserted)
-    }
-
-    /// Names a document that a [`crate::store::Loader`] has written.
-    pub fn create(&mut self, name: &str, document: DocumentId) -> Result<()> {
-        self.change(|step, snapshot| step.create(snapshot, name, document)).map(drop)
-    }
-
-    pub fn drop_document(&mut self, name: &str) -> Result<()> {
-        self.change(|step, snapshot| step.drop_document(snapshot, name)).map(drop)
-    }
-
-    /// Applies what [`Workspace::evaluate`] gave, with no change in between.
-    pub fn apply(&mut self, list: &UpdateList) -> Result<()> {
-        self.apply_edits(list.edits()).map(drop)
-    }
-
-    fn apply_edits(&mut self, edits: &[Edit]) -> Result<Vec<Inserted>> {
-        let (meter, mut spent) = (self.meter(), 0);
-        let inserted = self.change(|step, _| meter.measure(&mut spent, || step.apply(edits, Node::as_stored)));
-        self.steps.update(|steps| steps + spent);
-        inserted
-    }
-
     /// It always counts as a read, as a caller asks in order to decide on a change.
     pub fn exists(&self, name: &str) -> Result<bool> {
         Ok(self.document_id(name)?.is_some())
@@ -205,6 +161,11 @@ impl Workspace {
     /// All that was read and written so far, by statements that failed too.
     pub fn footprint(&self) -> Footprint {
         self.tracker.borrow().clone()
+    }
+
+    /// Whether any change so far takes content away.
+    pub fn can_overwrite(&self) -> bool {
+        self.journal.can_overwrite()
     }
 
     pub fn changes(&self) -> Changes {

@@ -119,9 +119,7 @@ impl Workspace {
 
     /// What an updating statement would do. Nothing changes until it is applied.
     pub fn evaluate(&self, document: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<UpdateList> {
-        let (evaluate, mut spent) = (|| statement.updates(&self.inputs(document, vars, now, true)?), 0);
-        let updates = self.options.language.run(|| self.meter().measure(&mut spent, evaluate));
-        self.steps.update(|steps| steps + spent);
-        updates
+        let evaluate = || statement.updates(&self.inputs(document, vars, now, true)?);
+        self.options.language.run(|| self.metered(evaluate))
     }
 }

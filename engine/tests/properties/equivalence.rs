@@ -1,5 +1,6 @@
 //! The lists give the oracle's answers: uncommitted, as versions and folded, with plans on and off.
 
+use xrep_engine::Place;
 use xrep_engine::oracle::Oracle;
 use xrep_engine::query::Variables;
 use xrep_engine::workspace::{Options, Workspace};
@@ -90,7 +91,9 @@ fn play(document: &str, steps: &[Step], telling: &mut usize) -> Result<(), Strin
             }
             Step::Commit | Step::Fold(_) => {
                 let changes = workspaces.each_ref().map(Workspace::changes);
-                if changes[0].rows_hash != changes[1].rows_hash {
+                if changes[0].clone().at(Place::START).unwrap().rows_hash
+                    != changes[1].clone().at(Place::START).unwrap().rows_hash
+                {
                     return Err("the rows of a commit depend on folding or on plans".into());
                 }
                 store.commit(&changes[0]);

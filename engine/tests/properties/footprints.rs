@@ -3,10 +3,12 @@
 //! Two statements are evaluated on one state. The rival commits, and the subject is then evaluated
 //! once more, to see whether validation and retracing were right about it.
 
+use xrep_engine::Place;
 use xrep_engine::footprint::Footprint;
 use xrep_engine::oracle::Oracle;
 use xrep_engine::query::{Statement, Variables};
-use xrep_engine::workspace::{Replay, Workspace};
+use xrep_engine::store::Changes;
+use xrep_engine::workspace::{Told, Workspace};
 
 use crate::generate::Generator;
 use crate::store::{Answer, NAME, Store, answer, expect_same, parse, run, text_of};
@@ -64,6 +66,18 @@ fn an_untouched_statement_would_give_the_same_result() {
     assert!(tally.pairs < 1000 || tally.untouched * 4 >= tally.pairs, "footprints meet too often");
 }
 
+/// The ids of its new elements do not depend on its place.
+fn run_as_rule(workspace: &mut Workspace, statement: &Statement) -> Answer {
+    if !statement.is_updating() {
+        return run(workspace, statement);
+    }
+    let list = workspace.evaluate(NAME, statement, &Variables::default(), 0);
+    answer(
+        list.and_then(|list| workspace.apply_rule(&list, Told::Nothing(0)))
+            .map(|done| vec![done.intent.count.to_string()]),
+    )
+}
+
 struct Subject {
     text: String,
     statement: Statement,
@@ -75,14 +89,15 @@ struct Subject {
 impl Subject {
     fn evaluate(text: String, store: &Store, index_plans: bool) -> Self {
         let (statement, mut workspace) = (parse(&text), store.workspace(index_plans));
-        let answer = run(&mut workspace, &statement);
+        let answer = run_as_rule(&mut workspace, &statement);
         Self { text, statement, index_plans, workspace, answer }
     }
 
     fn check(&self, rival: &Workspace, before: &Store, after: &Store, tally: &mut Tally) -> Result<(), String> {
         let (mine, theirs) = (self.workspace.footprint(), rival.footprint());
         let mut again = after.workspace(self.index_plans);
-        let answer_again = run(&mut again, &self.statement);
+        let answer_again = run_as_rule(&mut again, &self.statement);
+        let rows_hash = |changes: Changes| changes.at(Place { sum: 1000, ..Place::START }).unwrap().rows_hash;
         let (changes, changes_again) = (self.workspace.changes(), again.changes());
         tally.pairs += 1;
         let are_apart = mine.outline().zip(theirs.outline()).is_some_and(|(one, other)| one.is_apart_from(&other));
@@ -94,7 +109,7 @@ impl Subject {
         if !mine.is_touched_by(&theirs) {
             tally.untouched += 1;
             expect_same("retracing keeps the first answer", &self.answer, &answer_again)?;
-            if changes.rows_hash != changes_again.rows_hash {
+            if rows_hash(changes) != rows_hash(changes_again) {
                 return Err("retracing keeps rows that would now be different".into());
             }
         }
@@ -102,17 +117,21 @@ impl Subject {
             expect_same("OptiX keeps the first answer", &self.answer, &answer_again)?;
         }
         if self.statement.is_updating() && self.answer.is_ok() && !mine.snax_conflict(&theirs) {
-            self.check_replay(before, after)?;
+            self.check_edit(before, after)?;
         }
         Ok(())
     }
 
     /// What SnaX lets through need not equal a serial run, but it must leave a sound document.
-    fn check_replay(&self, before: &Store, after: &Store) -> Result<(), String> {
+    fn check_edit(&self, before: &Store, after: &Store) -> Result<(), String> {
         let (mut at_snapshot, mut at_place) = (before.workspace(true), after.workspace(true));
         let vars = Variables::default();
         let list = at_snapshot.evaluate(NAME, &self.statement, &vars, 0).unwrap();
-        if !Replay::default().apply(&list, &mut at_snapshot, &mut at_place).unwrap() {
+        let intent = at_snapshot.bind(&list, 0).unwrap();
+        if !at_snapshot.apply_edit(&intent).unwrap() || text_of(&at_snapshot) != text_of(&self.workspace) {
+            return Err("an edit does something else than its statement".into());
+        }
+        if !at_place.apply_edit(&intent).unwrap() {
             return Ok(());
         }
         let mut reread = Oracle::default();

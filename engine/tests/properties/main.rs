@@ -1,4 +1,4 @@
-//! Seeded property tests: the store against the oracle, footprints, steps and decimals.
+//! Seeded property tests: the store against the oracle, footprints, saves, steps and decimals.
 //!
 //! `XREP_SEED=n` replays one case. `XREP_SEEDS=n` runs that many of each test, from `XREP_SEED` if that is set.
 
@@ -6,6 +6,7 @@ mod decimals;
 mod equivalence;
 mod footprints;
 mod generate;
+mod saves;
 mod steps;
 mod store;
 

@@ -9,6 +9,7 @@ use rand_chacha::ChaCha8Rng;
 use xrep_engine::functions;
 use xrep_engine::query::Statement;
 use xrep_engine::steps::Meter;
+use xrep_engine::workspace::Told;
 use xrep_engine::workspace::Workspace;
 
 use crate::generate::Generator;
@@ -269,7 +270,7 @@ fn an_entry_of_the_log_counts_only_what_its_footprint_covers() {
                 let (mut workspace, meter) = (store.workspace(true), Meter::new(50_000_000).without_passed());
                 workspace.share_meter(meter.clone());
                 let list = workspace.evaluate(NAME, &parse_entry(&text), &vars, 0);
-                drop(list.and_then(|list| workspace.apply(&list)));
+                drop(list.and_then(|list| workspace.apply_rule(&list, Told::Nothing(0))));
                 (meter.spent(), workspace.footprint())
             });
             if !footprint.is_touched_by(&writer.footprint()) {

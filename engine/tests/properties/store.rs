@@ -68,8 +68,9 @@ impl Store {
     pub fn commit(&mut self, changes: &Changes) {
         let number = self.last.sequence + 1;
         self.last = Place { round: 0, sum: number, origin: 1, sequence: number };
-        self.unfolded.push((self.last, changes.write(&*self.storage, self.last).unwrap()));
-        self.rows_hashes.insert(self.last, if changes.is_empty() { 0 } else { changes.rows_hash });
+        let changes = changes.clone().at(self.last).unwrap();
+        self.unfolded.push((self.last, changes.write(&*self.storage).unwrap()));
+        self.rows_hashes.insert(self.last, changes.rows_hash);
         self.assert_sound();
     }
 

@@ -2,25 +2,22 @@
 //!
 //! They follow from stable effects alone, so every mirror lists the same.
 
-use super::effect::{Effect, Verdict};
+use super::Record;
 use super::tallies::Records;
-use super::{Record, log};
+use super::v1::ConflictV1;
 use crate::codec;
-use crate::entry::{Body, Call, Entry, Time};
+use crate::entry::{Entry, Time};
 use serde::{Deserialize, Serialize};
-use std::collections::{BTreeMap, BTreeSet};
-use std::ops::ControlFlow;
-use std::rc::Rc;
+use xrep_engine::loss::Loss;
 use xrep_engine::storage::{Storage, Table};
-use xrep_engine::store::{self, DocumentId};
-use xrep_engine::xml::Writer;
-use xrep_engine::{MirrorId, Place, Result};
+use xrep_engine::store::{self, check::Rows};
+use xrep_engine::{Place, Result};
 
 pub(super) const HOUR: Time = 3_600_000_000;
 const KEPT_FOR: Time = 30 * 24 * HOUR;
 
-/// Each lost value is cut here, so that a row always fits PostgreSQL's limit.
-const MAX_DETAIL_BYTES: usize = 256 << 20;
+/// The detail and the lost content are each cut here, so that a row always fits PostgreSQL's limit.
+const MAX_TEXT_BYTES: usize = 256 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ConflictKind {
@@ -42,6 +39,9 @@ pub struct Conflict {
     /// The variables of each statement, as JSON.
     pub vars: Vec<String>,
     pub detail: String,
+    /// To the node that was lost, or to the nearest that holds all that were.
+    pub path: Option<String>,
+    pub lost: Option<String>,
 }
 
 impl ConflictKind {
@@ -55,88 +55,42 @@ impl ConflictKind {
 }
 
 impl Conflict {
-    fn new(
+    pub(super) fn new(
         loser: &Entry,
-        document: &str,
+        origin: String,
+        document: String,
         kind: ConflictKind,
-        mut detail: String,
-        name_of: &dyn Fn(MirrorId) -> String,
+        detail: String,
+        losses: &[Loss],
     ) -> Self {
-        detail.truncate(detail.floor_char_boundary(MAX_DETAIL_BYTES));
-        let vars = loser.vars().into_iter().map(str::to_owned).collect();
-        let (at, origin, sequence) = (loser.time, name_of(loser.stamp.origin), loser.sequence());
-        Self { at, document: document.to_owned(), origin, sequence, kind, statements: loser.statements(), vars, detail }
-    }
-}
-
-/// The conflicts that arise as the entry at `place` becomes stable.
-pub(super) fn find(
-    storage: &Rc<dyn Storage>,
-    place: Place,
-    effect: &Effect<()>,
-    name_of: &dyn Fn(MirrorId) -> String,
-) -> Result<Vec<Conflict>> {
-    let mut conflicts = Vec::new();
-    if effect.verdict == Verdict::AsTold && effect.overwritten.is_empty() {
-        return Ok(conflicts);
-    }
-    let entry = log::at(storage.as_ref(), place)?;
-    if let Some((kind, cause)) = own_loss(&entry, &effect.verdict) {
-        for document in entry.calls().iter().map(Call::document).collect::<BTreeSet<_>>() {
-            let mut detail = cause.clone();
-            for call in entry.calls().iter().filter(|call| call.document() == document) {
-                describe(storage, call, kind, &mut detail)?;
-            }
-            conflicts.push(Conflict::new(&entry, document, kind, detail, name_of));
+        let cut = |mut text: String| {
+            text.truncate(text.floor_char_boundary(MAX_TEXT_BYTES));
+            text
+        };
+        let contents: Vec<&str> = losses.iter().filter_map(|loss| loss.content.as_deref()).collect();
+        Self {
+            at: loser.time,
+            document,
+            origin,
+            sequence: loser.sequence(),
+            kind,
+            statements: loser.statements(),
+            vars: loser.vars().into_iter().map(str::to_owned).collect(),
+            detail: cut(detail),
+            path: Loss::common_path(losses),
+            lost: (!contents.is_empty()).then(|| cut(contents.join("\n"))),
         }
     }
 
-    let mut lost_by_writer = BTreeMap::<_, Vec<&str>>::new();
-    for overwritten in &effect.overwritten {
-        lost_by_writer.entry((overwritten.writer, &overwritten.document)).or_default().push(&overwritten.lost);
+    /// The document of a stored conflict, without a look at the rest.
+    pub fn document_in(bytes: &[u8]) -> Option<&str> {
+        let (_, document): (Time, &str) = postcard::from_bytes(bytes.get(1..)?).ok()?;
+        store::check_name(document).is_ok().then_some(document)
     }
-    for ((writer, document), lost) in lost_by_writer {
-        let (winner, statements) = (name_of(place.origin), entry.statements().join("; "));
-        let detail = format!("lost: {}\noverwritten from {winner} by: {statements}", lost.join("\nlost: "));
-        let loser = log::at(storage.as_ref(), writer)?;
-        conflicts.push(Conflict::new(&loser, document, ConflictKind::Overwritten, detail, name_of));
-    }
-    Ok(conflicts)
-}
 
-fn own_loss(entry: &Entry, verdict: &Verdict) -> Option<(ConflictKind, String)> {
-    let Body::Optimistic(transaction) = &entry.body else { return None };
-    match verdict {
-        Verdict::AsTold | Verdict::Waiting => None,
-        Verdict::Failed { call, error } => Some((
-            ConflictKind::Failed,
-            format!("statement {} failed, and the transaction has no effect: {error}", call + 1),
-        )),
-        Verdict::Changed { summary, displaced } => {
-            let (told, counts) = (&transaction.told.counts, &summary.counts);
-            let mut cause = match told == counts {
-                true if summary.meaning == transaction.told.meaning => "it did what its caller was told".to_owned(),
-                true => "it wrote other content than at its origin".to_owned(),
-                false => format!("its caller was told the counts {told:?}, and at its final place they are {counts:?}"),
-            };
-            if *displaced {
-                cause.insert_str(0, "it met a write after its snapshot, and ran on the newer state: ");
-            }
-            Some((ConflictKind::Changed, cause))
-        }
+    pub fn decode(bytes: &[u8]) -> Result<Self> {
+        codec::decode_or_convert::<ConflictV1, _>("a conflict", bytes)
     }
-}
-
-fn describe(storage: &Rc<dyn Storage>, call: &Call, kind: ConflictKind, detail: &mut String) -> Result<()> {
-    detail.extend(["\nstatement: ", &call.text()]);
-    if call.vars() != Call::NO_VARS {
-        detail.extend(["\nvars: ", call.vars()]);
-    }
-    if let (Some(id), ConflictKind::Failed) = (call.created_document(), kind) {
-        detail.push_str("\nlost: ");
-        store::emit_document(storage.clone(), DocumentId(id), &mut Writer::new(detail))?;
-    }
-    Ok(())
 }
 
 fn key_at(time: Time) -> Vec<u8> {
@@ -163,10 +117,6 @@ pub(super) fn expire(storage: &dyn Storage, time: Time) -> Result<()> {
 
 /// In the order of the log.
 pub fn conflicts(storage: &dyn Storage) -> Result<Vec<Conflict>> {
-    let mut conflicts = Vec::new();
-    storage.scan(Table::Records, &key_at(0), Some(&Record::Conflict.end()), &mut |_, value| {
-        conflicts.push(codec::decode("a conflict", value));
-        ControlFlow::Continue(())
-    })?;
-    conflicts.into_iter().collect()
+    let rows = Rows::between(storage, Table::Records, (key_at(0), Some(Record::Conflict.end().into())));
+    rows.map(|row| Conflict::decode(&row?.1)).collect()
 }

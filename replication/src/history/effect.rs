@@ -1,16 +1,18 @@
 //! What each unpurged entry read and did when it was last evaluated, by place.
 
 use super::progress::progress;
+use super::v1::{EffectV1, HeaderV1, Overwritten};
 use crate::codec;
-use crate::entry::{Body, Entry, Summary, Time};
+use crate::entry::{Body, Entry, Time, Unseen};
 use crate::vector::StateVector;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
 use xrep_engine::footprint::Footprint;
+use xrep_engine::intent::Deviation;
 use xrep_engine::storage::{Storage, Table, key_after};
-use xrep_engine::store::{self, Overwritten, Written};
+use xrep_engine::store::{self, Actions, Written};
 use xrep_engine::{Error, Place, Result};
 
 const WHAT: &str = "an entry's effect";
@@ -19,8 +21,8 @@ const WHAT: &str = "an entry's effect";
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Header {
     pub vector: StateVector,
-    pub snapshot: Option<Place>,
     pub time: Time,
+    pub unseen: Unseen,
 }
 
 /// `Effect<()>` decodes all but the footprint, which costs more than the rest.
@@ -32,7 +34,8 @@ pub(super) struct Effect<F = Footprint> {
     pub written: Written,
     /// A hash of the rows in `written`.
     pub rows_hash: u128,
-    /// What it replaced or deleted of concurrent entries' writes.
+    pub actions: Actions,
+    /// Only from format version 1, which has no actions.
     pub overwritten: Vec<Overwritten>,
     /// The documents whose blocks came with it, if it failed.
     pub orphans: Vec<u64>,
@@ -45,11 +48,8 @@ pub(super) enum Verdict {
     AsTold,
     /// A strict transaction whose round is not complete.
     Waiting,
-    /// `displaced`: it failed SnaX validation, and ran at its own place instead.
-    Changed {
-        summary: Summary,
-        displaced: bool,
-    },
+    /// The calls that did something else, by their numbers.
+    Changed(Vec<(usize, Deviation)>),
     Failed {
         call: usize,
         error: Error,
@@ -58,11 +58,11 @@ pub(super) enum Verdict {
 
 impl Header {
     pub(super) fn of(entry: &Entry) -> Self {
-        let snapshot = match &entry.body {
-            Body::Optimistic(transaction) => transaction.snapshot,
-            Body::Void | Body::Noop { .. } => None,
+        let unseen = match &entry.body {
+            Body::Optimistic(transaction) => transaction.unseen.clone(),
+            Body::Void | Body::Noop { .. } => Unseen::default(),
         };
-        Self { vector: entry.stamp.vector.clone(), snapshot, time: entry.time }
+        Self { vector: entry.stamp.vector.clone(), time: entry.time, unseen }
     }
 }
 
@@ -76,7 +76,13 @@ impl Effect {
     }
 
     pub fn read(storage: &dyn Storage, place: Place) -> Result<Option<Self>> {
-        storage.get(Table::Effects, &key(place))?.map(|bytes| codec::decode(WHAT, &bytes)).transpose()
+        storage.get(Table::Effects, &key(place))?.map(|bytes| Self::decode(&bytes)).transpose()
+    }
+}
+
+impl<F: DeserializeOwned> Effect<F> {
+    pub fn decode(bytes: &[u8]) -> Result<Self> {
+        codec::decode_or_convert::<EffectV1<F>, _>(WHAT, bytes)
     }
 }
 
@@ -95,14 +101,15 @@ pub(super) fn remove(storage: &dyn Storage, after: Place, last: Place) -> Result
     storage.delete_range(Table::Effects, &key_after(&key(after)), Some(&key_after(&key(last))))
 }
 
-fn scan<T: DeserializeOwned>(
+fn scan<T>(
     storage: &dyn Storage,
     (after, last): (Place, Place),
+    decode: fn(&[u8]) -> Result<T>,
     mut visit: impl FnMut(Place, T) -> ControlFlow<()>,
 ) -> Result<()> {
     let mut result = Ok(());
     storage.scan(Table::Effects, &key_after(&key(after)), Some(&key_after(&key(last))), &mut |key, value| {
-        match place_in(key).and_then(|place| Ok((place, codec::decode(WHAT, value)?))) {
+        match place_in(key).and_then(|place| Ok((place, decode(value)?))) {
             Ok((place, value)) => visit(place, value),
             Err(error) => {
                 result = Err(error);
@@ -119,7 +126,8 @@ pub fn headers(
     after: Place,
     visit: &mut dyn FnMut(Place, &Header) -> ControlFlow<()>,
 ) -> Result<()> {
-    scan(storage, (after, Place::END), |place, header| visit(place, &header))
+    let decode = |bytes: &[u8]| codec::decode_or_convert::<HeaderV1, Header>(WHAT, bytes);
+    scan(storage, (after, Place::END), decode, |place, header| visit(place, &header))
 }
 
 /// Reads effects in order, a page at a time, so that the storage can be used between them.
@@ -141,7 +149,7 @@ impl<'a, F: DeserializeOwned> Walk<'a, F> {
 
     pub fn next(&mut self) -> Result<Option<(Place, Effect<F>)>> {
         if let Some(after) = self.after.filter(|_| self.page.is_empty()) {
-            scan(self.storage, (after, self.last), |place, effect| {
+            scan(self.storage, (after, self.last), Effect::decode, |place, effect| {
                 self.page.push_back((place, effect));
                 if self.page.len() < Self::PAGE { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             })?;

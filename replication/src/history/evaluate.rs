@@ -1,15 +1,16 @@
 //! Running an entry's statements at a place. Nothing here writes to the storage.
 
-use super::effect::{Effect, Header, Verdict, Walk};
+use super::calls::{Stage, begin_edit, pending_updates, run_edit, run_rule};
+use super::effect::{Effect, Header, Verdict};
 use super::outcome::Answer;
-use crate::entry::{Call, Optimistic, Strict, Summary, Time};
+use crate::entry::{Call, Mode, Optimistic, Strict, Time};
 use std::rc::Rc;
 use xrep_engine::footprint::Footprint;
+use xrep_engine::intent::{Deviation, Intent};
 use xrep_engine::steps::Meter;
 use xrep_engine::storage::Storage;
-use xrep_engine::store::{Changes, DocumentId, Written};
-use xrep_engine::update::UpdateList;
-use xrep_engine::workspace::{Options, Replay, Workspace};
+use xrep_engine::store::{Changes, PlacedChanges, Written};
+use xrep_engine::workspace::{Options, Told, Workspace};
 use xrep_engine::{Class, Error, Language, Place, Result};
 
 /// What the queries of one strict transaction may return in all. Every mirror stores it.
@@ -19,27 +20,22 @@ const MAX_ANSWER_BYTES: usize = 64 << 20;
 const MAX_STRICT_STEPS: u64 = 350_000_000;
 
 /// What an entry does, before its rows are written.
-pub(super) struct Evaluation {
+pub(super) struct Evaluation<C = Changes> {
     pub verdict: Verdict,
     pub footprint: Footprint,
-    /// `None` when it has no effect.
-    pub changes: Option<Changes>,
+    pub changes: C,
     pub orphans: Vec<u64>,
 }
 
 impl Evaluation {
     pub fn nothing(verdict: Verdict) -> Self {
-        Self { verdict, footprint: Footprint::default(), changes: None, orphans: Vec::new() }
+        Self { verdict, footprint: Footprint::default(), changes: Changes::default(), orphans: Vec::new() }
     }
 
     /// Of calls that have all succeeded in `workspace`.
-    pub fn of(workspace: &Workspace) -> Self {
-        Self {
-            verdict: Verdict::AsTold,
-            footprint: workspace.footprint(),
-            changes: Some(workspace.changes()),
-            orphans: Vec::new(),
-        }
+    pub fn of(workspace: &Workspace, deviations: Vec<(usize, Deviation)>) -> Self {
+        let verdict = if deviations.is_empty() { Verdict::AsTold } else { Verdict::Changed(deviations) };
+        Self { verdict, footprint: workspace.footprint(), changes: workspace.changes(), orphans: Vec::new() }
     }
 
     /// A failure is a result too, and it stands only while what led to it does.
@@ -50,39 +46,17 @@ impl Evaluation {
         evaluation
     }
 
-    pub fn summary(&self, counts: Vec<u64>) -> Summary {
-        Summary { counts, meaning: self.changes.as_ref().map_or(0, |changes| changes.meaning_hash as u64) }
+    pub fn at(self, place: Place) -> Result<Evaluation<PlacedChanges>> {
+        let Self { verdict, footprint, changes, orphans } = self;
+        let footprint = if changes.has_appends() { footprint.placed(place) } else { footprint };
+        Ok(Evaluation { verdict, footprint, changes: changes.at(place)?, orphans })
     }
+}
 
-    pub fn rows_hash(&self) -> u128 {
-        self.changes.as_ref().filter(|changes| !changes.is_empty()).map_or(0, |changes| changes.rows_hash)
-    }
-
-    pub fn write_rows(&self, storage: &dyn Storage, place: Place) -> Result<Written> {
-        self.changes.as_ref().map_or(Ok(Written::default()), |changes| changes.write(storage, place))
-    }
-
+impl Evaluation<PlacedChanges> {
     pub fn into_effect(self, header: Header, written: Written) -> Effect {
-        let rows_hash = self.rows_hash();
-        let mut overwritten = self.changes.map(|changes| changes.overwritten).unwrap_or_default();
-        overwritten.retain(|lost| !header.vector.has_seen(lost.writer));
-        Effect {
-            header,
-            verdict: self.verdict,
-            footprint: self.footprint,
-            written,
-            rows_hash,
-            overwritten,
-            orphans: self.orphans,
-        }
-    }
-
-    fn judged(mut self, counts: Vec<u64>, told: &Summary, displaced: bool) -> Self {
-        let summary = self.summary(counts);
-        if displaced || summary != *told {
-            self.verdict = Verdict::Changed { summary, displaced };
-        }
-        self
+        let Self { verdict, footprint, changes: PlacedChanges { rows_hash, actions, .. }, orphans } = self;
+        Effect { header, verdict, written, rows_hash, actions, overwritten: Vec::new(), orphans, footprint }
     }
 }
 
@@ -91,25 +65,6 @@ fn result_of<T>(attempt: Result<T>) -> Result<Result<T>> {
     match attempt {
         Err(error) if error.is_local_fault() => Err(error),
         result => Ok(result),
-    }
-}
-
-/// What the call would do, if it is an update.
-fn pending_updates(workspace: &mut Workspace, call: &Call, clock: Time) -> Result<Option<UpdateList>> {
-    let Call::Update { document, statement, vars, index_plans } = call else { return Ok(None) };
-    workspace.set_options(Options { index_plans: *index_plans, ..workspace.options() });
-    workspace.evaluate(document, &workspace.parse(statement)?, &workspace.variables(vars)?, clock).map(Some)
-}
-
-/// Gives the call's number of actions. After an error the workspace holds no more changes than before.
-pub(super) fn run_call(workspace: &mut Workspace, call: &Call, clock: Time) -> Result<u64> {
-    if let Some(updates) = pending_updates(workspace, call, clock)? {
-        return workspace.apply(&updates).map(|()| updates.count());
-    }
-    match call {
-        Call::Create { document, id } => workspace.create(document, DocumentId(*id)).map(|()| 1),
-        Call::Drop { document, missing_ok: true } if !workspace.exists(document)? => Ok(0),
-        _ => workspace.drop_document(call.document()).map(|()| 1),
     }
 }
 
@@ -126,67 +81,78 @@ pub(super) fn optimistic(
     options: Options,
 ) -> Result<Evaluation> {
     let workspace = |upto| Workspace::new(storage.clone(), upto, options);
-    let Some(snapshot) = transaction.snapshot else {
-        return in_place(workspace(upto), transaction, false);
-    };
-    let mut at_snapshot = workspace(snapshot.min(upto));
-    let mut at_place = workspace(upto);
-    let counts = result_of(replay(transaction, &mut at_snapshot, &mut at_place))?.ok().flatten();
-
-    let attempt = at_snapshot.footprint();
-    let mut evaluation = match counts {
-        Some(counts) if passes_snax(storage.as_ref(), &attempt, snapshot, upto)? => {
-            Evaluation::of(&at_place).judged(counts, &transaction.told, false)
+    match transaction.mode {
+        Mode::Rule => as_rule(workspace(upto), transaction, |call| Told::Rule(&transaction.told[call])),
+        Mode::Edit => as_edit(|| workspace(upto), transaction, &transaction.told),
+        Mode::V1 { snapshot: None, .. } => as_rule(workspace(upto), transaction, |_| Told::Nothing(0)),
+        Mode::V1 { snapshot: Some(snapshot), .. } => {
+            let mut at_snapshot = workspace(snapshot.min(upto));
+            let mut evaluation = match result_of(bind_v1(&mut at_snapshot, transaction))?.ok().flatten() {
+                Some(told) => as_edit(|| workspace(upto), transaction, &told)?,
+                None => as_rule(workspace(upto), transaction, |_| Told::Nothing(0))?,
+            };
+            evaluation.footprint.merge_reads(&at_snapshot.footprint());
+            Ok(evaluation)
         }
-        _ => {
-            let mut evaluation = in_place(workspace(upto), transaction, true)?;
-            evaluation.footprint.merge_reads(&at_place.footprint());
-            evaluation
-        }
-    };
-    evaluation.footprint.merge_reads(&attempt);
-    Ok(evaluation)
+    }
 }
 
-fn in_place(mut workspace: Workspace, transaction: &Optimistic, displaced: bool) -> Result<Evaluation> {
-    let Optimistic { calls, clock, told, .. } = transaction;
-    let mut counts = Vec::with_capacity(calls.len());
-    for (index, call) in calls.iter().enumerate() {
-        match result_of(run_call(&mut workspace, call, *clock))? {
-            Ok(count) => counts.push(count),
+fn as_rule<'a>(
+    mut workspace: Workspace,
+    transaction: &Optimistic,
+    told: impl Fn(usize) -> Told<'a>,
+) -> Result<Evaluation> {
+    let (Optimistic { calls, clock, .. }, mut deviations) = (transaction, Vec::new());
+    for (index, (call, first)) in calls.iter().zip(&transaction.told).enumerate() {
+        let done = result_of(run_rule(&mut workspace, call, *clock, told(index), Stage::Committed))?;
+        let deviation = done.and_then(|done| match (told(index), done.deviation) {
+            (Told::Edit(_), Some(deviation)) if deviation.has_strayed() => Err(would_stray()),
+            (Told::Nothing(_), _) => {
+                Ok(Some(done.intent.count).filter(|&count| count != first.count).map(Deviation::of_count))
+            }
+            (_, deviation) => Ok(deviation),
+        });
+        match deviation {
+            Ok(deviation) => deviations.extend(deviation.map(|deviation| (index, deviation))),
             Err(error) => return Ok(Evaluation::failed(&workspace, Verdict::Failed { call: index, error }, calls)),
         }
     }
-    Ok(Evaluation::of(&workspace).judged(counts, told, displaced))
+    Ok(Evaluation::of(&workspace, deviations))
 }
 
-/// Decides at the snapshot what to do, and does it at the place. `None` if that cannot be done.
-fn replay(transaction: &Optimistic, at_snapshot: &mut Workspace, at_place: &mut Workspace) -> Result<Option<Vec<u64>>> {
-    let (mut replay, mut counts, clock) = (Replay::default(), Vec::new(), transaction.clock);
-    for call in &transaction.calls {
-        let (count, agrees) = if let Some(updates) = pending_updates(at_snapshot, call, clock)? {
-            (updates.count(), replay.apply(&updates, at_snapshot, at_place)?)
-        } else {
-            let count = run_call(at_snapshot, call, clock)?;
-            (count, count == 0 || run_call(at_place, call, clock)? == count)
+fn would_stray() -> Error {
+    Error::new(Class::Serialization, "a concurrent write changed the nodes of the edit, and it would now act on others")
+}
+
+/// An edit that no longer fits its nodes runs as a rule, so that a counter adds up and a condition is checked again.
+fn as_edit(workspace: impl Fn() -> Workspace, transaction: &Optimistic, told: &[Intent]) -> Result<Evaluation> {
+    let mut attempt = workspace();
+    for (call, intent) in transaction.calls.iter().zip(told) {
+        if result_of(run_edit(&mut attempt, call, intent, Stage::Committed))? != Ok(true) {
+            let mut evaluation = as_rule(workspace(), transaction, |call| Told::Edit(&told[call]))?;
+            evaluation.footprint.merge_reads(&attempt.footprint());
+            return Ok(evaluation);
+        }
+    }
+    Ok(Evaluation::of(&attempt, Vec::new()))
+}
+
+/// The intents of a SnaX entry of release 0.1.0. `None` if it edits nodes that it has inserted, as those have no ids
+/// but their labels.
+fn bind_v1(at_snapshot: &mut Workspace, transaction: &Optimistic) -> Result<Option<Vec<Intent>>> {
+    let mut intents = Vec::new();
+    for (call, told) in transaction.calls.iter().zip(&transaction.told) {
+        let intent = match pending_updates(at_snapshot, call, transaction.clock)? {
+            Some(updates) if at_snapshot.edits_own_nodes(&updates) => return Ok(None),
+            Some(updates) => begin_edit(at_snapshot, &updates, 0)?,
+            None => run_rule(at_snapshot, call, transaction.clock, Told::Nothing(0), Stage::Committed)?.intent,
         };
-        if !agrees {
+        if intent.count != told.count {
             return Ok(None);
         }
-        counts.push(count);
+        intents.push(intent);
     }
-    Ok(Some(counts))
-}
-
-/// Table 2, against each entry between the snapshot and the place.
-fn passes_snax(storage: &dyn Storage, attempt: &Footprint, snapshot: Place, upto: Place) -> Result<bool> {
-    let mut between = Walk::new(storage, snapshot, upto);
-    while let Some((_, effect)) = between.next()? {
-        if attempt.snax_conflict(&effect.footprint) {
-            return Ok(false);
-        }
-    }
-    Ok(true)
+    Ok(Some(intents))
 }
 
 /// Runs a strict transaction, whose caller has been told nothing yet. One that `has_ended_elsewhere`, under
@@ -205,7 +171,7 @@ pub(super) fn strict(
     }
     let answers = result_of(answer(&mut workspace, transaction, clock))?;
     let evaluation = match answers {
-        Ok(_) => Evaluation::of(&workspace),
+        Ok(_) => Evaluation::of(&workspace, Vec::new()),
         Err(_) => Evaluation::failed(&workspace, Verdict::AsTold, &[]),
     };
     Ok((evaluation, answers))

@@ -2,11 +2,14 @@
 
 use super::effect::Effect;
 use super::tests::{Site, update};
-use super::{Answer, Conflict, ConflictKind, Outcome, Progress};
+use super::{Answer, Conflict, ConflictKind, Isolation, Outcome, Progress};
 use crate::change::Change;
-use crate::entry::{Body, Call, Entry, Optimistic, Stamp, Strict, Summary};
+use crate::entry::{Body, Call, Entry, Mode, Optimistic, Stamp, Strict, Unseen};
 use crate::fixtures::Page;
 use crate::vector::StateVector;
+use xrep_engine::footprint::Footprint;
+use xrep_engine::intent::Intent;
+use xrep_engine::save::{Request, Save};
 use xrep_engine::{Class, Language, Place};
 
 const PAGE: Page = Page(include_str!("../../../docs/formats/log.md"));
@@ -17,8 +20,7 @@ fn entry(body: Body) -> Entry {
 }
 
 /// One of version 1 keeps its language, and its bytes when it is passed on.
-fn assert_entry(name: &str, entry: Entry) {
-    PAGE.assert_current(name, &Entry { steps: if entry.is_noop() { 0 } else { 4000 }, ..entry.clone() });
+fn assert_old_entry(name: &str, entry: Entry) {
     let old = Entry { language: Language::V1, ..entry };
     assert_eq!((Entry::decode(&PAGE.v1(name)), old.encode()), (Ok(old), PAGE.v1(name)));
 }
@@ -30,21 +32,43 @@ fn entries_keep_their_bytes() {
         update("delete node /r/a"),
         Call::Drop { document: "e".into(), missing_ok: true },
     ];
-    let told = Summary { counts: vec![1, 2, 0], meaning: 9 };
-    assert_entry(
+    let (mode, told) =
+        (Mode::V1 { snapshot: Some(Place::START), meaning: 9 }, [1, 2, 0].map(|count| Intent::new(0, count)).into());
+    assert_old_entry(
         "optimistic",
-        entry(Body::Optimistic(Optimistic { snapshot: Some(Place::START), clock: 5, calls, told })),
+        entry(Body::Optimistic(Optimistic { mode, clock: 5, calls, told, unseen: Unseen::default() })),
     );
     let strict =
         Strict { id: [7; 16], document: "d".into(), statements: vec!["$n".into()], vars: r#"{"n": 1}"#.into() };
-    assert_entry("noop", entry(Body::Noop { transaction: Some(strict), change: Some(Change::Leave) }));
+    let noop = entry(Body::Noop { transaction: Some(strict), change: Some(Change::Leave) });
+    PAGE.assert_current("noop", &noop);
+    assert_old_entry("noop", noop);
+}
+
+#[test]
+fn rules_edits_and_saves_keep_their_bytes() {
+    let [site, _] = Site::pair("<r a='0'><p>a b</p></r>");
+    PAGE.assert_current("rule", &site.run(update("insert node <q k='1'>c</q> into /r")));
+    let mut edit = site.begin(Isolation::RepeatableRead);
+    edit.run(update("replace value of node /r/@a with 1, insert node <!--d--> before //p/text()")).unwrap();
+    PAGE.assert_current("edit", &site.commit(edit).unwrap());
+    let request =
+        Request { document: "d", content: "<r a='2'><q k='1'>c e</q><s/></r>", base: None, node: None, dtd: None };
+    let Ok(Save::Patch(patch)) = site.begin(Isolation::ReadCommitted).workspace(true).plan_save(&request) else {
+        panic!()
+    };
+    PAGE.assert_current("save", &site.run(Call::Put { document: "d".into(), patch: patch.into(), overwrite: false }));
 }
 
 #[test]
 fn an_effect_keeps_its_bytes() {
     let [site, _] = Site::pair("<r a='0'/>");
     let place = site.run(update("replace value of node /r/@a with 1")).place();
-    PAGE.assert_row("effect", Effect::read(site.storage().as_ref(), place).unwrap().unwrap());
+    let effect = Effect::read(site.storage().as_ref(), place).unwrap().unwrap();
+    PAGE.assert_current("effect", &effect);
+    let old = Effect::<Footprint>::decode(&PAGE.v1("effect")).unwrap();
+    assert!(old.footprint.same_writes(&effect.footprint));
+    assert_eq!((old.header, old.written, old.rows_hash), (effect.header, effect.written, effect.rows_hash));
 }
 
 #[test]
@@ -68,10 +92,10 @@ fn records_keep_their_bytes() {
     );
     let (document, origin, detail) = ("d".into(), "m1".into(), "lost: 1".into());
     let (statements, vars) = (vec!["s".into()], vec![Call::NO_VARS.into()]);
-    PAGE.assert_row(
-        "conflict",
-        Conflict { at: 5, document, origin, sequence: 3, kind: ConflictKind::Overwritten, statements, vars, detail },
-    );
+    let (kind, path, lost) = (ConflictKind::Overwritten, None, None);
+    let old = Conflict { at: 5, document, origin, sequence: 3, kind, statements, vars, detail, path, lost };
+    assert_eq!(Conflict::decode(&PAGE.v1("conflict")).as_ref(), Ok(&old));
+    PAGE.assert_current("conflict", &Conflict { path: Some("/r".into()), lost: Some("1".into()), ..old });
 }
 
 #[test]

@@ -10,12 +10,13 @@ use super::evaluate::{self, Evaluation};
 use super::outcome::{self, Outcome};
 use super::progress::progress;
 use super::rewound::Rewound;
-use super::{depends, log};
+use super::{commute, depends, log};
 use crate::entry::{Body, Entry};
 use std::collections::BTreeSet;
 use std::rc::Rc;
 use xrep_engine::footprint::Footprint;
 use xrep_engine::storage::Storage;
+use xrep_engine::store::PlacedChanges;
 use xrep_engine::{Class, Error, Place, Result, interrupt, store};
 
 pub struct Merge {
@@ -53,7 +54,7 @@ impl Merged {
     pub fn meeting(&self, storage: &dyn Storage, places: Vec<Place>) -> Result<Vec<Place>> {
         let mut meeting = Vec::new();
         for place in places {
-            let meets = |own: Footprint| depends(&own, &self.footprint) || depends(&self.footprint, &own);
+            let meets = |own: Footprint| !commute(&own, &self.footprint);
             meeting.extend(Effect::read(storage, place)?.is_none_or(|effect| meets(effect.footprint)).then_some(place));
         }
         Ok(meeting)
@@ -138,7 +139,7 @@ impl Pass {
         let place = entry.place();
         log::append(self.storage.as_ref(), entry)?;
         let evaluation = self.evaluate(entry)?;
-        let written = evaluation.write_rows(self.storage.as_ref(), place)?;
+        let written = evaluation.changes.write(self.storage.as_ref())?;
         self.merged.note_change(&evaluation.footprint);
         evaluation.into_effect(Header::of(entry), written).insert(self.storage.as_ref(), place)
     }
@@ -147,13 +148,13 @@ impl Pass {
     fn evaluate_again(&mut self, place: Place, old: &Effect, is_unseen: bool) -> Result<()> {
         let evaluation = self.evaluate(&log::at(self.storage.as_ref(), place)?)?;
         let storage = self.storage.as_ref();
-        let has_same_rows = evaluation.rows_hash() == old.rows_hash;
+        let has_same_rows = evaluation.changes.rows_hash == old.rows_hash;
         let written = if has_same_rows {
             old.written.clone()
         } else {
             self.advance_over(place)?;
             store::erase(storage, &old.written, place)?;
-            evaluation.write_rows(storage, place)?
+            evaluation.changes.write(storage)?
         };
         let effect = evaluation.into_effect(old.header.clone(), written);
         if effect != *old {
@@ -166,7 +167,7 @@ impl Pass {
         Ok(())
     }
 
-    fn evaluate(&mut self, entry: &Entry) -> Result<Evaluation> {
+    fn evaluate(&mut self, entry: &Entry) -> Result<Evaluation<PlacedChanges>> {
         let place = entry.place();
         self.merged.from.get_or_insert(place);
         let evaluation = match &entry.body {
@@ -207,6 +208,7 @@ impl Pass {
                 )?
             }
         };
+        let evaluation = evaluation.at(place)?;
         self.merged.footprint.merge_reads(&evaluation.footprint);
         Ok(evaluation)
     }

@@ -11,6 +11,7 @@
 //! ──────┤ final, rows kept ┤ may still be evaluated again ┤ local commits go here
 //! ```
 
+mod calls;
 pub(crate) mod check;
 mod conflict;
 mod effect;
@@ -18,6 +19,7 @@ mod evaluate;
 #[cfg(test)]
 mod fixtures;
 pub mod log;
+mod losses;
 mod merge;
 mod outcome;
 mod progress;
@@ -29,6 +31,7 @@ mod tallies;
 mod tests;
 mod transaction;
 mod unnamed;
+mod v1;
 
 pub use conflict::{Conflict, ConflictKind, conflicts};
 pub use effect::{Header, clock, headers, last_place, place_of_row};
@@ -47,6 +50,11 @@ use xrep_engine::storage::{Storage, Table};
 /// Whether the result of `later` may depend on whether `earlier` has run.
 pub fn depends(later: &Footprint, earlier: &Footprint) -> bool {
     later.is_touched_by(earlier) || later.snax_conflict(earlier)
+}
+
+/// Whether two transactions give the same result in either order.
+pub fn commute(one: &Footprint, other: &Footprint) -> bool {
+    !depends(one, other) && !depends(other, one)
 }
 
 pub(crate) fn is_marked_as_member(storage: &dyn Storage) -> Result<bool> {

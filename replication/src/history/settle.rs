@@ -2,23 +2,31 @@
 
 use super::conflict::{self, HOUR};
 use super::effect::Walk;
+use super::losses::Finder;
 use super::progress::{Progress, progress};
 use std::rc::Rc;
 use twox_hash::XxHash3_128;
+use xrep_engine::loss::{Ledger, Past};
 use xrep_engine::storage::Storage;
 use xrep_engine::{MirrorId, Place, Result};
 
-/// Settles the entries up to and including `upto`.
-pub fn settle(storage: &Rc<dyn Storage>, upto: Place, name_of: &dyn Fn(MirrorId) -> String) -> Result<Progress> {
+/// Settles the entries up to and including `upto`. A `ledger` that is kept between calls saves reading history again.
+pub fn settle(
+    storage: &Rc<dyn Storage>,
+    upto: Place,
+    ledger: &mut Ledger,
+    name_of: &dyn Fn(MirrorId) -> String,
+) -> Result<Progress> {
     let mut progress = progress(storage.as_ref())?;
     let before = progress.settled;
+    let mut finder = Finder { past: Past(storage.clone()), ledger, name_of };
     let mut stable = Walk::<()>::new(storage.as_ref(), before, upto);
     while let Some((place, effect)) = stable.next()? {
         if effect.header.time / HOUR > progress.latest_time / HOUR {
             conflict::expire(storage.as_ref(), effect.header.time)?;
         }
         progress.latest_time = progress.latest_time.max(effect.header.time);
-        let conflicts = conflict::find(storage, place, &effect, name_of)?;
+        let conflicts = finder.find(&progress, place, &effect)?;
         conflict::record(storage.as_ref(), progress.latest_time, place, &conflicts)?;
 
         let mut chained = [progress.digest.to_le_bytes(), effect.rows_hash.to_le_bytes()].concat();

@@ -45,17 +45,21 @@ impl Site {
         Stamp { origin: self.id, round, vector }
     }
 
-    fn begin(&self, isolation: Isolation) -> Transaction {
-        Transaction::new(Rc::new((*self.storage).clone()), isolation, 0)
+    fn seed(&self) -> u64 {
+        self.stamp().vector.sum() << 16 | u64::from(self.id)
     }
 
-    fn commit(&self, mut transaction: Transaction) -> Result<Entry> {
+    pub fn begin(&self, isolation: Isolation) -> Transaction {
+        Transaction::new(Rc::new((*self.storage).clone()), isolation, 0, self.seed())
+    }
+
+    pub fn commit(&self, mut transaction: Transaction) -> Result<Entry> {
         transaction.revalidate(self.storage(), Place::START)?;
         transaction.commit(&*self.storage, self.stamp(), 0)
     }
 
     pub fn run(&self, call: Call) -> Entry {
-        let mut transaction = Transaction::new(self.storage(), Isolation::ReadCommitted, 0);
+        let mut transaction = Transaction::new(self.storage(), Isolation::ReadCommitted, 0, self.seed());
         transaction.run(call).unwrap();
         transaction.commit(&*self.storage, self.stamp(), 0).unwrap()
     }
@@ -75,7 +79,7 @@ impl Site {
     }
 
     fn settle(&self) -> Progress {
-        settle(&self.storage(), Place::END, &|id| format!("m{id}")).unwrap()
+        settle(&self.storage(), Place::END, &mut Default::default(), &|id| format!("m{id}")).unwrap()
     }
 
     fn count(&self, table: Table) -> usize {
@@ -133,10 +137,99 @@ fn an_overwritten_value_is_listed() {
     assert!(conflicts[0].detail.contains("lost: early"), "{}", conflicts[0].detail);
 }
 
+/// The rows for writes of two mirrors that are apart, of which the second's are later.
+fn listed(first: &[&str], second: &[&str]) -> String {
+    let sites = Site::pair("<r><t a='1'>old</t><n>0</n><u><admin/>one<b/>two</u><p>A</p><p>B</p></r>");
+    let padding = vec!["()"; first.len()];
+    let run = |site: &Site, statements: &[&str]| statements.iter().map(|text| site.run(update(text))).collect();
+    let (_, conflicts) = converge(&sites, [run(&sites[0], first), run(&sites[1], &[&padding, second].concat())]);
+    let show = |row: &Conflict| {
+        format!(
+            "{} {} {} {:?}",
+            row.origin,
+            row.kind.name(),
+            row.path.as_deref().unwrap_or("-"),
+            row.lost.as_deref().unwrap_or("-")
+        )
+    };
+    conflicts.iter().map(show).collect::<Vec<_>>().join("; ")
+}
+
 #[test]
-fn concurrent_appends_are_no_conflict() {
-    let (document, conflicts) = race("<r/>", "insert node <a/> into /r", "insert node <b/> into /r");
-    assert_eq!((document.as_str(), conflicts), ("<r><a/><b/></r>", Vec::new()));
+fn what_is_lost_is_listed_with_its_path_and_content() {
+    let (set_t, set_u) = ("replace value of node //t with 'late'", "replace value of node //u with 'late'");
+    for (first, second, rows) in [
+        (&["replace value of node //t with 'x'"][..], &[set_t][..], r#"m1 overwritten /r/t "x""#),
+        (
+            &["replace value of node //t with 'x'", "replace value of node //t with 'y'"],
+            &[set_t],
+            r#"m1 overwritten /r/t "y""#,
+        ),
+        (
+            &["replace value of node //t with 'x'"],
+            &["replace value of node //t[. != ''] with 'late'"],
+            r#"m1 overwritten /r/t "x""#,
+        ),
+        (
+            &["replace value of node //t with 'x'"],
+            &["replace value of node //t with //t || '!'", set_t],
+            r#"m1 overwritten /r/t "x""#,
+        ),
+        (&["replace value of node //t with ''"], &[set_t], r#"m1 overwritten /r/t """#),
+        (&["replace value of node //t/text() with ''"], &[set_t], r#"m1 overwritten /r/t """#),
+        (&["insert node 'x' into //t"], &["insert node 'y' into //t", set_t], r#"m1 overwritten /r/t "oldx""#),
+        (&["replace value of node //@a with 2"], &["delete node //t"], r#"m1 overwritten /r/t/@a "2""#),
+        (
+            &["replace value of node //u/text()[2] with 'x'"],
+            &["delete node //b", "replace value of node //u/text() with 'y'"],
+            r#"m1 overwritten /r/u/text()[2] "x""#,
+        ),
+        (&["insert node <c><d/></c> into //b"], &[set_u], r#"m1 overwritten /r/u/b/c "<c><d/></c>""#),
+        (&["rename node //b as 'c'"], &["rename node //u/*[2] as 'd'"], r#"m1 overwritten /r/u/c "the name c""#),
+        (&["delete node //admin"], &["replace node //u with <u><admin/></u>"], r#"m1 overwritten /r/u/admin "-""#),
+        (&["insert node <p>new</p> before //p[1]"], &["delete node //p[2]"], r#"m2 changed /r "<p>A</p>""#),
+        (&["delete node //t"], &[set_t], r#"m2 failed /r/t "late""#),
+        (&["delete node //t"], &["for $t in //t return insert node <x/> into $t"], r#"m2 changed /r/t "<x/>""#),
+    ] {
+        assert_eq!(listed(first, second), rows, "{first:?}, then {second:?}");
+    }
+}
+
+#[test]
+fn what_took_effect_as_meant_is_not_listed() {
+    let add = |amount: i32| format!("replace value of node //n with //n + {amount}");
+    for (first, second) in [
+        (&[&*add(1), &add(2)][..], &[&*add(1), &add(1)][..]),
+        (&[&add(1), &add(-1)], &[&add(1)]),
+        (&[&add(1)], &["replace value of node //n/text() with //n/text() + 1"]),
+        (&["replace value of node //@a with //@a + 1"], &["replace value of node //@a with //@a + 1"]),
+        (&["replace value of node //t with 'same'"], &["replace value of node //t with 'same'"]),
+        (&["delete node //t"], &["delete node //t"]),
+        (&["delete node //admin"], &["delete node //u"]),
+        (&["delete node //admin"], &["replace node //u with <u><guest/></u>"]),
+        (
+            &["replace value of node //@a with 2", "rename node //t as 'z'"],
+            &["replace value of node /r/*[1] with 'new'"],
+        ),
+        (&["insert node <c/> into //b"], &["insert node //u into //t, delete node //u"]),
+        (&["insert node <c/> into /r"], &["insert node <d n='{count(/r/*)}'/> into /r"]),
+    ] {
+        assert_eq!(listed(first, second), "", "{first:?}, then {second:?}");
+    }
+}
+
+#[test]
+fn concurrent_appends_end_in_order_and_are_not_evaluated_again() {
+    let sites = Site::pair("<r><first/></r>");
+    let entries = sites.each_ref().map(|site| {
+        (0..3).map(|_| site.run(update(&format!("insert node <m{}/> into /r", site.id)))).collect::<Vec<_>>()
+    });
+    let footprint =
+        |site: &Site, entry: &Entry| effect::Effect::read(&*site.storage, entry.place()).unwrap().unwrap().footprint;
+    for (one, other) in entries[0].iter().flat_map(|one| entries[1].iter().map(move |other| (one, other))) {
+        assert!(commute(&footprint(&sites[0], one), &footprint(&sites[1], other)));
+    }
+    assert_eq!(converge(&sites, entries), (format!("<r><first/>{}</r>", "<m1/><m2/>".repeat(3)), Vec::new()));
 }
 
 #[test]
@@ -176,7 +269,7 @@ fn healing_passes_rows_in_step_with_the_backlog() {
 }
 
 #[test]
-fn a_snax_entry_is_evaluated_at_its_snapshot_on_every_mirror() {
+fn an_edit_does_what_it_did_on_its_snapshot_on_every_mirror() {
     let sites = Site::pair("<r><a>in</a><b>in</b></r>");
     let [mut first, mut second] = [(); 2].map(|()| sites[0].begin(Isolation::RepeatableRead));
     first.run(update("for $a in /r[b = 'in']/a return replace value of node $a with 'out'")).unwrap();
@@ -195,7 +288,7 @@ fn read_committed_fails_only_while_a_count_is_contradicted() {
     }
     site.run(update("delete node /r/a"));
     assert_eq!(site.commit(kept).unwrap_err().class, Class::Serialization);
-    rolled_back.advance(site.storage(), true).unwrap();
+    rolled_back.advance(site.storage(), Some(Place::START)).unwrap();
     rolled_back.truncate(1);
     site.commit(rolled_back).unwrap();
     assert_eq!(site.get(), "<r/>");
@@ -224,7 +317,7 @@ fn a_strict_id_runs_once_and_only_in_a_complete_round() {
 #[test]
 fn conflicts_expire_after_thirty_days_of_the_log() {
     let sites = Site::pair("<r a='0'/>");
-    let set = |site: &Site| vec![site.run(update("replace value of node /r/@a with 1"))];
+    let set = |site: &Site| vec![site.run(update(&format!("replace value of node /r/@a with {}", site.id)))];
     assert_eq!(converge(&sites, sites.each_ref().map(set)).1.len(), 1);
     for (days, left) in [(29, 1), (31, 0)] {
         let stamp = sites[0].stamp();

@@ -43,7 +43,7 @@ fn populated(random: &mut ChaCha8Rng) -> MemoryStorage {
         world.commit(index, &create);
     }
     let calls = vec![Call::Drop { document: "dropped".into(), missing_ok: false }];
-    let drop = Work { tag: world.tag(), isolation: Isolation::ReadCommitted, calls };
+    let drop = Work { tag: world.tag(), isolation: Isolation::ReadCommitted, is_interactive: false, calls };
     world.commit(1, &drop);
     world.update(0, "delete node /r/big");
     world.update(1, &format!("insert node <i k='{}'>new</i> into /r/l", random.random::<u32>()));
@@ -165,7 +165,8 @@ fn data_of_the_first_release_is_sound_and_its_missing_rows_are_found() {
 #[test]
 fn data_of_the_first_release_gets_tallies_when_its_history_moves_on() {
     let storage = Rc::new(released());
-    history::settle(&(storage.clone() as Rc<dyn Storage>), Place::END, &|id| id.to_string()).unwrap();
+    history::settle(&(storage.clone() as Rc<dyn Storage>), Place::END, &mut Default::default(), &|id| id.to_string())
+        .unwrap();
     while !disk::rows(&*storage, Table::Log).is_empty() {
         assert_eq!(findings(&storage), []);
         history::purge(&(storage.clone() as Rc<dyn Storage>), Place::END, 1).unwrap();

@@ -8,6 +8,7 @@ use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 use std::collections::{BTreeMap, BTreeSet};
 use xrep_engine::Place;
+use xrep_engine::save::{Request, Save};
 use xrep_engine::xml::Writer;
 use xrep_referee::{Author, Listed, Write, judge};
 use xrep_replication::entry::{Call, Strict, Time};
@@ -33,7 +34,8 @@ fn seen(twin: &mut Open) -> String {
 impl Authors {
     /// Runs the calls of a transaction, and notes what its author saw them do.
     pub fn begin(&mut self, server: &mut Server, random: &mut ChaCha8Rng, tag: u64, now: Time) -> Option<(Open, Work)> {
-        let mut work = Work { tag, isolation: random_isolation(random), calls: vec![tag_call(tag)] };
+        let mut work =
+            Work { tag, isolation: random_isolation(random), is_interactive: true, calls: vec![tag_call(tag)] };
         if random.random_bool(0.1) {
             work.calls = Work::update(tag, INCREMENT).calls;
             self.increments.insert(tag, work.isolation);
@@ -42,14 +44,21 @@ impl Authors {
         let (mut open, mut author, mut write) = (server.begin(&work, now)?, Author::new(tag), Write::new(tag));
         let mut twin = server.begin(&work, now)?;
         for _ in 0..if random.random_bool(0.75) { 1 } else { 3 } {
-            for call in author.next(random, &seen(&mut twin), false) {
+            for call in author.next(random, &seen(&mut twin), true) {
                 let before = seen(&mut twin);
                 let call = match call {
                     xrep_referee::Call::Update { statement, is_positional } => {
                         write.is_positional_rule |= is_positional && work.isolation != Isolation::RepeatableRead;
                         Call::Update { document: TEXT.into(), statement, vars: Call::NO_VARS.into(), index_plans: true }
                     }
-                    xrep_referee::Call::Save { .. } => unreachable!(),
+                    xrep_referee::Call::Save { base, content } => {
+                        let request =
+                            Request { document: TEXT, content: &content, base: Some(&base), node: None, dtd: None };
+                        let Save::Patch(patch) = open.transaction.workspace(true).plan_save(&request).unwrap() else {
+                            continue;
+                        };
+                        Call::Put { document: TEXT.into(), patch: patch.into(), overwrite: random.random() }
+                    }
                     xrep_referee::Call::Drop => Call::Drop { document: TEXT.into(), missing_ok: false },
                     // A transaction has one document id.
                     xrep_referee::Call::Create if work.calls.iter().any(|call| call.created_document().is_some()) => {
@@ -88,12 +97,16 @@ impl Authors {
                 answers => increments += usize::from(answers.is_some()),
             }
         }
-        let row = |row: &Conflict| Listed { tag: tag_in(row), kind: row.kind.name().into(), lost: row.detail.clone() };
+        let row = |row: &Conflict| Listed {
+            tag: tag_in(row),
+            kind: row.kind.name().into(),
+            lost: row.lost.clone().unwrap_or_default(),
+        };
         let listed: Vec<Listed> = conflicts.iter().filter(|row| row.document == TEXT).map(row).collect();
         let mut end = world.documents(index);
         let (text, list) = (end.remove(TEXT).unwrap_or_default(), &end[LIST]);
         if let Err(fault) = judge(&self.start, &writes, &text, &listed) {
-            panic!("the referee of intent: {fault}\nstart: {}\nend: {text}\n{conflicts:#?}", self.start);
+            panic!("the referee of intent: {fault}\n{}{listed:#?}", world.referee.history_of(TEXT));
         }
 
         assert!(list.contains(&format!("<x>{increments}</x>")), "{increments} increments give {list}");

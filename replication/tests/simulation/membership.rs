@@ -44,7 +44,7 @@ fn a_copy_shows_its_progress_and_resumes_after_crashes_of_either_side() {
     }
     world.rest();
     assert!(shown.is_sorted() && shown.iter().any(|progress| (0.1..0.9).contains(progress)), "{shown:?}");
-    assert!(has_x(&world, joiner, shown.len()) && world.documents(joiner).len() == 42);
+    assert!(has_x(&world, joiner, shown.len()) && world.documents(joiner).len() == 43);
 }
 
 #[test]

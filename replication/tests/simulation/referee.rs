@@ -4,7 +4,7 @@
 //! it from then on. It runs the entries on the oracle, which has no lists, versions or footprints.
 
 use crate::disk::Disk;
-use crate::workload::{CELL_TARGET, CELL_VALUE, CELLS, content, load};
+use crate::workload::{content, load};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use xrep_engine::oracle::Oracle;
@@ -36,7 +36,7 @@ pub fn documents(storage: Rc<dyn Storage>, upto: Place) -> Documents {
 enum Runner {
     /// The oracle after each entry.
     Oracle(BTreeMap<Place, Oracle>),
-    /// The oracle cannot run any statement under SnaX. The engine can, and given the entries in order
+    /// The oracle has no ids, so it cannot run edits. The engine can, and given the entries in order
     /// it never has to go back.
     Engine(MemoryStorage),
 }
@@ -102,6 +102,23 @@ impl Referee {
         replay.compare(name, documents(disk.clone(), Place::END), Place::END);
     }
 
+    /// The stable entries that name a document, and what it is after each.
+    pub fn history_of(&self, name: &str) -> String {
+        let Runner::Engine(storage) = &self.runner else { return String::new() };
+        let (storage, mut history) = (Rc::new(storage.clone()), String::new());
+        for (place, entry) in self.entries.iter().filter(|(_, entry)| entry.documents().contains(&name)) {
+            let how = if let Body::Optimistic(own) = &entry.body {
+                format!("{:?} {:?}", own.mode, own.unseen)
+            } else {
+                "Strict".into()
+            };
+            let (vars, after) = (entry.vars()[0], documents(storage.clone(), *place).remove(name).unwrap_or_default());
+            history +=
+                &format!("{place} {} {vars} {how}\n    {:?}\n    {after}\n", entry.stamp.vector, entry.statements());
+        }
+        history
+    }
+
     fn compare(&self, name: &str, found: Documents, upto: Place) {
         let expected = match &self.runner {
             Runner::Engine(storage) => documents(Rc::new(storage.clone()), upto),
@@ -124,9 +141,7 @@ impl Referee {
             Runner::Oracle(oracles) => {
                 let mut oracle = oracle_at(oracles, place).clone();
                 let result = match (&entry.body, strict) {
-                    (Body::Optimistic(transaction), _) => {
-                        run_optimistic(&mut oracle, transaction, oracles).map(|()| Vec::new())
-                    }
+                    (Body::Optimistic(transaction), _) => run_optimistic(&mut oracle, transaction).map(|()| Vec::new()),
                     (_, Some(strict)) => run_strict(&mut oracle, strict, entry.time),
                     _ => Ok(Vec::new()),
                 };
@@ -177,23 +192,21 @@ fn oracle_at(oracles: &BTreeMap<Place, Oracle>, place: Place) -> &Oracle {
     oracles.range(..=place).next_back().expect("there is one for the start").1
 }
 
-fn run_optimistic(oracle: &mut Oracle, transaction: &Optimistic, earlier: &BTreeMap<Place, Oracle>) -> Result<()> {
+fn run_optimistic(oracle: &mut Oracle, transaction: &Optimistic) -> Result<()> {
     for call in &transaction.calls {
         match call {
             Call::Create { document, id } => oracle.create(document, &content(document, *id))?,
             Call::Drop { document, missing_ok: true } if !oracle.exists(document) => {}
             Call::Drop { document, .. } => oracle.drop_document(document)?,
             Call::Update { document, statement, vars, .. } => {
-                let (vars, mut statement) = (Variables::from_json(vars)?, statement.clone());
-                // SnaX: the value comes from the snapshot, unless another write to the cell came first.
-                if let Some(then) = transaction.snapshot.map(|snapshot| oracle_at(earlier, snapshot)) {
-                    let ask = |oracle: &Oracle, text| oracle.query(CELLS, &Statement::parse(text)?, &vars, 0);
-                    if ask(then, CELL_TARGET)? == ask(oracle, CELL_TARGET)? {
-                        statement = format!("replace value of node {CELL_TARGET} with '{}'", ask(then, CELL_VALUE)?[0]);
-                    }
-                }
-                oracle.update(document, &Statement::parse(&statement)?, &vars, transaction.clock)?;
+                oracle.update(
+                    document,
+                    &Statement::parse(statement)?,
+                    &Variables::from_json(vars)?,
+                    transaction.clock,
+                )?;
             }
+            Call::Put { .. } => unreachable!("the oracle has no ids"),
         }
     }
     Ok(())

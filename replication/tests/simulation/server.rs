@@ -12,7 +12,7 @@ use xrep_engine::storage::{Storage, Table};
 use xrep_engine::store::DocumentId;
 use xrep_engine::{Class, Place};
 use xrep_replication::entry::{Call, Stamp, Time};
-use xrep_replication::history::{self, Isolation, Merged, Transaction, depends};
+use xrep_replication::history::{self, Isolation, Merged, Transaction, commute};
 use xrep_replication::protocol::{self, Host, Numbers};
 
 pub struct Open {
@@ -92,9 +92,12 @@ impl Server {
     pub fn begin(&mut self, work: &Work, now: Time) -> Option<Open> {
         self.clock.as_ref()?;
         let (snapshot, tag, isolation) = (self.snapshot(), work.tag, work.isolation);
-        let transaction = Transaction::new(snapshot.clone(), isolation, now);
-        let pin =
-            (isolation != Isolation::ReadCommitted).then(|| history::progress(snapshot.as_ref()).unwrap().settled);
+        let mut transaction = Transaction::new(snapshot.clone(), isolation, now, tag);
+        let is_interactive = work.is_interactive || isolation != Isolation::ReadCommitted;
+        if is_interactive {
+            transaction.set_interactive();
+        }
+        let pin = is_interactive.then(|| history::progress(snapshot.as_ref()).unwrap().settled);
         let mut open =
             Open { tag, isolation, transaction, snapshot, seen: self.commits.len(), pin, blocks: Vec::new() };
         work.calls.iter().all(|call| open.run(call).is_some()).then_some(open)
@@ -104,7 +107,7 @@ impl Server {
     pub fn place(&mut self, mut open: Open, now: Time) -> bool {
         let footprint = loop {
             let attempt = open.transaction.prepare().cloned().and_then(|footprint| {
-                while let Some(index) = self.in_flight.iter().position(|other| clash(&footprint, &other.footprint)) {
+                while let Some(index) = self.in_flight.iter().position(|other| !commute(&footprint, &other.footprint)) {
                     self.finish(index, true, now);
                 }
                 let missed = self.commits[open.seen..]
@@ -119,7 +122,7 @@ impl Server {
             match attempt {
                 Ok(Some(footprint)) => break footprint,
                 Ok(None) => {}
-                Err(error) if error.class == Class::Serialization => return false,
+                Err(error) if matches!(error.class, Class::Serialization | Class::Conflict) => return false,
                 Err(error) => panic!("validation raised {error}"),
             }
         };
@@ -142,10 +145,6 @@ impl Server {
             self.committed.push(open.tag);
         }
     }
-}
-
-fn clash(one: &Footprint, other: &Footprint) -> bool {
-    depends(one, other) || depends(other, one)
 }
 
 /// The host of one step.
@@ -220,7 +219,7 @@ impl Host for Step<'_> {
     fn reserve(&mut self, merged: &Merged) {
         assert!(!self.is_gate_closed, "an entry was evaluated behind the gate");
         self.merged = merged.clone();
-        self.finish_commits(|footprint| clash(&merged.footprint, footprint));
+        self.finish_commits(|footprint| !commute(&merged.footprint, footprint));
     }
 
     fn close_gate(&mut self, drains: bool) -> u64 {

@@ -160,7 +160,7 @@ fn many_creates_in_one_transaction_share_frames_and_leave_nothing_if_their_mirro
             world.part(0, "m1", true).unwrap();
         }
         world.rest();
-        assert_eq!(world.documents(0).len(), if is_lost { 2 } else { 302 });
+        assert_eq!(world.documents(0).len(), if is_lost { 3 } else { 303 });
         assert_eq!(blocks(&world) == blocks_before, is_lost);
         assert!(world.frames < frames_before + 150, "{} frames", world.frames - frames_before);
     }

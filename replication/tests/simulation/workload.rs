@@ -10,10 +10,9 @@ use xrep_replication::entry::{Call, Strict};
 use xrep_replication::history::Isolation;
 
 pub const LIST: &str = "list";
-/// Every write to a cell stores a new value, so the referee can work out what SnaX does.
 pub const CELLS: &str = "cells";
-pub const CELL_TARGET: &str = "/r/c[@n = $k]";
-pub const CELL_VALUE: &str = "concat($tag, ':', substring-before(/r/c[@n = $j], ':'))";
+const CELL_TARGET: &str = "/r/c[@n = $k]";
+const CELL_VALUE: &str = "concat($tag, ':', substring-before(/r/c[@n = $j], ':'))";
 
 /// The document of the referee of intent.
 pub const TEXT: &str = "text";
@@ -59,6 +58,8 @@ pub fn load(storage: &dyn Storage, name: &str, id: u64) {
 pub struct Work {
     pub tag: u64,
     pub isolation: Isolation,
+    /// Whether it is a transaction block.
+    pub is_interactive: bool,
     pub calls: Vec<Call>,
 }
 
@@ -67,6 +68,7 @@ impl Work {
         Self {
             tag,
             isolation: Isolation::ReadCommitted,
+            is_interactive: false,
             calls: vec![Call::Create { document: name.to_owned(), id: tag }],
         }
     }
@@ -78,10 +80,10 @@ impl Work {
             vars: vars(tag, 0, 0),
             index_plans: true,
         };
-        Self { tag, isolation: Isolation::ReadCommitted, calls: vec![call] }
+        Self { tag, isolation: Isolation::ReadCommitted, is_interactive: false, calls: vec![call] }
     }
 
-    /// Unless `is_snax_free`, REPEATABLE READ does no more than set one cell.
+    /// Unless `is_snax_free`, REPEATABLE READ only sets a cell to a constant, which is the same as an edit and as a rule.
     pub fn random(random: &mut ChaCha8Rng, tag: u64, is_snax_free: bool) -> Self {
         let isolation = random_isolation(random);
         let update = |random: &mut ChaCha8Rng, document: &str| Call::Update {
@@ -92,7 +94,15 @@ impl Work {
         };
         let other = format!("t{}", random.random_range(0..2));
         let calls = match random.random_range(0..20) {
-            _ if isolation == Isolation::RepeatableRead && !is_snax_free => vec![update(random, CELLS)],
+            _ if isolation == Isolation::RepeatableRead && !is_snax_free => {
+                let statement = format!("replace value of node {CELL_TARGET} with $tag || ':'");
+                vec![Call::Update {
+                    document: CELLS.into(),
+                    statement,
+                    vars: random_vars(random, tag),
+                    index_plans: true,
+                }]
+            }
             0 => vec![Call::Create { document: other, id: tag }],
             1 => vec![
                 Call::Drop { document: other.clone(), missing_ok: true },
@@ -105,7 +115,7 @@ impl Work {
             7..=9 => vec![update(random, LIST), update(random, LIST), update(random, CELLS)],
             _ => vec![update(random, LIST)],
         };
-        Self { tag, isolation, calls }
+        Self { tag, isolation, is_interactive: random.random(), calls }
     }
 }
 
@@ -125,7 +135,7 @@ pub fn tag_of(calls: &[Call]) -> Option<u64> {
     calls.iter().find_map(|call| match call {
         Call::Create { id, .. } => Some(*id),
         Call::Update { vars, .. } => serde_json::from_str::<serde_json::Value>(vars).ok()?["tag"].as_u64(),
-        Call::Drop { .. } => None,
+        Call::Drop { .. } | Call::Put { .. } => None,
     })
 }
 

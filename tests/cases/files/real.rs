@@ -7,12 +7,9 @@ use std::process::Command;
 use xrep_tests::{Group, Sql, output_of, shared, skipped};
 
 use super::load;
+use crate::support::canonical;
 
 const DICTIONARY: &str = "/usr/share/edict/kanjidic2.xml.gz";
-
-fn canonical(file: &Path) -> String {
-    output_of(Command::new("xmllint").args(["--nonet", "--huge", "--c14n"]).arg(file))
-}
 
 /// Loads `file` on the first mirror, and compares it with what the last one returns.
 fn assert_travels(group: &Group, name: &str, file: &Path, dtd: Option<&str>) {

@@ -4,6 +4,7 @@
 //! itself to another. So only the ancestors of the current node are in memory.
 
 use crate::label::Label;
+use crate::store::identity::{self, Tag};
 use crate::store::key::{NODE_LIST, is_value_list, list_of, may_be_number, tag, text_hash, value_section};
 use crate::store::record::{Content, Kind, Record, spell};
 use crate::store::{Tally, census};
@@ -12,7 +13,7 @@ use std::hash::Hasher;
 use twox_hash::XxHash3_64;
 
 /// By tag, from `tag::ELEMENTS`.
-const LISTS: [&str; 4] = ["element names", "attribute names", "element values", "attribute values"];
+const LISTS: [&str; 4] = ["element names", "attribute names", "element values", "attribute values and ids"];
 
 #[derive(Default)]
 struct Tallies {
@@ -121,6 +122,9 @@ impl Lists {
             self.value.start(text);
         }
         self.counted = self.counted.wrapping_add(census::weight(node.kind));
+        if let Some(tag) = Tag::of(node) {
+            self.implied.add(identity::SECTION, tag.id().list_hash(), node);
+        }
         let node = Record { is_simple: node.is_simple, ..node.posting(Content::COMPLEX) };
         self.open.push(Open { node, children: 0, is_value_listed });
         Ok(())

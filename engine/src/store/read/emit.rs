@@ -13,19 +13,23 @@ use std::rc::Rc;
 /// Sends a document as it was loaded. It need not have a name yet.
 pub fn emit_document(storage: Rc<dyn Storage>, document: DocumentId, sink: &mut dyn Sink) -> Result<()> {
     let snapshot = Snapshot { storage, upto: Place::START, own: None, tracker: None, kept: None };
-    Reader::open(snapshot, document, "")?.node(&Label::FIRST)?.send(sink)
+    Reader::open(snapshot, document, "")?.node(&Label::FIRST)?.emit(sink)
 }
 
 impl StoredNode {
     /// Sends the subtree. An attribute is no event by itself, and sends nothing.
     pub fn emit(&self, sink: &mut dyn Sink) -> Result<()> {
-        self.reader.observe(Topic::NODES, 0, [&self.start(), &self.end()]);
-        self.observe_start(Topic::NAMESPACES);
-        self.send(sink)
+        self.emit_noting(sink, |_| {})
     }
 
-    /// The same, but it is not recorded as a read.
-    pub(in crate::store) fn send(&self, sink: &mut dyn Sink) -> Result<()> {
+    /// The same, and `note` gets each element as well.
+    pub(crate) fn emit_noting(&self, sink: &mut dyn Sink, note: impl FnMut(&Self)) -> Result<()> {
+        self.reader.observe(Topic::NODES, 0, [&self.start(), &self.end()]);
+        self.observe_start(Topic::NAMESPACES);
+        self.send(sink, note)
+    }
+
+    fn send(&self, sink: &mut dyn Sink, mut note: impl FnMut(&Self)) -> Result<()> {
         let (reader, end, mut cursor) = (&self.reader, self.end(), self.resolved()?.at.clone());
         let (mut open, mut attributes) = (0, Vec::new());
         while let Some(slot) = cursor.entry_upto(reader, &reader.nodes, &end)? {
@@ -36,8 +40,9 @@ impl StoredNode {
             let node = cursor.node(reader);
             cursor.index += 1;
             match (slot.kind, node.stored_name()) {
-                (Kind::Document, _) => node.send_doctype(sink)?,
+                (Kind::Document, _) => node.doctype()?.map_or(Ok(()), |doctype| sink.doctype(&doctype))?,
                 (Kind::Element, _) => {
+                    note(&node);
                     attributes.clear();
                     while let Some(next) = cursor.entry_upto(reader, &reader.nodes, &end)? {
                         match next.kind {
@@ -61,11 +66,20 @@ impl StoredNode {
         (0..open).try_for_each(|_| sink.end_element())
     }
 
-    fn send_doctype(&self, sink: &mut dyn Sink) -> Result<()> {
-        let Some(stored) = self.at.block().value(self.slot())? else { return Ok(()) };
+    /// Of a document node.
+    pub(crate) fn doctype(&self) -> Result<Option<Doctype>> {
+        self.observe_start(Topic::NODES);
+        let Some(stored) = self.at.block().value(self.slot())? else { return Ok(None) };
         let (name, public_id, system_id) =
             serde_json::from_str(stored).map_err(|_| Error::corrupt("a DOCTYPE is malformed"))?;
-        sink.doctype(&Doctype { name, public_id, system_id })
+        Ok(Some(Doctype { name, public_id, system_id }))
+    }
+
+    /// Those on this element, whether its parent has the same or not.
+    pub(crate) fn declarations(&self) -> Result<Vec<(String, String)>> {
+        self.observe_start(Topic::NAMESPACES);
+        let node = self.resolved()?;
+        Ok(split_declarations(node.record()?.value).map(|own| (own.prefix.into(), own.uri.into())).collect())
     }
 
     fn send_start(&self, is_first: bool, attributes: &[Self], sink: &mut dyn Sink) -> Result<()> {

@@ -148,11 +148,6 @@ impl StoredNode {
         Ok(cursor.entry_upto(&self.reader, &self.reader.nodes, &self.end())?.map(|_| cursor.node(&self.reader)))
     }
 
-    /// The last child that does not start above `label`.
-    pub(crate) fn child_upto(&self, label: &Label) -> Result<Option<Self>> {
-        Ok(self.member_before(&label.successor())?.filter(|member| member.kind() != NodeKind::Attribute))
-    }
-
     /// An ancestor cannot go without this node, so whatever found this node has read enough.
     pub fn parent(&self) -> Result<Option<Self>> {
         if self.depth() == 0 {

@@ -54,7 +54,7 @@ fn an_update_writes_few_rows() {
     for (statement, rows) in [
         (r#"replace value of node //book[@key = "k1"]/@key with "one""#, 4),
         (r#"replace value of node //book[@key = "k2"]/year with "1066""#, 5),
-        (r#"insert node <note>Lent</note> into //book[@key = "k3"]"#, 4),
+        (r#"insert node <note>Lent</note> into //book[@key = "k3"]"#, 5),
         ("delete node /shelf/node()", 1),
     ] {
         database.update(statement);

@@ -63,7 +63,7 @@ fn the_hash_of_an_entrys_rows_is_that_of_format_version_1() {
     for names in [["blocks", "versions"], ["blocks-1", "versions-1"]] {
         let stored = stored(names);
         let mut checker = Checker::new(&*stored.storage, Findings::new(Scope::Everything)).unwrap();
-        checker.check_written(place, &keys, changes.rows_hash).unwrap();
+        checker.check_written(place, &keys, changes.clone().at(place).unwrap().rows_hash).unwrap();
         assert_eq!(checker.finish().unwrap().into_list(), []);
     }
 }

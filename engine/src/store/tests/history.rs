@@ -1,9 +1,9 @@
-//! Versions: reading at a place, erasing, and what a write overwrites.
+//! Versions: reading at a place, and erasing.
 
 use super::{DOCUMENT, Database, catalogue, place, run};
 use crate::storage::Table;
 use crate::store::erase;
-use crate::workspace::Options;
+use crate::workspace::{Options, Told};
 use crate::{Class, Place};
 
 #[test]
@@ -49,39 +49,19 @@ fn what_is_inserted_into_a_deleted_range_shows_and_erasing_undoes_both() {
 }
 
 #[test]
-fn a_write_names_the_recent_ones_that_it_overwrites() {
-    let lost = |earlier: &[&str], later: &str| {
-        let mut database = Database::holding("<r><a x='1'>old</a> <b/> <c/></r>");
-        earlier.iter().for_each(|statement| database.update(statement));
-        let overwritten = database.begin(later).changes().overwritten;
-        overwritten.iter().map(|lost| format!("{}: {}", lost.writer.sequence, lost.lost)).collect::<Vec<_>>()
-    };
-    let (set_a, set_x) = ("replace value of node //a with 'new'", "replace value of node //a/@* with 2");
-    assert_eq!(lost(&[set_a], set_a), ["2: new"]);
-    assert_eq!(lost(&[set_a, set_a], "delete node //a"), ["3: new"]);
-    assert_eq!(lost(&["replace value of node //a with ''"], set_a), ["2: "]);
-    assert_eq!(lost(&[set_x, "rename node //@x as 'y'"], set_x), ["2: y=\"2\""]);
-    assert_eq!(lost(&["rename node //b as 'd'"], "rename node /r/*[2] as 'e'"), ["2: the name d"]);
-    assert_eq!(lost(&["insert node <n><m/></n> into //b"], "replace node //b with <b/>"), ["2: <n><m/></n>"]);
-
-    let none = Vec::<String>::new();
-    assert_eq!(lost(&["rename node //a as 'z'"], "replace value of node //z with 1"), none);
-    assert_eq!(lost(&[set_x], set_a), none);
-    assert_eq!(lost(&["delete node //b"], "delete node //a | //c"), none);
-}
-
-#[test]
 fn documents_are_created_and_dropped_by_versions() {
     let mut database = Database::holding("<first/>");
     database.update("insert node <a/> into /first");
     let mut workspace = database.writer();
     assert_eq!(workspace.create(DOCUMENT, 8.into()).unwrap_err().class, Class::Duplicate);
-    assert_eq!(workspace.drop_document("other").unwrap_err().class, Class::Undefined);
-    workspace.drop_document(DOCUMENT).unwrap();
+    assert_eq!(
+        workspace.drop_document("other", false, Told::Nothing(0)).map(drop).unwrap_err().class,
+        Class::Undefined
+    );
+    workspace.drop_document(DOCUMENT, false, Told::Nothing(0)).map(drop).unwrap();
     workspace.create(DOCUMENT, database.load(8, "<second a='1'>text</second>")).unwrap();
     workspace.create("brief", database.load(9, "<brief/>")).unwrap();
-    workspace.drop_document("brief").unwrap();
-    assert_eq!(workspace.changes().overwritten.len(), 1);
+    workspace.drop_document("brief", false, Told::Nothing(0)).map(drop).unwrap();
     database.commit(&workspace);
 
     assert_eq!(run(&mut database.at(place(2), Options::default()), "/").unwrap(), ["<first><a/></first>"]);

@@ -79,7 +79,7 @@ impl Database {
     pub fn commit(&mut self, workspace: &Workspace) {
         self.entries += 1;
         let place = place(self.entries);
-        self.unfolded.push((place, workspace.changes().write(&*self.storage, place).unwrap()));
+        self.unfolded.push((place, workspace.changes().at(place).unwrap().write(&*self.storage).unwrap()));
     }
 
     pub fn update(&mut self, text: &str) {

@@ -2,15 +2,17 @@
 //!
 //! The edits of an element and of its members make a *family*. It takes in the members next to each
 //! edit, since they decide which text merges and which labels are free, and no others. So an edit among
-//! a million siblings reads three of them.
+//! a million siblings reads three of them, and an append that starts with no text reads none.
 
-use super::Step;
+use super::gap::Gap;
 use super::nodes::{New, Rewrite};
 use super::text::{Merger, Piece};
+use super::{Action, ActionKind, Step};
 use crate::document::DocumentId;
 use crate::footprint::{Access, Topic};
 use crate::label::Label;
-use crate::model::{Edit, NodeKind, TreeNode};
+use crate::model::{Edit, NodeKind, Removal, TreeNode};
+use crate::store::identity::tag_text;
 use crate::store::read::StoredNode;
 use crate::store::record::{Content, join_declarations, split_declarations};
 use crate::store::version::cause;
@@ -38,17 +40,21 @@ impl<'a, T> Member<'a, T> {
             merger.skip();
         }
         merger.add(&self.before)?;
-        let (reader, range) = (self.node.reader.clone(), [self.node.start(), self.node.end()]);
-        match self.edit {
-            None => merger.keep(self.node, None, None)?,
-            Some(edit) if edit.removal.is_some() => {
-                step.overwrite(&reader, range.each_ref(), cause::ANY)?;
-                merger.remove(range);
+        let Self { node, edit, .. } = self;
+        match edit {
+            None => merger.keep(node, None, None)?,
+            Some(Edit { removal: Some(removal), .. }) => {
+                let kind = if *removal == Removal::Replaced { ActionKind::Replace } else { ActionKind::Delete };
+                merger.remove([node.start(), node.end()], Some(Action::over(kind, &node, node.extent()?)));
             }
             Some(Edit { name, value, .. }) => {
-                let causes = cause::of(name.is_some(), value.is_some()) | value.as_ref().map_or(0, |_| cause::INSERTED);
-                step.overwrite(&reader, [&range[0]; 2], causes)?;
-                merger.keep(self.node, name.as_ref(), value.as_deref())?;
+                if name.is_some() {
+                    step.record(Action::new(node.document(), ActionKind::Rename, node.start()));
+                }
+                if value.is_some() {
+                    step.record(Action::over(ActionKind::SetValue, &node, node.extent()?));
+                }
+                merger.keep(node, name.as_ref(), value.as_deref())?;
             }
         }
         merger.add(&self.after)
@@ -62,6 +68,10 @@ struct Family<'a, T> {
     edit: Option<&'a Edit<T>>,
     first: Vec<&'a TreeNode>,
     last: Vec<&'a TreeNode>,
+    /// The stem of `last`, if that goes into the parent's tail.
+    tail: Option<Label>,
+    /// The action of the parent's new value, until its text has a label.
+    value_action: Option<Action>,
     has_edited_children: bool,
 }
 
@@ -69,7 +79,16 @@ impl<'a, T> Family<'a, T> {
     fn among<'m>(families: &'m mut BTreeMap<(DocumentId, Label), Self>, parent: &StoredNode) -> &'m mut Self {
         families.entry((parent.document(), parent.start())).or_insert_with(|| {
             let (members, first, last) = Default::default();
-            Self { parent: parent.clone(), members, edit: None, first, last, has_edited_children: false }
+            Self {
+                parent: parent.clone(),
+                members,
+                edit: None,
+                first,
+                last,
+                tail: None,
+                value_action: None,
+                has_edited_children: false,
+            }
         })
     }
 
@@ -108,11 +127,13 @@ impl<'a, T> Family<'a, T> {
     fn add_member_edit(&mut self, step: &mut Step<'_>, target: &StoredNode, edit: &'a Edit<T>) -> Result<()> {
         let is_changed_leaf = target.kind() != NodeKind::Element && (edit.name.is_some() || edit.value.is_some());
         let may_go = edit.removal.is_some() || (target.kind() == NodeKind::Text && edit.value.as_deref() == Some(""));
-        if may_go || !edit.before.is_empty() {
+        // The neighbours of a text node bound its extent.
+        let needs_neighbours = may_go || (target.kind() == NodeKind::Text && edit.value.is_some());
+        if needs_neighbours || !edit.before.is_empty() {
             let left = self.parent.member_before(&target.start())?;
             self.join(step, left.as_ref(), Some(target));
         }
-        if may_go || !edit.after.is_empty() {
+        if needs_neighbours || !edit.after.is_empty() {
             let right = self.parent.member_after(&target.end())?;
             self.join(step, Some(target), right.as_ref());
         }
@@ -137,14 +158,18 @@ impl<'a, T> Family<'a, T> {
                 }
             }
         }
-        if !edit.last.is_empty() {
+        if self.last.is_empty() && edit.last.first().is_some_and(|node| node.kind() != NodeKind::Text) {
+            self.tail = step.tail_stem(&self.parent);
+        }
+        if !edit.last.is_empty() && self.tail.is_none() {
             let left = self.parent.member_before(&self.parent.end())?;
             self.join(step, left.as_ref(), None);
         }
         self.has_edited_children |= edit.value.is_some() || !edit.first.is_empty() || !edit.last.is_empty();
         self.first.extend(&edit.first);
         self.last.extend(&edit.last);
-        if edit.name.is_some() || edit.value.is_some() || !edit.attributes.is_empty() || !edit.namespaces.is_empty() {
+        let declares = !edit.namespaces.is_empty() || edit.drops_namespaces;
+        if edit.name.is_some() || edit.value.is_some() || !edit.attributes.is_empty() || declares {
             self.edit = Some(edit);
         }
         Ok(())
@@ -156,20 +181,24 @@ impl<'a, T> Family<'a, T> {
 
     /// The members as they will be.
     fn merge(&mut self, step: &mut Step<'_>) -> Result<Merger<'a>> {
-        let (mut merger, reader) = (Merger::default(), self.parent.reader.clone());
+        let mut merger = Merger::default();
         let (attributes, children): (Vec<_>, Vec<_>) = std::mem::take(&mut self.members)
             .into_values()
             .partition(|member| member.node.kind() == NodeKind::Attribute);
+        let attributes_end = attributes.last().map_or(self.parent.start(), |member| member.node.end());
         attributes.into_iter().try_for_each(|member| member.pass(step, &mut merger))?;
         let new_attributes = self.edit.iter().flat_map(|edit| &edit.attributes);
         merger.pieces.extend(new_attributes.map(|(name, value)| Piece::New(New::Attribute(name, value))));
         if let Some(value) = self.new_value() {
-            step.depends_on(reader.id, [&self.parent.start(), &self.parent.end()]);
-            if let (Some(first), Some(last)) = (children.first(), self.parent.member_before(&self.parent.end())?) {
-                step.overwrite(&reader, [&first.node.start(), &last.end()], cause::ANY)?;
-                merger.remove([first.node.start(), last.end()]);
+            let (start, end) = (self.parent.start(), self.parent.end());
+            step.depends_on(self.parent.document(), [&start, &end]);
+            let over = [attributes_end.successor(), end.successor()];
+            let action = Action { result: Some(end.clone()), ..Action::over(ActionKind::SetValue, &self.parent, over) };
+            if let (Some(first), Some(last)) = (children.first(), self.parent.member_before(&end)?) {
+                merger.remove([first.node.start(), last.end()], None);
             }
-            merger.add_text(value, None)?;
+            self.value_action = Some(action);
+            merger.add_text(value)?;
         } else {
             merger.add(&self.first)?;
             children.into_iter().try_for_each(|member| member.pass(step, &mut merger))?;
@@ -189,54 +218,48 @@ impl<'a, T> Family<'a, T> {
         let content = is_listed_anew.then(|| text.as_deref().map_or(Content::COMPLEX, Content::of));
         self.rewrite_parent(step, content)?;
 
-        let (mut left, mut new, mut removed) = (start, Vec::new(), None::<[Label; 2]>);
+        let mut gap = Gap::after(start);
         for piece in merger.pieces {
             steps::pass(TURN_STEPS)?;
             match piece {
-                Piece::New(content) => new.push(content),
-                Piece::Removed([first, last]) => removed = Some([removed.map_or(first, |[first, _]| first), last]),
-                Piece::Kept { node, name, value, causes } => {
-                    self.fill_gap(step, [&left, &node.start()], &std::mem::take(&mut new), removed.take())?;
+                Piece::New(content) => gap.new.push(content),
+                Piece::Removed([first, last], action) => {
+                    gap.removed = Some([gap.removed.map_or(first, |[first, _]| first), last]);
+                    gap.actions.extend(action);
+                }
+                Piece::Kept { node, name, value, causes, has_gained } => {
+                    let next = Gap::after(if node.kind() == NodeKind::Element { node.end() } else { node.start() });
+                    std::mem::replace(&mut gap, next).fill(step, &self.parent, &node.start(), None)?;
                     if name.is_some() || value.is_some() {
                         step.rewrite(&node, &Rewrite { name, value: value.as_deref(), content: None, causes })?;
                     }
-                    left = if node.kind() == NodeKind::Element { node.end() } else { node.start() };
+                    if has_gained {
+                        step.record(Action::new(node.document(), ActionKind::Insert, node.start()));
+                    }
                 }
             }
         }
-        self.fill_gap(step, [&left, &end], &new, removed)
-    }
-
-    fn fill_gap(
-        &self,
-        step: &mut Step<'_>,
-        gap: [&Label; 2],
-        new: &[New<'_>],
-        removed: Option<[Label; 2]>,
-    ) -> Result<()> {
-        if let Some([first, last]) = removed {
-            step.remove(&self.parent.reader, [&first, &last])?;
-        }
-        if new.is_empty() { Ok(()) } else { step.insert(&self.parent, gap, new) }
+        gap.actions.extend(self.value_action);
+        gap.fill(step, &self.parent, &end, self.tail)
     }
 
     fn rewrite_parent(&self, step: &mut Step<'_>, content: Option<Content<'_>>) -> Result<()> {
         let name = self.edit.and_then(|edit| edit.name.as_ref());
         let added = self.edit.map_or(&[][..], |edit| &edit.namespaces);
-        if name.is_none() && added.is_empty() && content.is_none() {
+        let drops = self.edit.is_some_and(|edit| edit.drops_namespaces);
+        if name.is_none() && added.is_empty() && !drops && content.is_none() {
             return Ok(());
         }
-        steps::pass(self.parent.record()?.value.map_or(0, str::len) * (1 + added.len()) / steps::SCANNED_BYTES)?;
-        let kept = split_declarations(self.parent.record()?.value)
-            .filter(|old| added.iter().all(|(prefix, _)| prefix != old.prefix));
+        let old = self.parent.record()?.value;
+        steps::pass(old.map_or(0, str::len) * (1 + added.len()) / steps::SCANNED_BYTES)?;
+        let kept = split_declarations(old).filter(|old| !drops && added.iter().all(|(prefix, _)| prefix != old.prefix));
         let declarations = join_declarations(kept.chain(added.iter().map(|(prefix, uri)| Namespace { prefix, uri })));
-        let value = declarations.as_deref().filter(|_| !added.is_empty());
+        let value = (drops || !added.is_empty()).then(|| declarations.unwrap_or_default() + tag_text(old));
+        let value = value.as_deref();
 
-        let overwritten = cause::of(name.is_some(), self.new_value().is_some());
-        if overwritten != 0 {
-            step.overwrite(&self.parent.reader, [&self.parent.start(); 2], overwritten)?;
+        if name.is_some() {
+            step.record(Action::new(self.parent.document(), ActionKind::Rename, self.parent.start()));
         }
-        // Any other new value has a text node whose version names its writer.
         let causes = cause::of(name.is_some(), self.new_value() == Some(""));
         step.rewrite(&self.parent, &Rewrite { name, value, content, causes })
     }
@@ -253,10 +276,9 @@ impl Step<'_> {
             let is_leaf = !target.slot().kind.is_container();
             let is_member_edit = is_leaf || edit.removal.is_some() || !edit.before.is_empty() || !edit.after.is_empty();
             let parent = if is_member_edit { target.parent()? } else { None };
-            self.footprint.add_document(target.document_name());
+            self.name_document(target.document(), target.document_name());
             self.depends_on(target.document(), [&target.start(); 2]);
             self.note_sets(&target, parent.as_ref(), edit);
-            self.note_meaning(&target, edit)?;
             if let Some(parent) = &parent {
                 Family::among(&mut families, parent).add_member_edit(self, &target, edit)?;
             }

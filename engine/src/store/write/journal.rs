@@ -1,19 +1,17 @@
-//! A transaction's own versions, before and after they have a place.
+//! A transaction's own versions, while it has no place.
 
 use super::step::Finished;
-use super::{Overwritten, Step};
+use super::{Actions, Changes, Step};
 use crate::document::DocumentId;
 use crate::label::Label;
 use crate::storage::{MemoryStorage, Storage, Table};
 use crate::store::deleted::DeletedRanges;
 use crate::store::key::{split_entry, tag, versioned};
 use crate::store::read::KeptLists;
-use crate::store::version::{Next, Version, Versions, hash_row, malformed, stored};
-use crate::{Place, Result, interrupt};
-use serde::{Deserialize, Serialize};
+use crate::store::version::{Next, Version, Versions, malformed};
+use crate::{Language, Place, Result};
 use std::collections::BTreeMap;
 use std::rc::Rc;
-use twox_hash::XxHash3_128;
 
 /// The round in which a transaction numbers its steps. No entry has it.
 pub(super) const OWN_ROUND: u64 = u64::MAX;
@@ -21,8 +19,7 @@ pub(super) const OWN_ROUND: u64 = u64::MAX;
 struct Done {
     place: Place,
     keys: Vec<Vec<u8>>,
-    meaning: u128,
-    overwritten: Vec<Overwritten>,
+    actions: Actions,
 }
 
 /// The steps so far. They are versions like the stored ones, so a reader merges them in the same way,
@@ -51,8 +48,8 @@ impl Journal {
         !self.stems.is_empty() && start.stem().is_some_and(|stem| self.stems.contains_key(&(document, stem)))
     }
 
-    pub fn step(&self) -> Step<'_> {
-        Step::new(self)
+    pub fn step(&self, language: Language) -> Step<'_> {
+        Step::new(self, language)
     }
 
     pub fn push(&mut self, step: Finished, kept: Option<&KeptLists>) -> Result<()> {
@@ -68,7 +65,7 @@ impl Journal {
             self.rows.insert(Table::Versions, &key, &value)?;
             keys.push(key);
         }
-        self.steps.push(Done { place, keys, meaning: step.meaning, overwritten: step.overwritten });
+        self.steps.push(Done { place, keys, actions: step.actions });
         Ok(())
     }
 
@@ -86,7 +83,7 @@ impl Journal {
 
     pub fn changes(&self) -> Result<Changes> {
         let (mut rows, mut ranges, mut deleted) = (Vec::new(), Vec::new(), DeletedRanges::default());
-        let (mut hasher, mut current) = (XxHash3_128::new(), DocumentId::CATALOGUE);
+        let mut current = DocumentId::CATALOGUE;
         Versions { storage: &*self.rows, upto: Place::END }.newest(&[], None, |key, place, value| {
             let (document, rest) = DocumentId::split(key)?;
             if std::mem::replace(&mut current, document) != document {
@@ -110,73 +107,19 @@ impl Journal {
                     }
                 }
             }
-            hash_row(&mut hasher, key, value);
             rows.push((key.to_vec(), value.to_vec()));
             Ok(Next::Entry)
         })?;
-        let meanings: Vec<u8> = self.steps.iter().flat_map(|step| step.meaning.to_le_bytes()).collect();
-        Ok(Changes {
-            rows,
-            rows_hash: hasher.finish_128(),
-            meaning_hash: XxHash3_128::oneshot(&meanings),
-            overwritten: self.steps.iter().flat_map(|step| step.overwritten.iter().cloned()).collect(),
-        })
-    }
-}
-
-/// What a transaction writes.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Changes {
-    rows: Vec<(Vec<u8>, Vec<u8>)>,
-    /// Equal for equal rows.
-    pub rows_hash: u128,
-    /// Equal for the same kinds of action with the same new content, whatever the labels.
-    pub meaning_hash: u128,
-    pub overwritten: Vec<Overwritten>,
-}
-
-impl Changes {
-    pub fn is_empty(&self) -> bool {
-        self.rows.is_empty()
+        let mut actions = Actions::default();
+        self.steps.iter().for_each(|step| actions.extend(&step.actions));
+        Ok(Changes { rows, actions, has_appends: self.has_appends() })
     }
 
-    pub fn write(&self, storage: &dyn Storage, place: Place) -> Result<Written> {
-        let (mut written, mut previous) = (Written::default(), &[][..]);
-        for (key, value) in &self.rows {
-            interrupt::poll();
-            storage.insert(Table::Versions, &versioned(key, place), &stored(value))?;
-            let shared = previous.iter().zip(key).take_while(|(old, new)| old == new).count();
-            written.0.push((shared, key[shared..].to_vec()));
-            previous = key;
-        }
-        Ok(written)
-    }
-}
-
-/// The keys of an entry's versions, in order and without its place. Each is the length of what it shares
-/// with the one before, and the rest.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Written(Vec<(usize, Vec<u8>)>);
-
-impl Written {
-    pub fn len(&self) -> usize {
-        self.0.len()
+    pub fn can_overwrite(&self) -> bool {
+        self.steps.iter().any(|step| step.actions.can_overwrite())
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    pub(in crate::store) fn entries(&self) -> impl Iterator<Item = Vec<u8>> {
-        self.0.iter().scan(Vec::new(), |key, (shared, rest)| {
-            key.truncate(*shared);
-            key.extend_from_slice(rest);
-            Some(key.clone())
-        })
-    }
-
-    /// The keys of the rows in `Table::Versions`.
-    pub fn keys(&self, place: Place) -> impl Iterator<Item = Vec<u8>> {
-        self.entries().map(move |key| versioned(&key, place))
+    fn has_appends(&self) -> bool {
+        self.stems.keys().any(|(_, stem)| stem.is_unplaced())
     }
 }

@@ -1,17 +1,18 @@
 //! The rows and the footprint of inserting, rewriting and removing nodes.
 
-use super::{Inserted, Step};
+use super::Step;
 use crate::document::DocumentId;
 use crate::footprint::{Access, Topic};
 use crate::label::Label;
 use crate::model::{QName, TreeNode};
 use crate::store::deleted::DeletedRanges;
+use crate::store::identity::{ElementId, NewIds, Tag, hash_of};
 use crate::store::key::{COMPLEX, FIRST_NUMBER, NODE_LIST, list_of, split_list, value_hash, value_list};
 use crate::store::read::{Cursor, Reader, StoredNode};
-use crate::store::record::{Content, Kind, Record};
+use crate::store::record::{Content, Kind, Record, doctype_value};
 use crate::store::shred::{Output, Shredder};
 use crate::store::version::{Version, cause};
-use crate::xml::{Attribute, Sink};
+use crate::xml::{Attribute, Doctype, Sink};
 use crate::{Result, steps};
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -25,8 +26,7 @@ const MANY_ROWS: usize = 500_000;
 /// Something to insert.
 pub(super) enum New<'a> {
     Node(&'a TreeNode),
-    /// With the node that it came from, unless it is made of several.
-    Text(String, Option<&'a TreeNode>),
+    Text(String),
     Attribute(&'a QName, &'a str),
 }
 
@@ -78,14 +78,37 @@ struct Insertion<'s, 'j> {
     step: &'s mut Step<'j>,
     document: DocumentId,
     topics: Topics,
+    /// The depth of the new nodes that have no new parent.
+    depth: u16,
+    /// Those of the current subtree: its root's, or else those that are left for its elements.
+    root: Option<u64>,
+    ids: std::vec::IntoIter<ElementId>,
+    /// A hash of the kinds and names of its nodes so far.
+    shape: u32,
 }
 
 impl Insertion<'_, '_> {
+    fn begin_subtree(&mut self, node: &TreeNode) {
+        (self.root, self.ids, self.shape) = match self.step.take_ids(node) {
+            Some(NewIds::Root(root)) => (Some(root), Default::default(), 0),
+            Some(NewIds::Each(ids)) => (None, ids.into_iter(), 0),
+            None => Default::default(),
+        };
+    }
+
     fn put(&mut self, record: &Record<'_>, content: Content<'_>) -> Result<()> {
         steps::take(1)?;
         let written = if record.kind == Kind::Piece { 0 } else { cause::INSERTED };
         self.step.put(self.document.key(NODE_LIST, &record.start), Version::encode_node(record, written));
         self.topics.add_node(record.kind, record.depth);
+        if record.kind != Kind::Piece {
+            let name = record.name.as_ref().map(QName::local);
+            self.shape = hash_of(&(self.shape, record.kind, record.depth - self.depth, name)) as u32;
+        }
+        if let Some(list) = Tag::of(record).map(|tag| tag.id().list()) {
+            self.step.put(self.document.key(&list, &record.start), Version::Present.encode());
+            self.topics.0.insert((Topic::list(&list), 0));
+        }
         if let Some(lists) = lists_of(record, content.hash) {
             self.step.put(
                 self.document.key(&lists[0], &record.start),
@@ -99,19 +122,19 @@ impl Insertion<'_, '_> {
 }
 
 impl Output for Insertion<'_, '_> {
-    /// The record, and the declarations that are its value.
-    type Open = (Record<'static>, Option<String>);
+    /// The record, its declarations and its tag.
+    type Open = (Record<'static>, String, Option<Tag>);
 
     fn open(&mut self, element: &Record<'_>, _: usize) -> Result<Self::Open> {
-        Ok((
-            Record { parent: element.parent.clone(), ..element.posting(Content::COMPLEX) },
-            element.value.map(str::to_owned),
-        ))
+        let record = Record { parent: element.parent.clone(), ..element.posting(Content::COMPLEX) };
+        Ok((record, element.value.unwrap_or_default().to_owned(), self.ids.next().map(Tag::Own)))
     }
 
-    fn close(&mut self, (element, declarations): Self::Open, end: &Label, content: Content<'_>) -> Result<()> {
-        let (end, value, is_simple) = (end.clone(), declarations.as_deref(), content.is_simple());
-        self.put(&Record { end, value, is_simple, ..element }, content)
+    fn close(&mut self, (element, mut value, tag): Self::Open, end: &Label, content: Content<'_>) -> Result<()> {
+        let root = self.root.filter(|_| element.depth == self.depth);
+        value.extend(root.map(|root| Tag::Root { root, shape: self.shape }).or(tag).map(|tag| tag.text()));
+        let value = Some(value.as_str()).filter(|value| !value.is_empty());
+        self.put(&Record { end: end.clone(), value, is_simple: content.is_simple(), ..element }, content)
     }
 
     fn attribute(&mut self, attribute: &Record<'_>, _: usize, content: Content<'_>) -> Result<()> {
@@ -145,33 +168,37 @@ impl Step<'_> {
         self.footprint.add(Access::Incidental, document, Topic::NODES, 0, range);
     }
 
-    /// Inserts members of `parent` between two labels that have nothing between them.
-    pub(super) fn insert(
-        &mut self,
-        parent: &StoredNode,
-        [left, right]: [&Label; 2],
-        content: &[New<'_>],
-    ) -> Result<()> {
-        let (document, stem) = (parent.document(), Label::stem_between(left, right)?);
-        let insertion = Insertion { step: self, document, topics: Topics::default() };
+    /// Inserts members of `parent` under a stem, and gives where each starts.
+    pub(super) fn insert(&mut self, parent: &StoredNode, stem: Label, content: &[New<'_>]) -> Result<Vec<Label>> {
+        let (document, depth, mut starts) = (parent.document(), parent.depth() + 1, Vec::new());
+        let (topics, root, ids, shape) = Default::default();
+        let insertion = Insertion { step: self, document, topics, depth, root, ids, shape };
         let mut shredder = Shredder::under(parent.start(), parent.depth(), Some(stem.clone()), insertion);
         for new in content {
-            let first = shredder.count() + 1;
-            let source = match new {
-                New::Node(node) => node.counted_emit(&mut shredder).map(|()| Some(*node)),
-                New::Text(text, source) => shredder.text(text).map(|()| *source),
-                New::Attribute(name, value) => {
-                    shredder.attribute(Attribute { name: name.as_name(), value }).map(|()| None)
+            starts.push(shredder.label(shredder.count() + 1));
+            match new {
+                New::Node(node) => {
+                    shredder.output.begin_subtree(node);
+                    node.counted_emit(&mut shredder)
                 }
+                New::Text(text) => shredder.text(text),
+                New::Attribute(name, value) => shredder.attribute(Attribute { name: name.as_name(), value }),
             }?;
-            let ordinals = first..shredder.count() + 1;
-            let inserted =
-                source.map(|node| Inserted { content: node.clone(), document, stem: stem.clone(), ordinals });
-            shredder.output.step.inserted.extend(inserted);
         }
         let (first, last, topics) = (shredder.label(1), shredder.label(shredder.count()), shredder.output.topics);
         self.wrote(document, topics, [&first, &last]);
         self.stems.push((document, stem));
+        Ok(starts)
+    }
+
+    pub(crate) fn set_doctype(&mut self, root: &StoredNode, doctype: Option<&Doctype>) -> Result<()> {
+        let (document, value, start) = (root.document(), doctype.map(doctype_value), root.start());
+        let at = [&start; 2];
+        let record = Record { value: value.as_deref(), ..root.record()? };
+        self.put(document.key(NODE_LIST, &Label::FIRST), Version::encode_node(&record, cause::VALUE_SET));
+        self.name_document(document, root.document_name());
+        self.depends_on(document, at);
+        self.wrote(document, Topics::default(), at);
         Ok(())
     }
 
@@ -198,6 +225,10 @@ impl Step<'_> {
             let record = node.record()?;
             self.delete(document.key(NODE_LIST, &record.start));
             topics.add_node(record.kind, record.depth);
+            if let Some(list) = Tag::of(&record).map(|tag| tag.id().list()) {
+                self.delete(document.key(&list, &record.start));
+                topics.0.insert((Topic::list(&list), 0));
+            }
             if let Some(lists) = lists_of(&record, listed_hash(&node)?) {
                 for list in lists {
                     self.delete(document.key(&list, &record.start));
@@ -223,7 +254,8 @@ impl Step<'_> {
         let mut new = Record { name: change.name.or(old.name.as_ref()).cloned(), ..old.clone() };
         let mut topics = Topics::default();
         if is_element {
-            (new.value, new.is_simple) = (change.value.or(old.value), content.is_simple());
+            (new.value, new.is_simple) =
+                (change.value.or(old.value).filter(|value| !value.is_empty()), content.is_simple());
         } else {
             new.value = change.value.or(old_text.as_deref());
             self.delete_pieces(node)?;

@@ -1,5 +1,6 @@
 //! The members of an element around its edits, with adjacent text merged and empty text dropped.
 
+use super::Action;
 use super::nodes::New;
 use crate::Result;
 use crate::label::Label;
@@ -13,9 +14,11 @@ pub(super) enum Piece<'a> {
         name: Option<&'a QName>,
         value: Option<String>,
         causes: u8,
+        /// New text has joined it.
+        has_gained: bool,
     },
-    /// Whole members, from the start of the first to the end of the last.
-    Removed([Label; 2]),
+    /// Whole members, from the start of the first to the end of the last, and the action that removes them.
+    Removed([Label; 2], Option<Action>),
     New(New<'a>),
 }
 
@@ -37,54 +40,52 @@ impl<'a> Merger<'a> {
         self.open_text = None;
     }
 
-    pub fn remove(&mut self, range: [Label; 2]) {
-        self.pieces.push(Piece::Removed(range));
+    pub fn remove(&mut self, range: [Label; 2], action: Option<Action>) {
+        self.pieces.push(Piece::Removed(range, action));
     }
 
     pub fn keep(&mut self, node: StoredNode, name: Option<&'a QName>, value: Option<&str>) -> Result<()> {
-        let mut causes = cause::of(name.is_some(), value.is_some());
+        let (mut causes, mut has_gained) = (cause::of(name.is_some(), value.is_some()), false);
         let (is_text, mut value) = (node.kind() == NodeKind::Text, value.map(str::to_owned));
         if is_text && value.as_deref() == Some("") {
-            self.remove([node.start(), node.end()]);
+            self.remove([node.start(), node.end()], None);
             return Ok(());
         }
         if let Some(open) = self.open_text.filter(|_| is_text) {
             let own = value_of(&node, value)?;
             // The first text that was there before keeps its label, so no new one is needed.
-            let Piece::New(New::Text(before, _)) = &self.pieces[open] else {
-                self.remove([node.start(), node.end()]);
+            let Piece::New(New::Text(before)) = &self.pieces[open] else {
+                self.remove([node.start(), node.end()], None);
                 return self.append(open, &own, causes);
             };
-            (value, causes) = (Some(format!("{before}{own}")), cause::VALUE_SET);
+            (value, causes, has_gained) = (Some(format!("{before}{own}")), cause::VALUE_SET, true);
             self.pieces.remove(open);
         }
         self.open_text = is_text.then_some(self.pieces.len());
-        self.pieces.push(Piece::Kept { node, name, value, causes });
+        self.pieces.push(Piece::Kept { node, name, value, causes, has_gained });
         Ok(())
     }
 
     fn append(&mut self, open: usize, more: &str, caused: u8) -> Result<()> {
         match &mut self.pieces[open] {
-            Piece::Kept { node, value, causes, .. } => {
+            Piece::Kept { node, value, causes, has_gained, .. } => {
                 *value = Some(value_of(node, value.take())? + more);
                 *causes |= caused;
+                *has_gained |= caused != 0;
             }
-            Piece::New(New::Text(text, source)) => {
-                text.push_str(more);
-                *source = None;
-            }
+            Piece::New(New::Text(text)) => text.push_str(more),
             _ => {}
         }
         Ok(())
     }
 
-    pub fn add_text(&mut self, text: &str, source: Option<&'a TreeNode>) -> Result<()> {
+    pub fn add_text(&mut self, text: &str) -> Result<()> {
         match self.open_text {
             _ if text.is_empty() => {}
             Some(open) => self.append(open, text, cause::VALUE_SET)?,
             None => {
                 self.open_text = Some(self.pieces.len());
-                self.pieces.push(Piece::New(New::Text(text.to_owned(), source)));
+                self.pieces.push(Piece::New(New::Text(text.to_owned())));
             }
         }
         Ok(())
@@ -93,7 +94,7 @@ impl<'a> Merger<'a> {
     pub fn add(&mut self, nodes: &[&'a TreeNode]) -> Result<()> {
         for &node in nodes {
             if node.kind() == NodeKind::Text {
-                self.add_text(&node.counted_text()?, Some(node))?;
+                self.add_text(&node.counted_text()?)?;
             } else {
                 self.open_text = None;
                 self.pieces.push(Piece::New(New::Node(node)));
@@ -107,11 +108,11 @@ impl<'a> Merger<'a> {
         let mut children = self.pieces.iter().filter(|piece| match piece {
             Piece::Kept { node, .. } => node.kind() != NodeKind::Attribute,
             Piece::New(new) => !matches!(new, New::Attribute(..)),
-            Piece::Removed(_) => false,
+            Piece::Removed(..) => false,
         });
         Ok(match (children.next(), children.next()) {
             (None, _) => Some(String::new()),
-            (Some(Piece::New(New::Text(text, _))), None) => Some(text.clone()),
+            (Some(Piece::New(New::Text(text))), None) => Some(text.clone()),
             (Some(Piece::Kept { node, value, .. }), None) if node.kind() == NodeKind::Text => {
                 Some(value_of(node, value.clone())?)
             }

@@ -90,7 +90,8 @@ fn check_gaps(purged: &StateVector, held: &Held, present: &BTreeMap<MirrorId, u6
 
 fn decode_effect(key: &[u8], bytes: &[u8]) -> Result<(Place, Effect)> {
     let place = Place::decode(&mut &key[..]).filter(|&place| effect_key(place) == key);
-    Ok((place.ok_or_else(|| Error::corrupt("its key is no place"))?, value::decode("an entry's effect", bytes)?))
+    value::check_version(bytes)?;
+    Ok((place.ok_or_else(|| Error::corrupt("its key is no place"))?, Effect::decode(bytes)?))
 }
 
 pub fn check_effects(storage: &dyn Storage, checker: &mut Checker<'_>) -> Result<()> {

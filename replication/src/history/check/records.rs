@@ -29,7 +29,7 @@ impl Seen {
             Record::Conflict => {
                 let mut place = rest.get(size_of::<i64>()..).ok_or_else(unknown)?;
                 Place::decode(&mut place).filter(|_| place.len() == size_of::<u32>()).ok_or_else(unknown)?;
-                value::decode::<Conflict>("a conflict", bytes)?;
+                value::check_version(bytes).and_then(|()| Conflict::decode(bytes))?;
             }
             Record::Outcome if rest.len() == size_of::<TransactionId>() => {
                 self.outcomes.add(Tally::of(rest, &[]));

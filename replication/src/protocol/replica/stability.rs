@@ -18,6 +18,7 @@ use crate::vector::StateVector;
 use std::collections::VecDeque;
 use std::ops::ControlFlow;
 use std::rc::Rc;
+use xrep_engine::loss::Ledger;
 use xrep_engine::storage::Storage;
 use xrep_engine::{Place, Result};
 
@@ -45,6 +46,7 @@ pub struct Stability {
     mark: Option<(Place, StateVector)>,
     purgeable: Place,
     milestones: VecDeque<Digest>,
+    ledger: Ledger,
 }
 
 impl Stability {
@@ -57,6 +59,7 @@ impl Stability {
             mark: None,
             purgeable: Place::START,
             milestones: VecDeque::new(),
+            ledger: Ledger::default(),
         }
     }
 }
@@ -117,7 +120,8 @@ impl Replica {
             if upto == self.progress.settled {
                 return Ok(());
             }
-            self.progress = history::settle(storage, upto, &|id| self.state.roster.name_of(id))?;
+            self.progress =
+                history::settle(storage, upto, &mut self.stability.ledger, &|id| self.state.roster.name_of(id))?;
             if count % MILESTONE != 0 {
                 return Ok(());
             }

@@ -5,7 +5,7 @@ use crate::disk;
 use crate::workload::tag_of;
 use std::collections::BTreeSet;
 use xrep_engine::storage::Table;
-use xrep_replication::entry::Body;
+use xrep_replication::entry::{Body, Call, Mode};
 use xrep_replication::{check, history, protocol};
 
 impl Schedule {
@@ -97,7 +97,13 @@ impl Schedule {
         let counts = [
             ("schedules", 1),
             ("stable transactions", self.stable_tags().len()),
-            ("stable under SnaX", count(|body| matches!(body, Body::Optimistic(entry) if entry.snapshot.is_some()))),
+            ("stable edits", count(|body| matches!(body, Body::Optimistic(entry) if entry.mode == Mode::Edit))),
+            (
+                "stable saves",
+                count(
+                    |body| matches!(body, Body::Optimistic(entry) if entry.calls.iter().any(|call| matches!(call, Call::Put { .. }))),
+                ),
+            ),
             ("stable voids", count(|body| *body == Body::Void)),
             ("strict answers", world.answers.len()),
             ("conflicts", conflicts.len()),

@@ -1,11 +1,17 @@
-//! Log entries. An entry holds a transaction's statements, not their effects, and never changes.
+//! Log entries. An entry holds a transaction's calls and what its author saw them do, and never changes.
 //!
 //! The types are stored by position, so fields and variants may change only with the format version.
+
+mod v1;
 
 use crate::change::Change;
 use crate::codec;
 use crate::vector::StateVector;
 use serde::{Deserialize, Serialize};
+use std::rc::Rc;
+use v1::EntryV1;
+use xrep_engine::intent::Intent;
+use xrep_engine::save::Patch;
 use xrep_engine::{Class, Error, Language, MirrorId, Place, Result};
 
 /// What the statements and variables of one transaction may come to. An entry is one value in a table.
@@ -39,15 +45,6 @@ pub struct Entry {
     pub language: Language,
 }
 
-/// The fields of an entry in format version 1.
-type EntryV1 = (Stamp, Time, Body);
-
-impl From<EntryV1> for Entry {
-    fn from((stamp, time, body): EntryV1) -> Self {
-        Self { language: Language::V1, ..Self::new(stamp, time, body) }
-    }
-}
-
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Body {
     /// Stands in for a transaction that aborted after it got its number.
@@ -63,13 +60,33 @@ pub enum Body {
 /// A transaction that committed at its origin without asking the others.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Optimistic {
-    /// Under SnaX, the place at which its statements are evaluated.
-    pub snapshot: Option<Place>,
+    pub mode: Mode,
     /// What `current-dateTime()` gives: the start of the transaction.
     pub clock: Time,
     pub calls: Vec<Call>,
-    /// What it did at its origin. Another result at its final place is a conflict.
-    pub told: Summary,
+    /// What each call did for its author. Acting on other nodes at the final place is a conflict.
+    pub told: Vec<Intent>,
+    pub unseen: Unseen,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Mode {
+    /// Its statements are evaluated at its place.
+    Rule,
+    /// Its intents are applied there.
+    Edit,
+    /// Of release 0.1.0, whose intents have only counts. One with a snapshot is an edit, whose statements tell its
+    /// intents there.
+    V1 { snapshot: Option<Place>, meaning: u64 },
+}
+
+/// The entries that a state vector counts, and whose effects the author did not know all the same.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Unseen {
+    /// The strict transactions from this round on had not run yet.
+    pub first_round: Option<u64>,
+    /// These touched the transaction while it was open. They are in order.
+    pub missed: Vec<Place>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -90,15 +107,12 @@ pub enum Call {
         /// A plan decides which errors a statement meets, so every mirror makes the origin's choice.
         index_plans: bool,
     },
-}
-
-/// A transaction's result, in terms that do not depend on labels.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Summary {
-    /// The number of actions of each call.
-    pub counts: Vec<u64>,
-    /// A hash of the kinds of action and of the new content.
-    pub meaning: u64,
+    Put {
+        document: String,
+        patch: Rc<Patch>,
+        /// Whether it wins where another write of its own mirror has changed the same. After its commit it always does.
+        overwrite: bool,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -131,25 +145,32 @@ impl Call {
     pub fn vars(&self) -> &str {
         match self {
             Self::Update { vars, .. } => vars,
-            Self::Create { .. } | Self::Drop { .. } => Self::NO_VARS,
+            _ => Self::NO_VARS,
         }
     }
 
     pub fn document(&self) -> &str {
-        let (Self::Create { document, .. } | Self::Drop { document, .. } | Self::Update { document, .. }) = self;
+        let (Self::Create { document, .. }
+        | Self::Drop { document, .. }
+        | Self::Update { document, .. }
+        | Self::Put { document, .. }) = self;
         document
     }
 
     /// About what it adds to an entry.
     pub fn bytes(&self) -> usize {
-        let statement = if let Self::Update { statement, .. } = self { statement.len() } else { 0 };
-        size_of::<Self>() + self.document().len() + statement + self.vars().len()
+        let content = match self {
+            Self::Update { statement, .. } => statement.len(),
+            Self::Put { patch, .. } => patch.bytes(),
+            Self::Create { .. } | Self::Drop { .. } => 0,
+        };
+        size_of::<Self>() + self.document().len() + content + self.vars().len()
     }
 
     pub fn created_document(&self) -> Option<u64> {
         match self {
             Self::Create { id, .. } => Some(*id),
-            Self::Drop { .. } | Self::Update { .. } => None,
+            _ => None,
         }
     }
 
@@ -159,6 +180,7 @@ impl Call {
         match self {
             Self::Create { .. } => format!("xrep_create('{}')", quoted()),
             Self::Drop { .. } => format!("xrep_drop('{}')", quoted()),
+            Self::Put { .. } => format!("xrep_put('{}')", quoted()),
             Self::Update { statement, .. } => statement.clone(),
         }
     }
@@ -220,7 +242,7 @@ impl Entry {
 
     pub fn encode(&self) -> Vec<u8> {
         match self.language {
-            Language::V1 => codec::encode_v1(&(&self.stamp, self.time, &self.body)),
+            Language::V1 => codec::encode_v1(&EntryV1::from(self)),
             Language::V2 => codec::encode(self),
         }
     }
