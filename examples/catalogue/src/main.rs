@@ -10,15 +10,33 @@ use postgres::error::SqlState;
 use postgres::fallible_iterator::FallibleIterator;
 use postgres::{Client, NoTls};
 
-const HELP: &str = "commands: add ID PRICE TITLE | price ID PRICE | remove ID";
+const HELP: &str =
+    "commands: add ID PRICE TITLE | price ID PRICE | remove ID | edit ID | save TITLE | overwrite TITLE | conflicts";
 
-// Conditions are part of the statements, so they hold even when two people add or remove one id at once.
+// The condition is part of the statement, so it holds even when two people add one ID at once.
 const ADD: &str = "
     if (/catalogue/item[@id = $id]) then ()
     else insert node <item id='{$id}'><title>{$title}</title><price>{xs:decimal($price)}</price></item> into /catalogue";
-const PRICE: &str =
-    "for $p in /catalogue/item[@id = $id]/price return replace value of node $p with xs:decimal($price)";
-const REMOVE: &str = "delete nodes /catalogue/item[@id = $id]";
+// An element id names the item that the user meant, and never another that has taken its ID meanwhile.
+const PRICE: &str = "for $p in xrep:node($node)/price return replace value of node $p with xs:decimal($price)";
+const REMOVE: &str = "delete nodes xrep:node($node)";
+
+/// An item as the user read it.
+struct Item {
+    id: String,
+    /// The element ids of the item and of its title.
+    node: String,
+    title_node: String,
+    title: String,
+    /// The title's markup. A save changes only the words that differ from it.
+    base: String,
+}
+
+struct Editor {
+    client: Client,
+    /// The item whose title is being edited.
+    open: Option<Item>,
+}
 
 fn main() -> ExitCode {
     let Some(dsn) = std::env::args().nth(1) else {
@@ -29,39 +47,105 @@ fn main() -> ExitCode {
 }
 
 fn run(dsn: &str) -> Result<(), Box<dyn Error>> {
-    let mut editor = Client::connect(dsn, NoTls)?;
-    if editor.query_one("SHOW xrep.notify", &[])?.get::<_, &str>(0) != "on" {
+    let mut client = Client::connect(dsn, NoTls)?;
+    if client.query_one("SHOW xrep.notify", &[])?.get::<_, &str>(0) != "on" {
         return Err("every mirror needs xrep.notify = on".into());
     }
-    match editor.execute("SELECT xrep_create('catalogue', '<catalogue/>')", &[]) {
+    match client.execute("SELECT xrep_create('catalogue', '<catalogue/>')", &[]) {
         Err(error) if error.code() != Some(&SqlState::DUPLICATE_OBJECT) => return Err(error.into()),
         _ => println!("{HELP}"),
     }
 
     let listener = Client::connect(dsn, NoTls)?;
     std::thread::spawn(|| watch(listener).map_err(|error| report(&error)));
+    let mut editor = Editor { client, open: None };
     for line in stdin().lines() {
-        match edit(&mut editor, &line?) {
-            Ok(None) => println!("{HELP}"),
-            Ok(Some(0)) => println!("nothing changed"),
-            Ok(Some(_)) => {}
+        match editor.obey(line?.trim()) {
+            Ok(answer) => println!("{answer}"),
             Err(error) => println!("refused: {}", error.as_db_error().ok_or("the connection is lost")?.message()),
         }
     }
     Ok(())
 }
 
-/// Runs a command and returns its number of changes, or nothing if it is no command.
-fn edit(client: &mut Client, line: &str) -> Result<Option<i64>, postgres::Error> {
-    let (statement, id, price, title) = match line.trim().splitn(4, ' ').collect::<Vec<_>>()[..] {
-        ["add", id, price, title] => (ADD, id, Some(price), Some(title)),
-        ["price", id, price] => (PRICE, id, Some(price), None),
-        ["remove", id] => (REMOVE, id, None, None),
-        _ => return Ok(None),
-    };
-    let call =
-        "SELECT xrep_update('catalogue', $1, jsonb_build_object('id', $2::text, 'price', $3::text, 'title', $4::text))";
-    Ok(Some(client.query_one(call, &[&statement, &id, &price, &title])?.get(0)))
+impl Editor {
+    /// Runs a command, and returns the answer for the user.
+    fn obey(&mut self, line: &str) -> Result<String, postgres::Error> {
+        let (command, rest) = line.split_once(' ').unwrap_or((line, ""));
+        match (command, &rest.splitn(3, ' ').collect::<Vec<_>>()[..]) {
+            ("add", &[id, price, title]) => self.update(ADD, &[("id", id), ("price", price), ("title", title)]),
+            ("price", &[id, price]) => {
+                self.with_item(id, |editor, item| editor.update(PRICE, &[("node", &item.node), ("price", price)]))
+            }
+            ("remove", &[id]) => self.with_item(id, |editor, item| editor.update(REMOVE, &[("node", &item.node)])),
+            ("edit", &[id]) => {
+                self.open = None;
+                self.with_item(id, |editor, item| Ok(format!("editing {id}: {}", editor.open.insert(item).title)))
+            }
+            ("save" | "overwrite", _) if !rest.is_empty() => self.save(rest, command == "overwrite"),
+            ("conflicts", [""]) => self.conflicts(),
+            _ => Ok(HELP.into()),
+        }
+    }
+
+    fn with_item(
+        &mut self,
+        id: &str,
+        action: impl FnOnce(&mut Self, Item) -> Result<String, postgres::Error>,
+    ) -> Result<String, postgres::Error> {
+        let find = "SELECT id, node, title_node, title, base::text
+                    FROM xrep_table('catalogue', '/catalogue/item[@id = $id]',
+                        ARRAY['@id', 'xrep:id(.)', 'xrep:id(title)', 'title', 'title'], jsonb_build_object('id', $1::text))
+                    AS (id text, node text, title_node text, title text, base xml)";
+        let Some(row) = self.client.query(find, &[&id])?.pop() else {
+            return Ok(format!("nothing changed: there is no item {id}"));
+        };
+        let [id, node, title_node, title, base] = [0, 1, 2, 3, 4].map(|column| row.get(column));
+        action(self, Item { id, node, title_node, title, base })
+    }
+
+    fn update(&mut self, statement: &str, vars: &[(&str, &str)]) -> Result<String, postgres::Error> {
+        let (names, values): (Vec<_>, Vec<_>) = vars.iter().copied().unzip();
+        let call = "SELECT xrep_update('catalogue', $1, jsonb_object($2, $3))";
+        Ok(outcome(self.client.query_one(call, &[&statement, &names, &values])?.get(0)))
+    }
+
+    /// Saves the open item's title, and keeps the words that others have changed since it was read.
+    fn save(&mut self, title: &str, overwrite: bool) -> Result<String, postgres::Error> {
+        let Some(item) = &self.open else { return Ok("no item is open: type \"edit ID\" first".into()) };
+        // A constructor makes the markup, so that a `<` in the title is text.
+        let call = "SELECT xrep_put('catalogue', content, base => $2::text, node => $3, overwrite => $4)
+                    FROM xrep_query('catalogue', '<title>{$title}</title>', jsonb_build_object('title', $1::text)) content";
+        let error = match self.client.query_one(call, &[&title, &item.base, &item.title_node, &overwrite]) {
+            Ok(row) => {
+                self.open = None;
+                return Ok(outcome(row.get(0)));
+            }
+            Err(error) => error,
+        };
+        let id = &item.id;
+        match error.as_db_error() {
+            Some(clash) if clash.code() == &SqlState::INTEGRITY_CONSTRAINT_VIOLATION => Ok(format!(
+                "not saved: someone else changed the same words of {id}\n{}\n\
+                 Type \"edit {id}\" to start from their title, or \"overwrite {title}\" to keep your words.",
+                clash.detail().unwrap_or(clash.message())
+            )),
+            Some(gone) if gone.code() == &SqlState::UNDEFINED_OBJECT => Ok(format!("not saved: {id} has been removed")),
+            _ => Err(error),
+        }
+    }
+
+    /// Mirrors that are apart cannot refuse a clash. The later save wins there, and the server lists what lost.
+    fn conflicts(&mut self) -> Result<String, postgres::Error> {
+        let lines = "SELECT format('%s at %s: %s', kind, coalesce(path, '/'), coalesce(lost, detail))
+                     FROM xrep.conflicts WHERE document = 'catalogue' ORDER BY at";
+        let lines: Vec<String> = self.client.query(lines, &[])?.iter().map(|row| row.get(0)).collect();
+        Ok(if lines.is_empty() { "no conflicts".into() } else { lines.join("\n") })
+    }
+}
+
+fn outcome(changes: i64) -> String {
+    if changes == 0 { "nothing changed" } else { "done" }.into()
 }
 
 fn watch(mut client: Client) -> Result<(), postgres::Error> {
