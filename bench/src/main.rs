@@ -38,13 +38,14 @@ impl Scale {
 
 type Run = fn(Scale) -> Section;
 
-const SECTIONS: [(&str, Run); 8] = [
+const SECTIONS: [(&str, Run); 9] = [
     ("server", sections::server::run),
     ("xmark", sections::xmark::run),
     ("growth", sections::growth::run),
     ("commit", sections::commit::run),
     ("mirrors", sections::mirrors::run),
     ("healing", sections::healing::run),
+    ("edits", sections::edits::run),
     ("locking", sections::locking::run),
     ("isolation", sections::isolation::run),
 ];

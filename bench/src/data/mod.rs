@@ -2,6 +2,7 @@
 
 pub mod auction;
 pub mod bibliography;
+pub mod play;
 pub mod workload;
 
 use rand::distr::weighted::WeightedIndex;

@@ -1,5 +1,6 @@
 //! Clocks, loads and what the kernel counts.
 
+pub mod closed_loop;
 pub mod open_loop;
 pub mod process;
 

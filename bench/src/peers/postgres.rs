@@ -25,9 +25,15 @@ pub fn server_with(bibliography: &Bibliography) -> Server {
     server
 }
 
+/// Empty mirrors, with `more` settings than the usual.
+pub fn group(size: usize, proxied: bool, more: &[(&str, &str)]) -> Group {
+    let settings = &[&SETTINGS, more].concat();
+    Group::start_with(size, GroupOptions { proxied, settings, ..GroupOptions::default() })
+}
+
 /// Mirrors that all hold the bibliography.
 pub fn group_with(size: usize, proxied: bool, bibliography: &Bibliography) -> Group {
-    let group = Group::start_with(size, GroupOptions { proxied, settings: &SETTINGS, ..GroupOptions::default() });
+    let group = group(size, proxied, &[]);
     load(&group[0], &group[0], DOCUMENT, &bibliography.text);
     group.settle();
     group.iter().for_each(come_to_rest);
@@ -35,13 +41,13 @@ pub fn group_with(size: usize, proxied: bool, bibliography: &Bibliography) -> Gr
 }
 
 /// Puts text in a file of the server's, and returns the SQL that reads it.
-pub fn stage(server: &Server, text: &str) -> String {
-    format!("pg_read_binary_file({})", literal(&server.write_file("input.xml", text).to_string_lossy()))
+pub fn stage(server: &Server, file: &str, text: &str) -> String {
+    format!("pg_read_binary_file({})", literal(&server.write_file(file, text).to_string_lossy()))
 }
 
 /// Loads a document from a file on the server, as BaseX does.
 pub fn load(server: &Server, session: &impl Sql, name: &str, text: &str) -> Duration {
-    let sql = format!("SELECT xrep_create({}, {})", literal(name), stage(server, text));
+    let sql = format!("SELECT xrep_create({}, {})", literal(name), stage(server, "input.xml", text));
     timed(|| session.run(&sql)).0
 }
 

@@ -1,13 +1,13 @@
 //! Whether writers of one document share a flush of the log, as writers of plain rows do.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use xrep_tests::{Server, Sql};
 
 use crate::Scale;
 use crate::data::bibliography::Bibliography;
 use crate::data::workload::{DOCUMENT, Statement};
-use crate::measure::{in_parallel, timed};
+use crate::measure::closed_loop;
 use crate::peers::connection::Connection;
 use crate::peers::postgres;
 use crate::report::Target::AtLeast;
@@ -19,15 +19,8 @@ const CLIENTS: usize = 16;
 fn rate(server: &Server, clients: usize, records: usize, span: Duration, sql: fn(usize) -> String) -> (usize, f64) {
     let sessions: Vec<_> = (0..clients).map(|_| Connection::open(server)).collect();
     sessions.iter().for_each(|session| session.run("SET commit_delay = 2000; SET commit_siblings = 0"));
-    let (elapsed, counts) = timed(|| {
-        in_parallel(sessions.into_iter().enumerate(), |(client, session)| {
-            let (start, share) = (Instant::now(), records / clients);
-            let turns = (0..).take_while(|_| start.elapsed() < span);
-            turns.map(|turn| session.run(&sql(client * share + turn * 7919 % share))).count()
-        })
-    });
-    let done = counts.iter().sum();
-    (done, done as f64 / elapsed.as_secs_f64())
+    let (share, sessions) = (records / clients, sessions.into_iter().enumerate().collect());
+    closed_loop::rate(sessions, span, |(client, session), turn| session.run(&sql(client * share + turn * 7919 % share)))
 }
 
 pub fn run(scale: Scale) -> Section {

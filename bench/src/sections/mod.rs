@@ -1,6 +1,7 @@
 //! The experiments. Each is a `run` that gives one section of the page.
 
 pub mod commit;
+pub mod edits;
 pub mod growth;
 pub mod healing;
 pub mod isolation;

@@ -151,7 +151,7 @@ impl References {
         let title = |record| format!("SELECT title FROM records WHERE key = 'rec/{record}'");
         let row = lookup_and_change(scale.pick(3000, 300), &title, &|record| postgres::set_row_year(record, 1999));
         let column = session.try_rows("SELECT '<a/>'::xml").is_ok().then(|| {
-            let file = postgres::stage(server, &bibliography.text);
+            let file = postgres::stage(server, "input.xml", &bibliography.text);
             session
                 .run(&format!("CREATE TABLE whole AS SELECT xmlparse(DOCUMENT convert_from({file}, 'UTF8')) AS body"));
             let title =
