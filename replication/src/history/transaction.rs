@@ -11,6 +11,7 @@ use super::evaluate::{self, Evaluation};
 use super::progress::progress;
 use super::{depends, log};
 use crate::entry::{Body, Call, Entry, Mode, Optimistic, Stamp, Time, Unseen, check_size};
+use std::cell::OnceCell;
 use std::collections::BTreeSet;
 use std::rc::Rc;
 use twox_hash::XxHash3_64;
@@ -65,6 +66,8 @@ pub struct Transaction {
     /// Under OptiX, what was read before the workspace was made anew.
     earlier_reads: Footprint,
     prepared: Option<Prepared>,
+    /// A place before its own. It stays, so that the footprint does while the transaction is evaluated again.
+    appends_after: OnceCell<Place>,
 }
 
 /// What a transaction will write.
@@ -100,6 +103,7 @@ impl Transaction {
             has_undone: false,
             earlier_reads: Footprint::default(),
             prepared: None,
+            appends_after: OnceCell::new(),
         }
     }
 
@@ -234,8 +238,10 @@ impl Transaction {
 
     fn prepared_from(&self, mut evaluation: Evaluation, reads: &Footprint) -> Result<Prepared> {
         evaluation.footprint.merge_reads(reads);
-        let last = evaluation.changes.has_appends().then(|| last_place(self.storage.as_ref())).transpose()?;
-        Ok(Prepared { widened: last.map(|last| evaluation.footprint.placed_after(last)), evaluation })
+        if evaluation.changes.has_appends() && self.appends_after.get().is_none() {
+            _ = self.appends_after.set(last_place(self.storage.as_ref())?);
+        }
+        Ok(Prepared { widened: self.appends_after.get().map(|&last| evaluation.footprint.placed_after(last)), evaluation })
     }
 
     /// The first entry that touched the transaction while it was open. Its conflicts may name that.

@@ -13,7 +13,7 @@ pub struct Report {
     pub vector: StateVector,
     /// The last round that is complete there.
     pub complete_round: u64,
-    /// Its later entries name no older snapshot.
+    /// The authors of its later entries have seen everything up to this place.
     pub floor: Place,
     /// The mirrors that it no longer listens to.
     pub shunned: BTreeSet<MirrorId>,

@@ -83,9 +83,10 @@ fn schedule(group: &Group, doc: &str, random: &mut ChaCha8Rng) {
         let [tag, kind, lost] = row.splitn(3, '|').collect::<Vec<_>>()[..] else { panic!("{row}") };
         Listed { tag: tag.parse().unwrap(), kind: kind.into(), lost: lost.into() }
     };
+    let all = format!("SELECT vars[1], statements, kind, detail FROM xrep.conflicts WHERE document = '{doc}'");
     let end = seen(&group[0], doc).unwrap();
     judge(&start, &writes, &end, &rows.iter().map(listed).collect::<Vec<_>>())
-        .unwrap_or_else(|fault| panic!("{doc}: {fault}\n{end}\n{rows:#?}"));
+        .unwrap_or_else(|fault| panic!("{doc}: {fault}\n{end}\n{:#?}", group[0].rows(&all)));
 }
 
 #[test]

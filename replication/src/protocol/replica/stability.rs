@@ -4,9 +4,8 @@
 //! those come after it. The stable entries are therefore the longest prefix of the order that all
 //! reports include.
 //!
-//! Purging goes in two moves. A *mark* notes the stable place, the oldest snapshot that any mirror may
-//! still name, and the entries issued so far. Once those entries are stable too, nothing that is
-//! concurrent with the marked history or names a snapshot in it can be evaluated again.
+//! Purging goes in two moves. A *mark* notes the stable place, the lowest floor of any mirror, and the
+//! entries issued so far. Once those entries are stable too, no conflict can name the marked history any more.
 
 use super::Replica;
 use crate::history;
