@@ -116,9 +116,15 @@ impl Judge<'_> {
         // The end does not show which anchor such a rule took, nor whether a later write removed what it missed.
         let may_have_missed = write.is_positional_rule
             && (write.added.iter().any(|token| write.has_other_siblings(token, &self.end)) || self.has_rival(write));
+        // A save that wins over words which no unseen write has put there is listed itself.
+        let has_cleared_others =
+            tokens(&row.lost).iter().all(|token| !write.added.contains(token) && !self.end.has(token))
+                && has_hit_others;
         let is_void = write.added.is_empty() && write.removed.is_empty();
         match row.kind.as_str() {
-            "overwritten" => write.added.iter().any(|token| !self.end.has(token)) || self.has_rival(write),
+            "overwritten" => {
+                write.added.iter().any(|token| !self.end.has(token)) || self.has_rival(write) || has_cleared_others
+            }
             "failed" => {
                 write.added.iter().all(|token| !self.end.has(token)) && (is_undone || self.has_rival(write) || is_void)
             }

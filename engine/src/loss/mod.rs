@@ -28,10 +28,6 @@ impl Loss {
         Ok(Self { document: node.document_name().to_owned(), steps: Some(node.path()?), content })
     }
 
-    pub fn of_document(document: &str, content: Option<String>) -> Self {
-        Self { document: document.to_owned(), steps: Some(Vec::new()), content }
-    }
-
     pub fn somewhere_in(document: &str, content: Option<String>) -> Self {
         Self { document: document.to_owned(), steps: None, content }
     }

@@ -77,6 +77,17 @@ impl Past {
         Ok(losses)
     }
 
+    /// The same for a document that was loaded. `None` if another with the same content has its name.
+    pub fn of_failed_create(&self, place: Place, name: &str, document: DocumentId) -> Result<Option<Loss>> {
+        let (snapshot, content) = (self.at(place), self.at(Place::START).root_by_id(document, name)?.content()?);
+        let other = snapshot.document_id(name)?.map(|other| snapshot.root_by_id(other, name)?.content()).transpose()?;
+        Ok((other.as_ref() != Some(&content)).then(|| Loss {
+            document: name.to_owned(),
+            steps: Some(Vec::new()),
+            content: Some(content),
+        }))
+    }
+
     /// The same for a save.
     pub fn of_failed_save(&self, [place, seen]: [Place; 2], document: &str, patch: &Patch) -> Result<Vec<Loss>> {
         let loss = |(reference, content)| {

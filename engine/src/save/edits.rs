@@ -187,7 +187,7 @@ impl Editor<'_> {
                     let new = self.merger.patch.new_element(*number)?;
                     new.tag.emit(&mut builder)?;
                     ids.push(ElementId::Inserted(hash_of(&(self.seed, number))));
-                    open.push(new.children.clone().into_iter());
+                    open.push(Vec::from(self.merger.children_of_new(*number)?).into_iter());
                 }
                 Item::Element(id) => {
                     let Some(node) = self.merger.root.element_with_id(id)? else { continue };

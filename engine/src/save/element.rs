@@ -25,8 +25,8 @@ pub(super) struct Element {
     /// Whether the declarations of `tag` are to be written.
     pub redeclares: bool,
     pub parts: Vec<Part>,
-    /// The numbers of the children that leave, though `parts` may still have them.
-    taken: BTreeSet<usize>,
+    /// Once all windows are merged: the numbers of the children that stay. `parts` may still have others.
+    staying: Option<BTreeSet<usize>>,
 }
 
 impl Element {
@@ -53,17 +53,19 @@ impl Element {
         let values = attributes.iter().map(value).collect::<Result<_>>()?;
         let namespaces = own_namespaces(node)?;
         let tag = node.name().map(|name| StartTag { name, namespaces, attributes: values });
-        Ok(Self { node: node.clone(), attributes, children, tag, redeclares: false, parts, taken: BTreeSet::new() })
+        Ok(Self { node: node.clone(), attributes, children, tag, redeclares: false, parts, staying: None })
     }
 
-    pub fn take_out(&mut self, child: &StoredNode) {
-        self.taken.extend(self.children.binary_search(child));
+    /// Tells whether the merged children still had it in its place.
+    pub fn take_out(&mut self, child: &StoredNode) -> bool {
+        let staying = self.staying.get_or_insert_with(|| self.parts.iter().filter_map(|part| part.child).collect());
+        self.children.binary_search(child).is_ok_and(|number| staying.remove(&number))
     }
 
     /// Ends the merging, and gives the child elements that leave their places.
     pub fn finish(&mut self) -> impl Iterator<Item = &StoredNode> {
-        self.parts.retain(|part| part.child.is_none_or(|child| !self.taken.contains(&child)));
-        let staying: BTreeSet<usize> = self.parts.iter().filter_map(|part| part.child).collect();
+        let staying = self.staying.take().unwrap_or_else(|| self.parts.iter().filter_map(|part| part.child).collect());
+        self.parts.retain(|part| part.child.is_none_or(|child| staying.contains(&child)));
         let children = self.children.iter().enumerate();
         children
             .filter(move |(number, child)| child.kind() == NodeKind::Element && !staying.contains(number))

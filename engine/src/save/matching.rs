@@ -3,8 +3,8 @@
 //! It goes down from the roots. Children that are equal, or equal but for white space, anchor the others, which are
 //! paired by likeness in their order. What is left over on both sides and equal has been moved.
 
-use super::sequence::common;
-use super::similarity::Sketch;
+use super::align::common;
+use super::similarity::{Sketch, is_key};
 use super::source::{Source, hash_text, mix};
 use crate::interrupt;
 use foldhash::HashMap;
@@ -15,6 +15,11 @@ const NONE: u32 = u32::MAX;
 /// Elements with children are the same from this likeness on, and elements with different names from that one.
 const ALIKE: f32 = 0.3;
 const RENAMED: f32 = 0.6;
+/// Elements with different keys are from this one.
+const REKEYED: f32 = 0.85;
+
+/// So many children are compared to tell whether an element wraps another.
+const MOST_WRAPPED: usize = 16;
 
 /// From this many words on, two equal subtrees are no coincidence.
 const WEIGHTY_WORDS: usize = 5;
@@ -29,11 +34,21 @@ pub(super) struct Matching {
 }
 
 impl Matching {
-    pub fn of(old: &Source, new: &Source) -> Self {
+    /// With `keeps_root` the root elements are the same, whatever they hold.
+    pub fn of(old: &Source, new: &Source, keeps_root: bool) -> Self {
         let matching = Self { forward: vec![NONE; old.len() as usize], backward: vec![NONE; new.len() as usize] };
         let mut matcher =
             Matcher { old, new, matching, pending: Vec::new(), twins: OnceCell::new(), has_leftovers: false };
         matcher.pair(0, 0);
+        if let (false, [old_root], [new_root]) =
+            (old.is_same(0, new, 0), &old.child_elements(0)[..], &new.child_elements(0)[..])
+        {
+            matcher.pending.clear();
+            matcher.has_leftovers = !keeps_root && matcher.is_wrapped_or_unwrapped(*old_root, *new_root);
+            if !matcher.has_leftovers {
+                matcher.pair(*old_root, *new_root);
+            }
+        }
         matcher.descend();
         if matcher.has_leftovers {
             matcher.pair_moved();
@@ -84,8 +99,7 @@ fn name_hash(source: &Source, index: u32) -> u64 {
 
 /// A hash of its name and its attribute `id` or `xml:id`.
 fn key(source: &Source, index: u32) -> Option<u64> {
-    let id =
-        source.attributes(index).find(|attribute| attribute.name_ref().is_some_and(|name| name.local() == "id"))?;
+    let id = source.attributes(index).find(is_key)?;
     Some(mix(name_hash(source, index), hash_text(&id.text())))
 }
 
@@ -105,6 +119,7 @@ impl Candidate {
         let (is_alone, are_leaves) = (self.is_alone && other.is_alone, self.child_elements + other.child_elements == 0);
         match (self.key, other.key) {
             (Some(own), Some(its)) if own == its => 3.0,
+            (Some(_), Some(_)) if self.name == other.name && likeness < REKEYED && !(is_alone && are_leaves) => 0.0,
             _ if self.name != other.name => {
                 if likeness >= RENAMED {
                     likeness / 2.0
@@ -113,11 +128,21 @@ impl Candidate {
                 }
             }
             _ if is_alone => 1.0 + likeness,
-            (Some(_), Some(_)) if likeness < RENAMED => 0.0,
             _ if likeness >= ALIKE || are_leaves || self.sketch.len() + other.sketch.len() == 0 => 0.05 + likeness,
             _ => 0.0,
         }
     }
+}
+
+/// The one of some elements of another version that has an element's name and key, and is most like it.
+fn alike_among(source: &Source, index: u32, other: &Source, candidates: Vec<u32>) -> Option<u32> {
+    let (sketch, identity) = (Sketch::of(&source.node(index)), (name_hash(source, index), key(source, index)));
+    let namesakes = candidates.into_iter().filter(|&its| (name_hash(other, its), key(other, its)) == identity);
+    let scored = namesakes.take(MOST_WRAPPED).map(|its| (sketch.likeness(&Sketch::of(&other.node(its))), its));
+    scored
+        .filter(|(likeness, _)| *likeness >= RENAMED)
+        .max_by(|one, other| one.0.total_cmp(&other.0))
+        .map(|(_, its)| its)
 }
 
 /// The runs between anchors, on both sides.
@@ -171,10 +196,6 @@ impl Matcher<'_> {
         while let Some((old, new)) = self.pending.pop() {
             interrupt::poll();
             let children = [self.old.child_elements(old), self.new.child_elements(new)];
-            if let (0, [[old], [new]]) = (old, children.each_ref().map(Vec::as_slice)) {
-                self.pair(*old, *new);
-                continue;
-            }
             let names = &[(self.old, &children[0]), (self.new, &children[1])].map(|(source, children)| {
                 let mut names = HashMap::default();
                 children.iter().for_each(|&child| *names.entry(name_hash(source, child)).or_default() += 1);
@@ -236,7 +257,29 @@ impl Matcher<'_> {
             });
             candidates
         });
-        best_pairs(&old, &new).into_iter().for_each(|(old, new)| self.pair(old, new));
+        for (old, new) in best_pairs(&old, &new) {
+            if !self.is_wrapped_or_unwrapped(old, new) {
+                self.pair(old, new);
+            }
+        }
+    }
+
+    /// Whether one of two elements with different names is the other inside a wrapper, and not the other renamed.
+    fn is_wrapped_or_unwrapped(&self, old: u32, new: u32) -> bool {
+        name_hash(self.old, old) != name_hash(self.new, new)
+            && (alike_among(self.old, old, self.new, self.new.child_elements(new)).is_some()
+                || alike_among(self.new, new, self.old, self.old.child_elements(old)).is_some())
+    }
+
+    /// The partner of a changed element that has gained or lost a wrapper.
+    fn across_wrapper(&self, old: u32) -> Option<u32> {
+        let unpaired =
+            |parent| self.new.child_elements(parent).into_iter().filter(|&child| self.matching.old_of(child).is_none());
+        let candidates: Vec<u32> = match self.matching.new_of(self.old.parent(old)) {
+            Some(parent) => unpaired(parent).take(MOST_WRAPPED).flat_map(unpaired).collect(),
+            None => unpaired(self.matching.new_of(self.old.parent(self.old.parent(old)))?).collect(),
+        };
+        alike_among(self.old, old, self.new, candidates)
     }
 
     /// The other version's element that is equal to this one but for white space, if each is the only such.
@@ -266,6 +309,7 @@ impl Matcher<'_> {
             by_hash.entry((new.loose(index), new.parent(index))).or_default().push(index);
             key(new, index).into_iter().for_each(|key| by_key.entry(key).or_default().push(index));
         }
+        let mut effort = 64 * u64::from(new.len());
         for index in (0..old.len()).filter(|&index| old.is_element(index)) {
             interrupt::poll();
             if self.matching.new_of(index).is_some() {
@@ -277,7 +321,13 @@ impl Matcher<'_> {
             let is_telling = || parent.is_some() || Sketch::of(&old.node(index)).len() >= WEIGHTY_WORDS;
             let found = (self.twin(0, index).filter(|_| is_telling()))
                 .or_else(|| by_hash.get_mut(&(old.loose(index), parent.or(grandparent)?))?.pop())
-                .or_else(|| by_key.get(&key(old, index)?).filter(|found| found.len() == 1).map(|found| found[0]));
+                .or_else(|| by_key.get(&key(old, index)?).filter(|found| found.len() == 1).map(|found| found[0]))
+                .or_else(|| {
+                    // A try may go through all of a parent, so there are few in a large one.
+                    effort = effort
+                        .checked_sub(parent.or(grandparent).map(|parent| new.node(parent).end() - parent)?.into())?;
+                    self.across_wrapper(index)
+                });
             let is_free =
                 |&found: &u32| (found..new.node(found).end()).all(|inner| self.matching.old_of(inner).is_none());
             if let Some(found) = found.filter(is_free) {

@@ -1,11 +1,9 @@
 //! Merges a patch with the stored elements that it names. Every mirror does this, and gets the same.
 
-use super::element::{Element, Part, own_namespaces};
+use super::element::{Element, own_namespaces};
 use super::patch::{Change, Patch};
-use super::sequence::{Overlap, Sequences};
 use super::source::Source;
 use super::tokens::{Item, Token};
-use super::window::Window;
 use crate::label::Label;
 use crate::model::{Axis, NodeKind, NodeTest, QName, TreeNode};
 use crate::store::{Clash, ElementId, NewIds, NodeRef, StoredNode, path_text};
@@ -13,7 +11,7 @@ use crate::update::Edit;
 use crate::xml::{Doctype, Sink, Writer};
 use crate::{Class, Error, Result, steps};
 use foldhash::HashMap;
-use std::collections::{BTreeMap, btree_map};
+use std::collections::{BTreeMap, BTreeSet, btree_map};
 
 /// An error shows this much of each version.
 const SHOWN_BYTES: usize = 2000;
@@ -62,6 +60,8 @@ pub(super) struct Merger<'a> {
     pub root: &'a StoredNode,
     /// Those that change, by their labels.
     pub elements: BTreeMap<Label, Element>,
+    /// The children of some new elements, by their numbers.
+    pub changed_new: HashMap<u32, Vec<Token>>,
     pub merge: Merge,
 }
 
@@ -74,7 +74,8 @@ impl Patch {
         }
         let (edits, ids, doctype, clashes, count, kept) = Default::default();
         let merge = Merge { edits, ids, doctype, clashes, count, kept };
-        let mut merger = Merger { patch: self, root, elements: BTreeMap::new(), merge };
+        let mut merger =
+            Merger { patch: self, root, elements: BTreeMap::new(), changed_new: HashMap::default(), merge };
         merger.merge_doctype()?;
         self.changes.iter().try_for_each(|change| merger.merge_change(change))?;
         self.deleted.iter().try_for_each(|(id, hash)| merger.delete(id, *hash))?;
@@ -109,6 +110,18 @@ fn whole(node: &StoredNode) -> [Label; 2] {
     [node.start(), node.end().successor()]
 }
 
+fn is_below(node: &StoredNode, roots: &BTreeSet<&ElementId>) -> Result<bool> {
+    let mut ancestor = node.parent()?;
+    while let Some(element) = ancestor.filter(|ancestor| ancestor.kind() == NodeKind::Element) {
+        steps::take(1)?;
+        if roots.contains(&element.element_id()?) {
+            return Ok(true);
+        }
+        ancestor = element.parent()?;
+    }
+    Ok(false)
+}
+
 impl Merger<'_> {
     pub(super) fn element(&mut self, node: &StoredNode) -> Result<&mut Element> {
         Ok(match self.elements.entry(node.start()) {
@@ -118,13 +131,13 @@ impl Merger<'_> {
     }
 
     /// Ours wins over theirs, which lay in `over`.
-    fn overwrite(&mut self, at: NodeRef, over: [Label; 2], ours: Option<String>, theirs: Option<String>) {
+    pub(super) fn overwrite(&mut self, at: NodeRef, over: [Label; 2], ours: Option<String>, theirs: Option<String>) {
         self.merge.clashes.push(Clash { document: self.patch.document, at, theirs: Some(over), lost: theirs });
         self.merge.kept.push(ours);
     }
 
     /// A change of ours has nowhere to go.
-    fn lose(&mut self, change: &Change) -> Result<()> {
+    pub(super) fn lose(&mut self, change: &Change) -> Result<()> {
         if change.is_substantial() {
             let lost = self.patch.content_of(change)?;
             self.merge.clashes.push(Clash {
@@ -215,53 +228,15 @@ impl Merger<'_> {
         Ok(())
     }
 
-    fn merge_children(&mut self, element: &mut Element, change: &Change) -> Result<()> {
-        if change.windows.is_empty() {
-            return Ok(());
-        }
-        let stored = std::mem::take(&mut element.parts);
-        let (tokens, mut passed) = (stored.iter().map(|part| part.token.clone()).collect::<Vec<_>>(), 0);
-        let (patch, root) = (self.patch, self.root);
-        let is_copy = |number: u32, item: &Item| {
-            let Item::Element(id) = item else { return Ok(false) };
-            let Some(node) = root.element_with_id(id)? else { return Ok(false) };
-            let new = patch.new_element(number)?;
-            Ok(node.name().as_ref() == Some(&new.tag.name) && Source::read(&node, &[])?.loose(1) == new.hash)
-        };
-        for (window, region) in change.windows.iter().zip(Window::locate(&change.windows, &tokens)) {
-            let Some(region) = region else {
-                self.lose(&Change {
-                    element: change.element.clone(),
-                    windows: vec![window.clone()],
-                    ..Change::default()
-                })?;
-                continue;
-            };
-            element.parts.extend_from_slice(&stored[passed..region.start]);
-            let theirs = &tokens[region.clone()];
-            let sequences = Sequences { base: &window.old, ours: &window.new, theirs, is_copy: &is_copy };
-            let (picks, overlaps) = sequences.merge()?;
-            for (index, &pick) in picks.iter().enumerate() {
-                let space = sequences.space(index.checked_sub(1).map(|left| picks[left]), pick).to_owned();
-                let child = pick.theirs.and_then(|at| stored[region.start + at].child);
-                element.parts.push(Part { token: Token { space, item: sequences.item(pick).clone() }, child });
-            }
-            for Overlap { ours, theirs } in overlaps {
-                let ours: Vec<Token> = ours.into_iter().map(|at| window.new[at].clone()).collect();
-                let ours = (!ours.is_empty()).then(|| patch.render(&ours)).transpose()?;
-                let theirs: Vec<usize> = theirs.into_iter().map(|at| region.start + at).collect();
-                let (over, theirs) = describe(element, &stored, &theirs)?;
-                self.overwrite(change.reference(), over, ours, theirs);
-            }
-            passed = region.end;
-        }
-        element.parts.extend_from_slice(&stored[passed..]);
-        Ok(())
+    /// Those of the patch, unless changes of theirs have been carried into them.
+    pub(super) fn children_of_new(&self, number: u32) -> Result<&[Token]> {
+        let planned = || Ok(&self.patch.new_element(number)?.children[..]);
+        self.changed_new.get(&number).map_or_else(planned, |changed| Ok(changed))
     }
 
-    /// Takes an element out of its parent, wherever that is now.
-    fn take_out(&mut self, node: &StoredNode) -> Result<()> {
-        node.parent()?.map_or(Ok(()), |parent| self.element(&parent).map(|parent| parent.take_out(node)))
+    /// Takes an element out of its parent, wherever that is now. Tells whether it was still there.
+    fn take_out(&mut self, node: &StoredNode) -> Result<bool> {
+        node.parent()?.map_or(Ok(false), |parent| self.element(&parent).map(|parent| parent.take_out(node)))
     }
 
     fn delete(&mut self, id: &ElementId, hash: u64) -> Result<()> {
@@ -273,7 +248,7 @@ impl Merger<'_> {
         if source.loose_without(1, |index| moved_out.binary_search(&index).is_ok()) != hash {
             self.overwrite(NodeRef::Element(id.clone()), whole(&node), None, Some(node.content()?));
         }
-        self.take_out(&node)
+        self.take_out(&node).map(drop)
     }
 
     /// An element that the save puts somewhere must leave the place to which another write has moved it.
@@ -285,45 +260,26 @@ impl Merger<'_> {
             match item {
                 Item::Element(id) => placed.push(id.clone()),
                 Item::New(number) => {
-                    let new = self.patch.new_element(*number)?;
+                    let children = self.children_of_new(*number)?;
                     if std::mem::replace(&mut seen[*number as usize], true) {
                         return Err(Error::corrupt("a patch has a new element twice"));
                     }
-                    pending.extend(new.children.iter().map(|token| &token.item));
+                    pending.extend(children.iter().map(|token| &token.item));
                 }
                 _ => {}
             }
         }
+        // No change takes an element out of a subtree that the save deletes, so it is still there without any rival.
+        let deleted: BTreeSet<&ElementId> = self.patch.deleted.iter().map(|(id, _)| id).collect();
         for id in placed {
-            if let Some(node) = self.root.element_with_id(&id)? {
-                self.take_out(&node)?;
+            if let Some(node) = self.root.element_with_id(&id)?
+                && self.take_out(&node)?
+                && !is_below(&node, &deleted)?
+            {
+                let place = format!("moved to {}", path_text(&node.path()?));
+                self.overwrite(NodeRef::Element(id), whole(&node), Some("moved elsewhere".to_owned()), Some(place));
             }
         }
         Ok(())
     }
-}
-
-/// The labels around some stored tokens, and those tokens as XML or text.
-fn describe(element: &Element, stored: &[Part], tokens: &[usize]) -> Result<([Label; 2], Option<String>)> {
-    let (Some(&first), Some(&last)) = (tokens.first(), tokens.last()) else {
-        let attributes_end = element.attributes.last().map_or(element.node.start(), StoredNode::end);
-        return Ok(([attributes_end.successor(), element.node.end().successor()], None));
-    };
-    let child = |part: &Part| part.child.map(|number| &element.children[number]);
-    let from = stored[..first]
-        .iter()
-        .rev()
-        .find_map(child)
-        .or(element.attributes.last())
-        .map_or(element.node.start(), StoredNode::end);
-    let to = stored[last + 1..].iter().find_map(child).map_or(element.node.end().successor(), StoredNode::start);
-    let mut text = String::new();
-    for part in &stored[first..=last] {
-        text.push_str(if text.is_empty() { "" } else { &part.token.space });
-        match (&part.token.item, child(part)) {
-            (Item::Word(word), _) => text.push_str(word),
-            (_, node) => text.extend(node.map(StoredNode::content).transpose()?),
-        }
-    }
-    Ok(([from.successor(), to], Some(text)))
 }

@@ -11,12 +11,15 @@
 //! stored   <p>The quick brown <b>fox</b></p>    merged: <p>The slow brown <b>fox</b></p>
 //! ```
 
+mod align;
+mod children;
 mod diff;
 mod edits;
 mod element;
 mod matching;
 mod merge;
 mod patch;
+mod relocate;
 mod sequence;
 mod similarity;
 mod source;
@@ -91,7 +94,8 @@ impl Request<'_> {
         if self.node.is_none() && base.is_same(0, &stored, 0) && similarity::is_rewritten(&stored, &content) {
             return Ok(Save::Replace(content));
         }
-        let (ours, theirs) = (Matching::of(base, &content), Matching::of(base, &stored));
+        let (ours, theirs) =
+            (Matching::of(base, &content, self.node.is_some()), Matching::of(base, &stored, self.node.is_some()));
         let patch = diff::patch(&target, base, (&content, ours), (&stored, &theirs))?;
         Ok(if patch.is_empty() { Save::Unchanged } else { Save::Patch(patch) })
     }

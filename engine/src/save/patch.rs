@@ -78,14 +78,14 @@ impl Patch {
         self.new.get(number as usize).ok_or_else(|| Error::corrupt("a patch lacks a new element"))
     }
 
-    /// Tokens as XML, or as text if they are all words. Elements that stay are left out.
-    pub(super) fn render(&self, tokens: &[Token]) -> Result<String> {
+    /// Tokens as XML, or as text if they are all words. Stored elements are left out, and `None` is nothing at all.
+    pub(super) fn render(&self, tokens: &[Token]) -> Result<Option<String>> {
         if tokens.iter().all(|token| token.item.is_word()) {
             let parts = tokens.iter().flat_map(|token| match &token.item {
                 Item::Word(word) => [token.space.as_str(), word],
                 _ => ["", ""],
             });
-            return Ok(parts.skip(1).collect());
+            return Ok((!tokens.is_empty()).then(|| parts.skip(1).collect()));
         }
         let (mut text, mut open) = (String::new(), vec![tokens.iter()]);
         let mut writer = Writer::new(&mut text);
@@ -105,7 +105,20 @@ impl Patch {
                 item => emit_leaf(item, &mut writer)?,
             }
         }
-        Ok(text.trim().to_owned())
+        Ok(Some(text.trim().to_owned()).filter(|text| !text.is_empty()))
+    }
+
+    /// The string value of a new element, without the stored elements in it.
+    pub(super) fn text_of_new(&self, number: u32) -> Result<String> {
+        let (mut text, mut pending) = (String::new(), Vec::from_iter(self.new_element(number)?.children.iter().rev()));
+        while let Some(token) = pending.pop() {
+            match &token.item {
+                Item::Word(word) => text.push_str(word),
+                Item::New(inner) => pending.extend(self.new_element(*inner)?.children.iter().rev()),
+                _ => {}
+            }
+        }
+        Ok(text)
     }
 
     /// What a change writes. `None` if it only deletes.
@@ -114,7 +127,7 @@ impl Patch {
         let attributes = change.attributes.iter().filter_map(|(name, [_, new])| Some((name, new.as_ref()?)));
         parts.extend(attributes.map(|(name, value)| format!("{name}=\"{value}\"")));
         for added in change.windows.iter().flat_map(Window::added) {
-            parts.push(self.render(added)?);
+            parts.extend(self.render(added)?);
         }
         Ok((!parts.is_empty()).then(|| parts.join("\n")))
     }

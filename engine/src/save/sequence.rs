@@ -3,45 +3,21 @@
 //! Changes that do not overlap are both made, even next to each other. Where they overlap and differ, ours wins.
 //! White space follows the tokens around it, and is never a clash.
 
+use super::align::{Hunk, common, gaps};
+use super::relocate::Run;
 use super::tokens::{Item, Token, stands_alone};
 use super::window::items;
-use crate::Result;
-use foldhash::HashMap;
-use imara_diff::{Algorithm, Diff};
-use std::hash::Hash;
+use crate::{Result, interrupt};
+use std::collections::VecDeque;
 use std::ops::Range;
 
-/// The positions of a long common subsequence. Its result is part of the language, so the crate is pinned.
-pub(super) fn common<T: Eq + Hash>(old: &[T], new: &[T]) -> Vec<(usize, usize)> {
-    let mut numbers = HashMap::<&T, u32>::default();
-    let mut number = |item| {
-        let next = numbers.len() as u32;
-        imara_diff::Token(*numbers.entry(item).or_insert(next))
-    };
-    let (before, after): (Vec<_>, Vec<_>) =
-        (old.iter().map(&mut number).collect(), new.iter().map(&mut number).collect());
-    let mut diff = Diff::default();
-    diff.compute_with(Algorithm::Myers, &before, &after, numbers.len() as u32);
-    let kept = (0..old.len()).filter(|&at| !diff.is_removed(at as u32));
-    kept.zip((0..new.len()).filter(|&at| !diff.is_added(at as u32))).collect()
-}
-
-pub(super) struct Hunk {
-    pub old: Range<usize>,
-    pub new: Range<usize>,
-}
-
-pub(super) fn hunks<T: Eq + Hash>(old: &[T], new: &[T]) -> Vec<Hunk> {
-    hunks_around(&common(old, new), (old.len(), new.len()))
-}
-
-fn hunks_around(common: &[(usize, usize)], lengths: (usize, usize)) -> Vec<Hunk> {
-    let (mut hunks, mut from) = (Vec::new(), (0, 0));
-    for &to in common.iter().chain(&[lengths]) {
-        hunks.extend((from != to).then_some(Hunk { old: from.0..to.0, new: from.1..to.1 }));
-        from = (to.0 + 1, to.1 + 1);
-    }
-    hunks
+/// How a new element of ours stands to a stored one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kinship {
+    None,
+    /// One seems to have grown out of the other, as when a file is saved twice from one base.
+    Version,
+    Copy,
 }
 
 /// A token of the result, by its positions in the three versions.
@@ -62,13 +38,12 @@ pub(super) struct Sequences<'a> {
     pub base: &'a [Token],
     pub ours: &'a [Token],
     pub theirs: &'a [Token],
-    /// Whether a new element of ours is equal to a stored one.
-    pub is_copy: &'a dyn Fn(u32, &Item) -> Result<bool>,
+    pub kinship: &'a dyn Fn(u32, &Item) -> Result<Kinship>,
 }
 
 /// One side's changes.
-struct Side {
-    hunks: std::iter::Peekable<std::vec::IntoIter<Hunk>>,
+pub(super) struct Side {
+    hunks: VecDeque<Hunk>,
     /// Where each token of the base is on this side.
     kept: Vec<Option<usize>>,
 }
@@ -77,7 +52,11 @@ impl Side {
     fn of(base: &[Token], changed: &[Token]) -> Self {
         let (common, mut kept) = (common(&items(base), &items(changed)), vec![None; base.len()]);
         common.iter().for_each(|&(in_base, in_changed)| kept[in_base] = Some(in_changed));
-        Self { hunks: hunks_around(&common, (base.len(), changed.len())).into_iter().peekable(), kept }
+        Self { hunks: gaps((0, 0), &common, (base.len(), changed.len())).collect(), kept }
+    }
+
+    pub fn is_unchanged(&self) -> bool {
+        self.hunks.is_empty()
     }
 
     /// What this side has for a stretch of the base, given its hunks there.
@@ -94,11 +73,70 @@ fn overlap(one: &Range<usize>, other: &Range<usize>) -> bool {
     one == other || (one.start < other.end && other.start < one.end)
 }
 
-impl Sequences<'_> {
-    pub fn merge(&self) -> Result<(Vec<Pick>, Vec<Overlap>)> {
+impl<'a> Sequences<'a> {
+    /// Ours, and theirs.
+    pub fn sides(&self) -> [Side; 2] {
+        [Side::of(self.base, self.ours), Side::of(self.base, self.theirs)]
+    }
+
+    /// Offers each run that one side has removed and the other has changed. If `relocate` takes it, the other side's
+    /// changes there are done with.
+    pub fn relocate(&self, sides: &mut [Side; 2], mut relocate: impl FnMut(Run<'a>) -> Result<bool>) -> Result<()> {
+        for (remover, other) in [(0, 1), (1, 0)] {
+            let (tokens, mut left, mut index) = ([self.ours, self.theirs], VecDeque::new(), 0);
+            while let Some(Hunk { old, new }) =
+                sides[remover].hunks.get(index).filter(|_| !sides[other].hunks.is_empty())
+            {
+                let (run, added) = (old.clone(), new.clone());
+                index += 1;
+                // An insert at an end of the element goes with the text at that end.
+                let is_at = |at: Option<usize>, end: Item| {
+                    at.and_then(|at| self.base.get(at)).is_some_and(|token| token.item == end)
+                };
+                let (takes_first, takes_last) =
+                    (is_at(run.start.checked_sub(1), Item::Start), is_at(Some(run.end), Item::End));
+                let meets = |hunk: &mut Hunk| {
+                    overlap(&hunk.old, &run)
+                        || (takes_first && hunk.old == (run.start..run.start))
+                        || (takes_last && hunk.old == (run.end..run.end))
+                };
+                left.extend(std::iter::from_fn(|| {
+                    sides[other].hunks.pop_front_if(|hunk| hunk.old.end <= run.start && !meets(hunk))
+                }));
+                let met: Vec<Hunk> = std::iter::from_fn(|| sides[other].hunks.pop_front_if(meets)).collect();
+                let is_inside = |hunk: &Hunk| run.start <= hunk.old.start && hunk.old.end <= run.end;
+                let version = if met.is_empty() { Vec::new() } else { sides[other].version(&run, &met) };
+                let replacement = Vec::from_iter(added.clone());
+                let [ours, theirs] = if remover == 0 { [&replacement, &version] } else { [&version, &replacement] };
+                let is_offered = !met.is_empty()
+                    && !run.is_empty()
+                    && met.iter().all(is_inside)
+                    && (added.is_empty() || !self.are_same(ours, theirs)?);
+                let offer = || {
+                    let mut kept =
+                        run.clone().filter_map(|at| Some((sides[other].kept[at]?, at - run.start))).peekable();
+                    let changed = version
+                        .iter()
+                        .map(|&at| (&tokens[other][at], kept.next_if(|kept| kept.0 == at).map(|kept| kept.1)));
+                    Run {
+                        base: &self.base[run.clone()],
+                        changed: changed.collect(),
+                        their_tokens: (remover == 1).then(|| &self.theirs[added.clone()]),
+                    }
+                };
+                if !(is_offered && relocate(offer())?) {
+                    left.extend(met);
+                }
+            }
+            left.append(&mut sides[other].hunks);
+            sides[other].hunks = left;
+        }
+        Ok(())
+    }
+
+    pub fn merge(&self, mut sides: [Side; 2]) -> Result<(Vec<Pick>, Vec<Overlap>)> {
         let (all_ours, all_theirs) = (Vec::from_iter(0..self.ours.len()), Vec::from_iter(0..self.theirs.len()));
         let (mut picks, mut clashes) = (Vec::new(), Vec::new());
-        let mut sides = [Side::of(self.base, self.ours), Side::of(self.base, self.theirs)];
         if self.are_same(&all_ours, &all_theirs)? {
             let mut base = vec![None; self.ours.len()];
             sides[0].kept.iter().enumerate().for_each(|(at, kept)| kept.iter().for_each(|&kept| base[kept] = Some(at)));
@@ -109,8 +147,9 @@ impl Sequences<'_> {
         }
         let mut passed = 0;
         loop {
+            interrupt::poll();
             let next =
-                sides.iter_mut().filter_map(|side| side.hunks.peek().map(|hunk| (hunk.old.start, hunk.old.end))).min();
+                sides.iter().filter_map(|side| side.hunks.front().map(|hunk| (hunk.old.start, hunk.old.end))).min();
             let (start, end) = next.unwrap_or((self.base.len(), self.base.len()));
             picks.extend((passed..start).map(|at| Pick {
                 base: Some(at),
@@ -122,7 +161,7 @@ impl Sequences<'_> {
             }
             let (mut span, mut hunks) = (start..end, [Vec::new(), Vec::new()]);
             while let Some((side, hunk)) =
-                (0..2).find_map(|side| Some((side, sides[side].hunks.next_if(|hunk| overlap(&hunk.old, &span))?)))
+                (0..2).find_map(|side| Some((side, sides[side].hunks.pop_front_if(|hunk| overlap(&hunk.old, &span))?)))
             {
                 span.end = span.end.max(hunk.old.end);
                 hunks[side].push(hunk);
@@ -162,9 +201,12 @@ impl Sequences<'_> {
         let is_removed_by_both = span.clone().any(|at| sides.iter().all(|side| side.kept[at].is_none()));
         if !is_removed_by_both && !involved.any(|token| token.item.is_word()) {
             // Nodes that both have inserted at one place are all kept, in the order of the writes.
-            picks.extend(added_theirs.iter().map(of_theirs));
-            picks.extend(self.without_copies(&added_ours, &added_theirs)?.iter().map(of_ours));
-            return Ok(None);
+            let [own, others] = self.without_copies(&added_ours, &added_theirs)?;
+            let kinship = own.first().zip(others.first()).map(|(&own, &other)| self.kinship(own, other)).transpose()?;
+            if kinship != Some(Kinship::Version) {
+                picks.extend(added_theirs.iter().map(of_theirs).chain(own.iter().map(of_ours)));
+                return Ok(None);
+            }
         }
         // An element of the base that they have removed is not there to be brought back.
         let is_at_hand =
@@ -173,11 +215,15 @@ impl Sequences<'_> {
         Ok(Some(Overlap { ours, theirs }))
     }
 
-    fn is_same(&self, ours: usize, theirs: usize) -> Result<bool> {
+    fn kinship(&self, ours: usize, theirs: usize) -> Result<Kinship> {
         match (&self.ours[ours].item, &self.theirs[theirs].item) {
-            (Item::New(number), stored @ Item::Element(_)) => (self.is_copy)(*number, stored),
-            (ours, theirs) => Ok(ours == theirs),
+            (Item::New(number), stored) => (self.kinship)(*number, stored),
+            (ours, theirs) => Ok(if ours == theirs { Kinship::Copy } else { Kinship::None }),
         }
+    }
+
+    fn is_same(&self, ours: usize, theirs: usize) -> Result<bool> {
+        Ok(self.kinship(ours, theirs)? == Kinship::Copy)
     }
 
     fn are_same(&self, ours: &[usize], theirs: &[usize]) -> Result<bool> {
@@ -186,8 +232,8 @@ impl Sequences<'_> {
         Ok(ours.len() == theirs.len() && pairs.find_map(is_different).transpose()?.is_none())
     }
 
-    /// Ours without what they have inserted too, at the start or at the end.
-    fn without_copies<'o>(&self, mut ours: &'o [usize], mut theirs: &[usize]) -> Result<&'o [usize]> {
+    /// Both without what both have inserted, at the start or at the end.
+    fn without_copies<'o>(&self, mut ours: &'o [usize], mut theirs: &'o [usize]) -> Result<[&'o [usize]; 2]> {
         while let ([own, rest @ ..], [other, others @ ..]) = (ours, theirs)
             && self.is_same(*own, *other)?
         {
@@ -198,7 +244,7 @@ impl Sequences<'_> {
         {
             (ours, theirs) = (rest, others);
         }
-        Ok(ours)
+        Ok([ours, theirs])
     }
 
     pub fn item(&self, pick: Pick) -> &Item {

@@ -15,27 +15,37 @@ const LEAST_REWRITTEN_NODES: u32 = 2000;
 const SAMPLES: usize = 48;
 const SAMPLE_BYTES: usize = 24;
 
-/// The hashes of a subtree's words and attributes, in order of value.
-pub(super) struct Sketch(Vec<u64>);
+/// A word weighs as much as it has bytes, up to this. So a name tells more than a running number.
+const MOST_WEIGHT: usize = 8;
+
+/// The hashes of a subtree's words and attributes with their weights, in order of hash.
+pub(super) struct Sketch(Vec<(u64, usize)>);
+
+/// Whether an attribute is an element's `id` or `xml:id`.
+pub(super) fn is_key(attribute: &TreeNode) -> bool {
+    attribute.name_ref().is_some_and(|name| name.local() == "id")
+}
 
 impl Sketch {
+    /// It leaves out the root's key.
     pub fn of(subtree: &TreeNode) -> Self {
-        let mut hashes = Vec::new();
-        for node in (subtree.index()..subtree.end().min(subtree.index() + SKETCH_NODES)).map(|index| subtree.at(index))
-        {
+        let (mut words, root) = (Vec::new(), subtree.index());
+        let word = |text: &str| (hash_text(text), text.len().clamp(1, MOST_WEIGHT));
+        for node in (root..subtree.end().min(root + SKETCH_NODES)).map(|index| subtree.at(index)) {
             match (node.kind(), node.name_ref()) {
-                _ if hashes.len() >= SKETCH_WORDS => break,
+                _ if words.len() >= SKETCH_WORDS => break,
                 (NodeKind::Element, _) => {}
-                (NodeKind::Attribute, Some(name)) => hashes.push(mix(hash_text(name.local()), hash_text(&node.text()))),
-                _ => {
-                    let text = node.text();
-                    hashes
-                        .extend(text.split(is_space).filter(|word| !word.is_empty()).take(SKETCH_WORDS).map(hash_text));
+                (NodeKind::Attribute, _) if is_key(&node) && node.parent_index() == Some(root) => {}
+                (NodeKind::Attribute, Some(name)) => {
+                    let (hash, weight) = word(&node.text());
+                    words.push((mix(hash_text(name.local()), hash), weight));
                 }
+                _ => words
+                    .extend(node.text().split(is_space).filter(|text| !text.is_empty()).take(SKETCH_WORDS).map(word)),
             }
         }
-        hashes.sort_unstable();
-        Self(hashes)
+        words.sort_unstable();
+        Self(words)
     }
 
     pub fn len(&self) -> usize {
@@ -47,11 +57,11 @@ impl Sketch {
         let (mut own, mut its, mut shared) = (0, 0, 0);
         while own < self.len() && its < other.len() {
             let order = self.0[own].cmp(&other.0[its]);
+            shared += if order == Ordering::Equal { self.0[own].1 } else { 0 };
             own += usize::from(order != Ordering::Greater);
             its += usize::from(order != Ordering::Less);
-            shared += usize::from(order == Ordering::Equal);
         }
-        2.0 * shared as f32 / (self.len() + other.len()).max(1) as f32
+        2.0 * shared as f32 / self.0.iter().chain(&other.0).map(|(_, weight)| weight).sum::<usize>().max(1) as f32
     }
 }
 

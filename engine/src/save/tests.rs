@@ -35,7 +35,53 @@ fn merged(base: &str, theirs: &str, ours: &str, is_apart: bool, overwrites: bool
 #[test]
 fn changes_to_different_things_are_both_kept_in_either_order() {
     let long = "<q>one two three four five six</q>";
+    let cells =
+        |digits: &str| format!("<r>{}</r>", digits.chars().map(|digit| format!("<c>{digit}</c>")).collect::<String>());
+    let lines = |lines: &[(u8, &str, u8)]| {
+        format!(
+            "<r>{}</r>",
+            lines
+                .iter()
+                .map(|(no, name, count)| format!("<l><no>{no}</no><n>{name}</n><q>{count}</q></l>"))
+                .collect::<String>()
+        )
+    };
+    let (whole, split) =
+        ("<r><p>one two three. four five six.</p></r>", "<r><p>one two three.</p><p>four five six.</p></r>");
     for [base, one, other, both] in [
+        [&*cells("00000"), &cells("10002"), &cells("03000"), &cells("13002")],
+        [&cells("010000"), &cells("001000"), &cells("010070"), &cells("001070")],
+        ["<r>0 0 0 0 0</r>", "<r>1 0 0 0 2</r>", "<r>0 3 0 0 0</r>", "<r>1 3 0 0 2</r>"],
+        [
+            &lines(&[(1, "apple", 1), (2, "pear", 1), (3, "fig", 1)]),
+            &lines(&[(1, "pear", 1), (2, "fig", 1)]),
+            &lines(&[(1, "apple", 1), (2, "pear", 9), (3, "fig", 1)]),
+            &lines(&[(1, "pear", 9), (2, "fig", 1)]),
+        ],
+        [whole, split, &whole.replace("five", "5"), &split.replace("five", "5")],
+        [whole, split, &whole.replace("two", "2"), &split.replace("two", "2")],
+        [whole, split, &whole.replace("six.", "six. seven"), &split.replace("six.", "six. seven")],
+        [whole, split, &whole.replace("one", "zero one"), &split.replace("one", "zero one")],
+        [whole, split, split, split],
+        ["<p>a b c d e</p>", "<p>a <i>b c d</i> e</p>", "<p>a b x d e</p>", "<p>a <i>b x d</i> e</p>"],
+        [
+            "<r><h/><p>1</p><p>2</p><p>4</p></r>",
+            "<r><h/><d><p>1</p><p>2</p><p>4</p></d></r>",
+            "<r><h/><p>1</p><p>2</p><p>3</p><p>4</p></r>",
+            "<r><h/><d><p>1</p><p>2</p><p>3</p><p>4</p></d></r>",
+        ],
+        [
+            "<r><s><a>one two</a><b>three</b></s></r>",
+            "<r><w><s><a>one TWO</a><b>three</b></s></w></r>",
+            "<r><s><a>one two</a><b>three</b><c/></s></r>",
+            "<r><w><s><a>one TWO</a><b>three</b><c/></s></w></r>",
+        ],
+        [
+            "<p>aa bb cc dd ee</p>",
+            "<w><p>aa bb cc dd EE</p></w>",
+            "<p>AA bb cc dd ee</p>",
+            "<w><p>AA bb cc dd EE</p></w>",
+        ],
         [
             "<p>The quick brown fox</p>",
             "<p>The slow brown fox</p>",
@@ -92,7 +138,33 @@ fn changes_to_different_things_are_both_kept_in_either_order() {
 
 #[test]
 fn changes_to_the_same_thing_clash_and_the_later_can_win() {
+    let user = |id, name, role| format!("<r><u id=\"{id}\"><n>{name}</n><role>{role}</role></u></r>");
+    let [moved_to_y, moved_to_z] = ["<r><x/><y><a>one</a></y><z/></r>", "<r><x/><y/><z><a>one</a></z></r>"];
     for [base, theirs, ours, won, path, detail] in [
+        [
+            &*user("a", "Al", "user"),
+            &user("a", "Al", "admin"),
+            &user("b", "Bo", "user"),
+            &user("b", "Bo", "user"),
+            "/r/u",
+            "Yours: (deleted)\nStored: <u id=\"a\"><n>Al</n><role>admin</role></u>",
+        ],
+        [
+            "<r><x><a>one</a></x><y/><z/></r>",
+            moved_to_y,
+            moved_to_z,
+            moved_to_z,
+            "/r/y/a",
+            "Yours: moved elsewhere\nStored: moved to /r/y/a",
+        ],
+        [
+            "<r/>",
+            "<r><p>a b c</p></r>",
+            "<r><p>a b c d</p></r>",
+            "<r><p>a b c d</p></r>",
+            "/r",
+            "Yours: <p>a b c d</p>\nStored: <p>a b c</p>",
+        ],
         ["<p>a b c d</p>", "<p>a x c e</p>", "<p>a y c d</p>", "<p>a y c e</p>", "/p", "Yours: y\nStored: x"],
         ["<p>12.50</p>", "<p>13.50</p>", "<p>12.75</p>", "<p>12.75</p>", "/p", "Yours: 12.75\nStored: 13.50"],
         ["<p/>", "<p>x</p>", "<p>y</p>", "<p>y</p>", "/p", "Yours: y\nStored: x"],
@@ -197,4 +269,14 @@ fn only_a_large_document_with_other_text_is_loaded_anew() {
         |content: &str| matches!(database.writer().plan_save(&request(content, None)), Ok(Save::Replace(_)));
     assert!(is_replaced(&play("b", "!").replace("again and", "or")));
     assert!(!is_replaced(&play("a", "!")) && !is_replaced(&play("a", ".").replace("<l>", "\n  <l>")));
+}
+
+#[test]
+fn long_text_that_repeats_itself_is_aligned_word_for_word() {
+    let text = |changed: &dyn Fn(usize) -> bool| {
+        let word = |at: usize| if changed(at) { "x".to_owned() } else { (at * at / 3 % 7).to_string() };
+        format!("<r>{}</r>", (0..60_000).map(word).collect::<Vec<_>>().join(" "))
+    };
+    let (one, other) = (|at| at % 50 == 0, |at| at == 30_025);
+    assert!(merged(&text(&|_| false), &text(&other), &text(&one), true, false) == Ok(text(&|at| one(at) || other(at))));
 }

@@ -1,6 +1,6 @@
 //! The changed stretches of an element's children, with enough context to find them again.
 
-use super::sequence::{common, hunks};
+use super::align::{common, hunks};
 use super::tokens::{Item, Token};
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};

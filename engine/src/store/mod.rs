@@ -41,7 +41,6 @@ pub use catalogue::{DocumentInfo, check_name};
 pub use fold::{discard, erase, fold};
 pub use inspect::{Posting, check_block, version_place};
 pub use loader::Loader;
-pub use read::emit_document;
 pub use tally::Tally;
 pub use write::{Actions, Changes, PlacedChanges, Written};
 

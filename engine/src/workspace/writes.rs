@@ -169,9 +169,10 @@ impl Workspace {
         let Merge { edits, ids, doctype, clashes, count, .. } = merged;
         let list = UpdateList::checked(edits, count)?.ok_or_else(Error::unmergeable)?;
         self.apply_with(&list, ids, |step| {
+            doctype.map_or(Ok(()), |doctype| step.set_doctype(&root, doctype.as_ref()))?;
             step.actions.derive(|_| true);
             step.note_clashes(&root, clashes);
-            doctype.map_or(Ok(()), |doctype| step.set_doctype(&root, doctype.as_ref()))
+            Ok(())
         })?;
         Ok(count)
     }

@@ -7,8 +7,7 @@ use crate::entry::{Body, Call, Entry, Mode, Optimistic};
 use std::collections::BTreeMap;
 use xrep_engine::intent::Deviation;
 use xrep_engine::loss::{Ledger, Loss, Past};
-use xrep_engine::store::{self, DocumentId};
-use xrep_engine::xml::Writer;
+use xrep_engine::store::DocumentId;
 use xrep_engine::{MirrorId, Place, Result};
 
 /// `detail` has this much of each lost value. `lost` has all of it.
@@ -164,9 +163,7 @@ impl Finder<'_> {
         for (call, told) in transaction.calls.iter().zip(&transaction.told) {
             match call {
                 Call::Create { document, id } => {
-                    let mut text = String::new();
-                    store::emit_document(self.past.0.clone(), DocumentId(*id), &mut Writer::new(&mut text))?;
-                    losses.push(Loss::of_document(document, Some(text)));
+                    losses.extend(self.past.of_failed_create(places[0], document, DocumentId(*id))?)
                 }
                 Call::Put { document, patch, .. } => losses.extend(self.past.of_failed_save(places, document, patch)?),
                 Call::Drop { .. } | Call::Update { .. } => losses.extend(self.past.of_failure(places, told)?),

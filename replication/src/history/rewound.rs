@@ -1,6 +1,6 @@
 //! The version rows with the end of the log taken off, for a merge that evaluates much of it again.
 //!
-//! An entry that appends a child looks for the last child that exists at its place, and so steps
+//! An entry that appends text, or reads `last()`, looks for the last child at its place, and so steps
 //! over the rows of every later append. With `n` late appends before `n` others that is quadratic,
 //! and deleting the later rows does not help, as an index keeps them until a vacuum. So the rows are
 //! read into memory once, the later entries' are set aside, and each gets its rows back in turn.

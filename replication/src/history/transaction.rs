@@ -241,7 +241,10 @@ impl Transaction {
         if evaluation.changes.has_appends() && self.appends_after.get().is_none() {
             _ = self.appends_after.set(last_place(self.storage.as_ref())?);
         }
-        Ok(Prepared { widened: self.appends_after.get().map(|&last| evaluation.footprint.placed_after(last)), evaluation })
+        Ok(Prepared {
+            widened: self.appends_after.get().map(|&last| evaluation.footprint.placed_after(last)),
+            evaluation,
+        })
     }
 
     /// The first entry that touched the transaction while it was open. Its conflicts may name that.

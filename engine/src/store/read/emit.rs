@@ -1,20 +1,10 @@
 //! A stored subtree as events.
 
-use super::{Reader, Snapshot, StoredNode};
-use crate::document::DocumentId;
+use super::StoredNode;
 use crate::footprint::Topic;
-use crate::label::Label;
-use crate::storage::Storage;
 use crate::store::record::{Kind, split_declarations};
 use crate::xml::{Attribute, Doctype, Namespace, Sink};
-use crate::{Error, Place, Result};
-use std::rc::Rc;
-
-/// Sends a document as it was loaded. It need not have a name yet.
-pub fn emit_document(storage: Rc<dyn Storage>, document: DocumentId, sink: &mut dyn Sink) -> Result<()> {
-    let snapshot = Snapshot { storage, upto: Place::START, own: None, tracker: None, kept: None };
-    Reader::open(snapshot, document, "")?.node(&Label::FIRST)?.emit(sink)
-}
+use crate::{Error, Result};
 
 impl StoredNode {
     /// Sends the subtree. An attribute is no event by itself, and sends nothing.

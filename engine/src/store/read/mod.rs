@@ -18,7 +18,6 @@ mod values;
 mod work;
 
 pub use axis::StoredAxis;
-pub use emit::emit_document;
 pub use kept::KeptLists;
 pub use node::StoredNode;
 pub use reader::{Snapshot, Tracker};

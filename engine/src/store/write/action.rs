@@ -96,7 +96,11 @@ impl Actions {
     /// Makes some of the actions rest on all that they take away, and the others on nothing.
     pub(crate) fn derive(&mut self, is_derived: impl Fn(&Action) -> bool) {
         for action in &mut self.list {
-            action.derived_from = action.over.clone().filter(|_| is_derived(action)).into_iter().collect();
+            let own = || [action.target.clone(), action.target.clone()];
+            action.derived_from = Some(action.over.clone().unwrap_or_else(own))
+                .filter(|_| action.kind != ActionKind::Insert && is_derived(action))
+                .into_iter()
+                .collect();
         }
     }
 

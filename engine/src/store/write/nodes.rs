@@ -1,6 +1,6 @@
 //! The rows and the footprint of inserting, rewriting and removing nodes.
 
-use super::Step;
+use super::{Action, ActionKind, Step};
 use crate::document::DocumentId;
 use crate::footprint::{Access, Topic};
 use crate::label::Label;
@@ -197,6 +197,8 @@ impl Step<'_> {
         let record = Record { value: value.as_deref(), ..root.record()? };
         self.put(document.key(NODE_LIST, &Label::FIRST), Version::encode_node(&record, cause::VALUE_SET));
         self.name_document(document, root.document_name());
+        // The DOCTYPE is the document node's name, as far as conflicts go.
+        self.record(Action::new(document, ActionKind::Rename, Label::FIRST));
         self.depends_on(document, at);
         self.wrote(document, Topics::default(), at);
         Ok(())
