@@ -44,9 +44,20 @@ impl Write {
         Self { added: [format!("k{tag}x1")].into(), removed: tokens(read), ..Self::new(tag) }
     }
 
+    /// The document as the author last saw it with the token.
+    fn meant(&self, token: &str) -> Option<&View> {
+        self.calls.iter().map(|(_, after)| after).rfind(|after| after.has(token))
+    }
+
+    /// The elements on each side of an added one.
+    fn neighbours(&self, token: &str) -> impl Iterator<Item = &String> {
+        let (before, after) = self.meant(token).map(|meant| meant.siblings(token)).unwrap_or_default();
+        before.last().into_iter().chain(after.first())
+    }
+
     /// Whether an added token stands in another element than meant, or on the other side of a sibling.
     fn is_misplaced(&self, token: &str, end: &View) -> bool {
-        let Some((_, meant)) = self.calls.iter().rfind(|(_, after)| after.has(token)) else { return false };
+        let Some(meant) = self.meant(token) else { return false };
         let ((before, after), (now_before, now_after)) = (meant.siblings(token), end.siblings(token));
         end.holders.get(token).is_some_and(|holder| *holder != meant.holders[token])
             || before.iter().any(|sibling| now_after.contains(sibling))
@@ -55,8 +66,7 @@ impl Write {
 
     /// Whether the elements around an added one are other than those that the author saw.
     fn has_other_siblings(&self, token: &str, end: &View) -> bool {
-        let meant = self.calls.iter().rfind(|(_, after)| after.has(token));
-        meant.is_some_and(|(_, meant)| meant.siblings(token) != end.siblings(token))
+        self.meant(token).is_some_and(|meant| meant.siblings(token) != end.siblings(token))
     }
 }
 
@@ -80,13 +90,44 @@ impl Judge<'_> {
         self.writes.iter().any(|write| write.removed.contains(token))
     }
 
+    /// Whether the write that added a token is listed as changed. What others did to its nodes has gone with them.
+    fn has_landed_elsewhere(&self, token: &str) -> bool {
+        self.writes.iter().any(|write| write.added.contains(token) && self.is_listed_as(write, "changed"))
+    }
+
+    /// Whether a removed token has come back over a listed write that had built on its removal.
+    fn is_undone_with_successor(&self, token: &str) -> bool {
+        let Some(holder) = self.end.holders.get(token) else { return false };
+        let overwritten = self.writes.iter().filter(|write| self.is_listed_as(write, "overwritten"));
+        overwritten.flat_map(|write| &write.calls).any(|(before, _)| before.has(holder) && !before.has(token))
+    }
+
+    /// A limit of the design: a write counts as seen once a mirror has it, even if a listed write then hid it from
+    /// the author who removed its element.
+    fn was_hidden(&self, write: &Write, token: &str) -> bool {
+        let Some(holder) = write.meant(token).map(|meant| &meant.holders[token]) else { return false };
+        let has_come_with_holder = write.added.contains(holder) && self.is_removed_knowingly(holder);
+        (has_come_with_holder && self.listed.iter().any(|row| row.kind == "changed"))
+            || (self.has_landed_elsewhere(holder) && !self.end.has(holder))
+    }
+
+    /// Whether a save has brought back a write's token, over the listed write that had overwritten it.
+    fn is_restored(&self, write: &Write) -> bool {
+        let holders = |write: &Write| -> Tokens {
+            write.added.iter().filter_map(|token| Some(write.meant(token)?.holders[token].clone())).collect()
+        };
+        let is_rival = |other: &&Write| other.tag != write.tag && !holders(other).is_disjoint(&holders(write));
+        self.writes.iter().filter(is_rival).any(|other| self.is_listed_as(other, "overwritten"))
+    }
+
     fn check_added(&self, write: &Write, token: &str) -> Result<(), String> {
-        if write.is_misplaced(token, &self.end) && !self.is_listed_as(write, "changed") {
+        let is_anchor_elsewhere = || write.neighbours(token).any(|anchor| self.has_landed_elsewhere(anchor));
+        if write.is_misplaced(token, &self.end) && !self.is_listed_as(write, "changed") && !is_anchor_elsewhere() {
             return Err(format!("{token} has landed elsewhere, and {} is not listed", write.tag));
         }
         // A write that is lost in its turn carries with it what it had taken in.
         let is_listed = self.listed.iter().any(|row| tokens(&row.lost).contains(token));
-        if !self.end.has(token) && !self.is_removed_knowingly(token) && !is_listed {
+        if !self.end.has(token) && !self.is_removed_knowingly(token) && !is_listed && !self.was_hidden(write, token) {
             return Err(format!("{token} is lost, and no row has it"));
         }
         Ok(())
@@ -94,10 +135,7 @@ impl Judge<'_> {
 
     fn check_write(&self, write: &Write) -> Result<(), String> {
         write.added.iter().try_for_each(|token| self.check_added(write, token))?;
-        // A token that has landed elsewhere since this author saw it is out of its reach, and listed.
-        let is_in_reach = |token: &&String| {
-            !self.writes.iter().any(|other| other.added.contains(*token) && self.is_listed_as(other, "changed"))
-        };
+        let is_in_reach = |token: &&String| !self.has_landed_elsewhere(token) && !self.is_undone_with_successor(token);
         if let Some(token) = write.removed.iter().filter(is_in_reach).find(|token| self.end.has(token))
             && self.rows(write).next().is_none()
         {
@@ -123,7 +161,12 @@ impl Judge<'_> {
         let is_void = write.added.is_empty() && write.removed.is_empty();
         match row.kind.as_str() {
             "overwritten" => {
-                write.added.iter().any(|token| !self.end.has(token)) || self.has_rival(write) || has_cleared_others
+                write.added.iter().any(|token| !self.end.has(token))
+                    || self.has_rival(write)
+                    || has_cleared_others
+                    || self.is_restored(write)
+                    // Its save met what its own earlier call had done to other nodes.
+                    || (write.calls.len() > 1 && self.is_listed_as(write, "changed"))
             }
             "failed" => {
                 write.added.iter().all(|token| !self.end.has(token)) && (is_undone || self.has_rival(write) || is_void)

@@ -8,6 +8,7 @@ use pgrx::pg_sys;
 use pgrx::pg_sys::pqsignal as handle;
 #[cfg(not(feature = "pg15"))]
 use pgrx::pg_sys::pqsignal_be as handle;
+use std::cell::RefCell;
 use std::ffi::CStr;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
@@ -41,10 +42,19 @@ pub fn max_workers() -> usize {
     unsafe { pg_sys::max_worker_processes as usize }
 }
 
+/// Draws many at once, as each transaction takes one and a draw is slow.
 pub fn random() -> u64 {
-    let mut bytes = [0; 8];
-    assert!(unsafe { pg_sys::pg_strong_random(bytes.as_mut_ptr().cast(), bytes.len()) }, "no source of randomness");
-    u64::from_le_bytes(bytes)
+    thread_local!(static DRAWN: RefCell<(i32, Vec<u64>)> = const { RefCell::new((0, Vec::new())) });
+    DRAWN.with_borrow_mut(|(owner, drawn)| {
+        // A child must not repeat what the postmaster has drawn.
+        if drawn.is_empty() || *owner != unsafe { pg_sys::MyProcPid } {
+            let mut numbers = [0_u64; 64];
+            let is_drawn = unsafe { pg_sys::pg_strong_random(numbers.as_mut_ptr().cast(), size_of_val(&numbers)) };
+            assert!(is_drawn, "no source of randomness");
+            (*owner, *drawn) = (unsafe { pg_sys::MyProcPid }, numbers.into());
+        }
+        drawn.pop().expect("some have been drawn")
+    })
 }
 
 /// Makes a misspelt `xrep.` setting an error.

@@ -34,7 +34,7 @@ fn every_schedule_equals_a_serial_replay() {
     let next_seed = || seeds.lock().unwrap().next();
     let (totals, failed) = (Mutex::new(Totals::new()), Mutex::new(Vec::new()));
     let run = || {
-        while let Some(seed) = next_seed().filter(|_| failed.lock().unwrap().len() < 10) {
+        while let Some(seed) = next_seed().filter(|_| failed.lock().unwrap().len() < 20) {
             match catch_unwind(|| Schedule::new(seed, true, is_replay).run()) {
                 Ok(counts) => counts
                     .into_iter()

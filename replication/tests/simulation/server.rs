@@ -8,7 +8,7 @@ use rand::Rng;
 use rand_chacha::ChaCha8Rng;
 use std::rc::Rc;
 use xrep_engine::footprint::Footprint;
-use xrep_engine::storage::{Storage, Table};
+use xrep_engine::storage::{Storage, Table, Visit};
 use xrep_engine::store::DocumentId;
 use xrep_engine::{Class, Place};
 use xrep_replication::entry::{Call, Stamp, Time};
@@ -39,7 +39,30 @@ impl Open {
     }
 }
 
+/// A backend reads its snapshot and writes to the disk. It cannot see a step that is waiting for it.
+struct Committing<'a>(Rc<dyn Storage>, &'a dyn Storage);
+
+impl Storage for Committing<'_> {
+    fn scan(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: Visit<'_>) -> xrep_engine::Result<()> {
+        self.0.scan(table, from, to, visit)
+    }
+
+    fn scan_back(&self, table: Table, from: &[u8], to: Option<&[u8]>, visit: Visit<'_>) -> xrep_engine::Result<()> {
+        self.0.scan_back(table, from, to, visit)
+    }
+
+    fn insert(&self, table: Table, key: &[u8], value: &[u8]) -> xrep_engine::Result<()> {
+        self.1.insert(table, key, value)
+    }
+
+    fn delete_range(&self, table: Table, from: &[u8], to: Option<&[u8]>) -> xrep_engine::Result<()> {
+        self.1.delete_range(table, from, to)
+    }
+}
+
 struct InFlight {
+    /// From when it got its place.
+    snapshot: Rc<dyn Storage>,
     open: Open,
     stamp: Stamp,
     footprint: Footprint,
@@ -128,7 +151,8 @@ impl Server {
         };
         let clock = self.clock.as_mut().expect("a join ends the open transactions");
         clock.vector.set(clock.origin, clock.vector.get(clock.origin) + 1);
-        self.in_flight.push(InFlight { open, stamp: clock.clone(), footprint });
+        let stamp = clock.clone();
+        self.in_flight.push(InFlight { open, stamp, footprint, snapshot: self.snapshot() });
         true
     }
 
@@ -137,10 +161,10 @@ impl Server {
     }
 
     pub fn finish(&mut self, index: usize, commits: bool, now: Time) {
-        let InFlight { open, stamp, footprint } = self.in_flight.remove(index);
+        let InFlight { open, stamp, footprint, snapshot } = self.in_flight.remove(index);
         if commits {
             open.blocks.iter().for_each(|(key, value)| self.disk.insert(Table::Blocks, key, value).unwrap());
-            let entry = open.transaction.commit(self.disk.as_ref(), stamp, now).unwrap();
+            let entry = open.transaction.commit(&Committing(snapshot, self.disk.as_ref()), stamp, now).unwrap();
             self.commits.push((footprint, entry.place()));
             self.committed.push(open.tag);
         }

@@ -153,7 +153,7 @@ impl Replica {
         // peers a slice is short unless purging has fallen behind.
         let (batch, slice) = match self.peers.is_empty() {
             true => (SLICE * MILESTONE, SLICE * MILESTONE),
-            false => (board.config.limits.purge_batch, (stable_entries / 16).clamp(16, SLICE * MILESTONE)),
+            false => (board.config.limits.purge_batch, (stable_entries / 4).clamp(16, SLICE * MILESTONE)),
         };
         let is_due = stable_entries >= batch || board.now >= active_at + QUIET || board.now >= purged_at + SECOND;
         if is_due && purgeable > self.progress.purged {
