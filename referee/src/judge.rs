@@ -5,13 +5,15 @@ use crate::view::{Tokens, View, tokens};
 /// An acknowledged transaction.
 #[derive(Clone, Debug, Default)]
 pub struct Write {
-    tag: u64,
+    pub tag: u64,
     /// The document before each call, and after it.
     calls: Vec<(View, View)>,
     added: Tokens,
     removed: Tokens,
     /// It counts its way to a target, and is evaluated again at its final place.
     pub is_positional_rule: bool,
+    /// What it took away at its final place, of the writes that its mirror had applied when the author looked.
+    pub took_applied: Tokens,
 }
 
 /// A row of `xrep.conflicts`.
@@ -55,13 +57,13 @@ impl Write {
         before.last().into_iter().chain(after.first())
     }
 
-    /// Whether an added token stands in another element than meant, or on the other side of a sibling.
-    fn is_misplaced(&self, token: &str, end: &View) -> bool {
+    /// Whether an added token stands in another element than meant, or on the other side of a sibling that `counts`.
+    fn is_misplaced(&self, token: &str, end: &View, counts: impl Fn(&str) -> bool) -> bool {
         let Some(meant) = self.meant(token) else { return false };
         let ((before, after), (now_before, now_after)) = (meant.siblings(token), end.siblings(token));
         end.holders.get(token).is_some_and(|holder| *holder != meant.holders[token])
-            || before.iter().any(|sibling| now_after.contains(sibling))
-            || after.iter().any(|sibling| now_before.contains(sibling))
+            || before.iter().any(|sibling| now_after.contains(sibling) && counts(sibling))
+            || after.iter().any(|sibling| now_before.contains(sibling) && counts(sibling))
     }
 
     /// Whether the elements around an added one are other than those that the author saw.
@@ -102,13 +104,23 @@ impl Judge<'_> {
         overwritten.flat_map(|write| &write.calls).any(|(before, _)| before.has(holder) && !before.has(token))
     }
 
-    /// A limit of the design: a write counts as seen once a mirror has it, even if a listed write then hid it from
-    /// the author who removed its element.
-    fn was_hidden(&self, write: &Write, token: &str) -> bool {
-        let Some(holder) = write.meant(token).map(|meant| &meant.holders[token]) else { return false };
-        let has_come_with_holder = write.added.contains(holder) && self.is_removed_knowingly(holder);
-        (has_come_with_holder && self.listed.iter().any(|row| row.kind == "changed"))
-            || (self.has_landed_elsewhere(holder) && !self.end.has(holder))
+    /// A limit of the design: a write counts as seen once the mirror has applied it, even if it was void or hidden
+    /// there until an earlier entry came.
+    fn was_hidden(&self, token: &str) -> bool {
+        let has_seen = |write: &Write| write.calls.iter().any(|(before, _)| before.has(token));
+        self.writes.iter().any(|write| write.took_applied.contains(token) && !has_seen(write))
+    }
+
+    /// Whether a token has gone with an element that is listed for having landed elsewhere.
+    fn has_gone_with_holder(&self, write: &Write, token: &str) -> bool {
+        let holder = write.meant(token).map(|meant| &meant.holders[token]);
+        holder.is_some_and(|holder| self.has_landed_elsewhere(holder) && !self.end.has(holder))
+    }
+
+    /// Whether the author looked at something that has landed elsewhere since.
+    fn has_built_on_stray(&self, write: &Write) -> bool {
+        let mut seen = write.calls.iter().flat_map(|(before, _)| before.holders.keys());
+        seen.any(|token| self.has_landed_elsewhere(token))
     }
 
     /// Whether a save has brought back a write's token, over the listed write that had overwritten it.
@@ -121,13 +133,17 @@ impl Judge<'_> {
     }
 
     fn check_added(&self, write: &Write, token: &str) -> Result<(), String> {
-        let is_anchor_elsewhere = || write.neighbours(token).any(|anchor| self.has_landed_elsewhere(anchor));
-        if write.is_misplaced(token, &self.end) && !self.is_listed_as(write, "changed") && !is_anchor_elsewhere() {
+        let is_in_place = |other: &str| !self.has_landed_elsewhere(other);
+        if write.is_misplaced(token, &self.end, is_in_place)
+            && !self.is_listed_as(write, "changed")
+            && write.neighbours(token).all(|anchor| is_in_place(anchor))
+        {
             return Err(format!("{token} has landed elsewhere, and {} is not listed", write.tag));
         }
         // A write that is lost in its turn carries with it what it had taken in.
         let is_listed = self.listed.iter().any(|row| tokens(&row.lost).contains(token));
-        if !self.end.has(token) && !self.is_removed_knowingly(token) && !is_listed && !self.was_hidden(write, token) {
+        let is_explained = || self.was_hidden(token) || self.has_gone_with_holder(write, token);
+        if !self.end.has(token) && !self.is_removed_knowingly(token) && !is_listed && !is_explained() {
             return Err(format!("{token} is lost, and no row has it"));
         }
         Ok(())
@@ -148,8 +164,9 @@ impl Judge<'_> {
     }
 
     fn is_justified(&self, write: &Write, row: &Listed) -> bool {
-        let is_undone = write.added.iter().any(|token| !self.end.has(token) || write.is_misplaced(token, &self.end))
-            || write.removed.iter().any(|token| self.end.has(token));
+        let is_undone =
+            write.added.iter().any(|token| !self.end.has(token) || write.is_misplaced(token, &self.end, |_| true))
+                || write.removed.iter().any(|token| self.end.has(token));
         let has_hit_others = tokens(&row.lost).iter().any(|token| !write.removed.contains(token));
         // The end does not show which anchor such a rule took, nor whether a later write removed what it missed.
         let may_have_missed = write.is_positional_rule
@@ -165,13 +182,22 @@ impl Judge<'_> {
                     || self.has_rival(write)
                     || has_cleared_others
                     || self.is_restored(write)
+                    || (row.lost.is_empty() && self.has_built_on_stray(write))
                     // Its save met what its own earlier call had done to other nodes.
                     || (write.calls.len() > 1 && self.is_listed_as(write, "changed"))
             }
             "failed" => {
                 write.added.iter().all(|token| !self.end.has(token)) && (is_undone || self.has_rival(write) || is_void)
             }
-            _ => is_undone || has_hit_others || may_have_missed || (write.calls.len() > 1 && self.has_rival(write)),
+            _ => {
+                is_undone
+                    || has_hit_others
+                    || may_have_missed
+                    // A later call may have removed the node that an earlier one missed.
+                    || (write.calls.len() > 1 && (self.has_rival(write) || write.is_positional_rule))
+                    // Having landed in another document, it is another node.
+                    || write.removed.iter().any(|token| self.has_landed_elsewhere(token))
+            }
         }
     }
 

@@ -11,3 +11,4 @@ mod view;
 
 pub use author::{Author, Call, new_document};
 pub use judge::{Listed, Write, judge};
+pub use view::tokens;

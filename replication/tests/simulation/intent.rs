@@ -2,7 +2,7 @@
 
 use crate::referee::documents;
 use crate::server::{Open, Server};
-use crate::workload::{INCREMENT, LIST, TEXT, Work, random_isolation, strict, tag_call};
+use crate::workload::{INCREMENT, LIST, TEXT, Work, random_isolation, strict, tag_call, tag_of};
 use crate::world::World;
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
@@ -10,9 +10,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use xrep_engine::Place;
 use xrep_engine::save::{Request, Save};
 use xrep_engine::xml::Writer;
-use xrep_referee::{Author, Listed, Write, judge};
+use xrep_referee::{Author, Listed, Write, judge, tokens};
 use xrep_replication::entry::{Call, Strict, Time};
 use xrep_replication::history::{self, Answer, Conflict, ConflictKind, Isolation};
+use xrep_replication::protocol;
+use xrep_replication::vector::StateVector;
 
 #[derive(Default)]
 pub struct Authors {
@@ -20,6 +22,8 @@ pub struct Authors {
     pub start: String,
     /// By tag, whether they committed or not.
     writes: BTreeMap<u64, Write>,
+    /// The entries that the mirror had when each author looked, and the last round that had run.
+    applied: BTreeMap<u64, (StateVector, u64)>,
     increments: BTreeMap<u64, Isolation>,
     strict_increments: BTreeSet<u64>,
 }
@@ -72,11 +76,16 @@ impl Authors {
             }
         }
         self.writes.insert(tag, write);
+        let disk = server.disk.as_ref();
+        let round = history::progress(disk).unwrap().complete_round;
+        self.applied.insert(tag, (history::clock(disk).unwrap().1, round));
         Some((open, work))
     }
 
     pub fn strict(&mut self, server: &Server, random: &mut ChaCha8Rng, tag: u64) -> Strict {
-        let seen = documents(server.storage(), Place::END).remove(TEXT).unwrap_or_default();
+        let is_joining = protocol::is_joining(server.disk.as_ref()).unwrap();
+        let seen =
+            (!is_joining).then(|| documents(server.storage(), Place::END).remove(TEXT)).flatten().unwrap_or_default();
         match Author::new(tag).strict(random, &seen).filter(|_| random.random_bool(0.7)) {
             Some(statements) => Strict { document: TEXT.into(), statements: statements.into(), ..strict(tag, &[]) },
             None => {
@@ -86,8 +95,25 @@ impl Authors {
         }
     }
 
-    /// `stable` has the tags of the transactions that the group holds.
-    pub fn check(&self, world: &World, index: usize, stable: &[u64]) {
+    /// Tells each write what it took from those that its mirror had applied.
+    fn note_taken(&self, world: &World, writes: &mut [Write]) {
+        let mut writers = BTreeMap::<String, Place>::new();
+        for (entry, after) in world.referee.states_of(TEXT) {
+            let (tag, after) = (tag_of(entry.calls()), tokens(&after));
+            let taken: Vec<_> = writers.extract_if(.., |token, _| !after.contains(token)).collect();
+            after.into_iter().for_each(|token| _ = writers.entry(token).or_insert(entry.place()));
+            let Some(write) = writes.iter_mut().find(|write| Some(write.tag) == tag) else { continue };
+            let Some((vector, round)) = self.applied.get(&write.tag) else { continue };
+            let was_applied = |place: &Place| vector.has_seen(*place) && (place.sum > 0 || place.round <= *round);
+            write
+                .took_applied
+                .extend(taken.into_iter().filter(|(_, place)| was_applied(place)).map(|(token, _)| token));
+        }
+    }
+
+    /// `stable` has the tags of the transactions that the group holds. Tells whether a write was lost unlisted to an
+    /// author from whom it was hidden, which the design allows.
+    pub fn check(&self, world: &World, index: usize, stable: &[u64]) -> bool {
         let conflicts = history::conflicts(world.nodes[index].server.disk.as_ref()).unwrap();
         let mut writes: Vec<Write> = stable.iter().filter_map(|tag| self.writes.get(tag).cloned()).collect();
         let mut increments = stable.iter().filter(|tag| self.increments.contains_key(tag)).count();
@@ -105,8 +131,12 @@ impl Authors {
         let listed: Vec<Listed> = conflicts.iter().filter(|row| row.document == TEXT).map(row).collect();
         let mut end = world.documents(index);
         let (text, list) = (end.remove(TEXT).unwrap_or_default(), &end[LIST]);
-        if let Err(fault) = judge(&self.start, &writes, &text, &listed) {
-            panic!("the referee of intent: {fault}\n{}{listed:#?}", world.referee.history_of(TEXT));
+        let has_hidden_write = judge(&self.start, &writes, &text, &listed).is_err();
+        if has_hidden_write {
+            self.note_taken(world, &mut writes);
+            if let Err(fault) = judge(&self.start, &writes, &text, &listed) {
+                panic!("the referee of intent: {fault}\n{}{listed:#?}", world.referee.history_of(TEXT));
+            }
         }
 
         assert!(list.contains(&format!("<x>{increments}</x>")), "{increments} increments give {list}");
@@ -120,6 +150,7 @@ impl Authors {
                 "the referee of intent: an increment took effect, and is listed: {row:?}"
             );
         }
+        has_hidden_write
     }
 }
 

@@ -103,16 +103,24 @@ impl Referee {
     }
 
     /// The stable entries that name a document, and what it is after each.
+    pub fn states_of(&self, name: &str) -> Vec<(&Entry, String)> {
+        let Runner::Engine(storage) = &self.runner else { return Vec::new() };
+        let storage = Rc::new(storage.clone());
+        let after = |entry: &Entry| documents(storage.clone(), entry.place()).remove(name).unwrap_or_default();
+        let named = self.entries.values().filter(|entry| entry.documents().contains(&name));
+        named.map(|entry| (&**entry, after(entry))).collect()
+    }
+
+    /// The same as text.
     pub fn history_of(&self, name: &str) -> String {
-        let Runner::Engine(storage) = &self.runner else { return String::new() };
-        let (storage, mut history) = (Rc::new(storage.clone()), String::new());
-        for (place, entry) in self.entries.iter().filter(|(_, entry)| entry.documents().contains(&name)) {
+        let mut history = String::new();
+        for (entry, after) in self.states_of(name) {
             let how = if let Body::Optimistic(own) = &entry.body {
                 format!("{:?} {:?}", own.mode, own.unseen)
             } else {
                 "Strict".into()
             };
-            let (vars, after) = (entry.vars()[0], documents(storage.clone(), *place).remove(name).unwrap_or_default());
+            let (vars, place) = (entry.vars()[0], entry.place());
             history +=
                 &format!("{place} {} {vars} {how}\n    {:?}\n    {after}\n", entry.stamp.vector, entry.statements());
         }

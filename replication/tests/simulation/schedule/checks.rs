@@ -23,7 +23,9 @@ impl Schedule {
         self.check_agreement(&members);
         self.check_commits(&members);
         self.check_strict_transactions();
-        self.authors.iter().for_each(|authors| authors.check(&self.world, self.anchor, &self.stable_tags()));
+        if self.authors.as_ref().is_some_and(|authors| authors.check(&self.world, self.anchor, &self.stable_tags())) {
+            self.totals.insert("a hidden write lost unlisted", 1);
+        }
         self.count_coverage();
     }
 
