@@ -49,6 +49,29 @@ COMMENT ON FUNCTION @extschema@.xrep_put(text, bytea, bytea, text, boolean, text
 REVOKE ALL ON FUNCTION @extschema@.xrep_put(text, bytea, bytea, text, boolean, text) FROM PUBLIC;
 
 
+-- Collections
+
+CREATE FUNCTION @extschema@.xrep_value(doc text, query text, vars jsonb DEFAULT '{}') RETURNS text
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_value';
+COMMENT ON FUNCTION @extschema@.xrep_value(text, text, jsonb) IS 'The one item that an XQuery gives, or NULL for none';
+
+CREATE FUNCTION @extschema@.xrep_exists(doc text, query text, vars jsonb DEFAULT '{}') RETURNS boolean
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_exists';
+COMMENT ON FUNCTION @extschema@.xrep_exists(text, text, jsonb) IS 'Whether an XQuery gives any item';
+
+CREATE FUNCTION @extschema@.xrep_documents(collection text DEFAULT '')
+    RETURNS TABLE (name text, nodes bigint, bytes bigint, versions bigint)
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_documents';
+COMMENT ON FUNCTION @extschema@.xrep_documents(text) IS 'The rows of xrep.documents for one collection, in order of name';
+
+CREATE FUNCTION @extschema@.xrep_rename(doc text, new_name text) RETURNS void
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_rename';
+COMMENT ON FUNCTION @extschema@.xrep_rename(text, text) IS 'Gives a document another name, and keeps its ids';
+
+REVOKE ALL ON FUNCTION @extschema@.xrep_value(text, text, jsonb), @extschema@.xrep_exists(text, text, jsonb),
+    @extschema@.xrep_documents(text), @extschema@.xrep_rename(text, text) FROM PUBLIC;
+
+
 -- Conflicts. Their view reads the table itself, so that it streams and can use an index.
 
 CREATE FUNCTION xrep.read_conflict(value bytea) RETURNS TABLE (
@@ -114,19 +137,20 @@ LANGUAGE sql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
     VALUES
         ('read', '{xrep_get, xrep_query, xrep_table, xrep_digest, xrep_explain, xrep_postings, xrep_position, xrep_wait,
             xrep_outcome, xrep_check, list_documents, list_conflicts, read_conflict, conflict_document,
-            list_operations}'::name[],
+            list_operations, xrep_value, xrep_exists, xrep_documents}'::name[],
             '{documents, conflicts, operations}'::name[]),
         ('write', '{xrep_update, xrep_create, xrep_put, xrep_drop, xrep_transaction, submit, await, xrep_outcome,
-            xrep_position, xrep_wait}', '{}'),
+            xrep_position, xrep_wait, xrep_rename}', '{}'),
         ('admin', '{xrep_join, xrep_part, xrep_set_dsn, xrep_pause, xrep_resume, xrep_position, xrep_wait, xrep_check,
-            list_mirrors, list_operations, list_documents}', '{mirrors, operations, documents}'),
+            list_mirrors, list_operations, list_documents, xrep_documents}', '{mirrors, operations, documents}'),
         ('mirror', '{deliver}', '{}')
 $$;
 
 -- The roles that hold all of a privilege get what it has gained.
 CREATE FUNCTION xrep.run_as_user(command text) RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_run_as_user';
 WITH members AS (
-    SELECT p.privilege, r.*, r.name IN ('xrep_check', 'xrep_put', 'read_conflict', 'conflict_document') AS is_added
+    SELECT p.privilege, r.*, r.name IN ('xrep_check', 'xrep_put', 'read_conflict', 'conflict_document',
+        'xrep_value', 'xrep_exists', 'xrep_documents', 'xrep_rename') AS is_added
     FROM xrep.privileges() p JOIN xrep.routines() r ON r.name = ANY (p.routines)
 ), holders AS (
     SELECT m.privilege, a.grantee FROM members m, aclexplode(m.acl) a

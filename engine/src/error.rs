@@ -50,6 +50,8 @@ pub enum Class {
     InParallel,
     /// A save and another write changed the same thing.
     Conflict,
+    /// A query gives several items where one is asked for.
+    Cardinality,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -87,7 +89,7 @@ impl Error {
     }
 
     #[cold]
-    pub(crate) fn no_such_document(name: &str) -> Self {
+    pub fn no_such_document(name: &str) -> Self {
         Self::new(Class::Undefined, format!("document \"{name}\" does not exist"))
     }
 

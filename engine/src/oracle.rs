@@ -7,6 +7,7 @@ use crate::item::Node;
 use crate::model::{Budget, TreeBuilder};
 use crate::query::{Inputs, Statement, Variables, row_text};
 use crate::steps::Meter;
+use crate::store::is_collection;
 use crate::xml::{self, Sink, Writer};
 use crate::{Error, Language, Result};
 use std::collections::BTreeMap;
@@ -31,6 +32,14 @@ impl Oracle {
         self.documents.remove(name).map(drop).ok_or_else(|| Error::no_such_document(name))
     }
 
+    pub fn rename(&mut self, name: &str, new_name: &str) -> Result<()> {
+        if self.exists(new_name) {
+            return Err(Error::document_exists(new_name));
+        }
+        self.documents.insert(new_name.to_owned(), self.root(name)?);
+        self.drop_document(name)
+    }
+
     pub fn exists(&self, name: &str) -> bool {
         self.documents.contains_key(name)
     }
@@ -52,11 +61,12 @@ impl Oracle {
     }
 
     pub fn query(&self, name: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<Vec<String>> {
-        statement.query(&self.inputs(name, vars, now)?)?.map(|item| row_text(&item?)).collect()
+        statement.query(&self.ordered_for(name)?.inputs(name, vars, now)?)?.map(|item| row_text(&item?)).collect()
     }
 
     /// Returns the number of actions.
     pub fn update(&mut self, name: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<u64> {
+        *self = self.ordered_for(name)?;
         let list =
             Meter::new(Language::CURRENT.max_steps()).run(|| statement.updates(&self.inputs(name, vars, now)?))?;
         list.check_documents(|document| self.documents.values().any(|root| root == document))?;
@@ -76,11 +86,24 @@ impl Oracle {
         self.documents.get(name).cloned().ok_or_else(|| Error::no_such_document(name))
     }
 
+    fn is_collection(&self, name: &str) -> bool {
+        is_collection(name) && !self.exists(name)
+    }
+
+    /// Trees are in the order in which they were built, and a collection's must be in that of their names.
+    fn ordered_for(&self, name: &str) -> Result<Self> {
+        let mut ordered = self.clone();
+        for root in ordered.documents.values_mut().filter(|_| self.is_collection(name)) {
+            *root = build(|sink| root.emit(sink))?;
+        }
+        Ok(ordered)
+    }
+
     fn inputs(&self, name: &str, vars: &Variables, now: i64) -> Result<Inputs> {
-        let snapshot = self.clone();
         Ok(Inputs {
-            context: Some(self.root(name)?),
-            documents: Rc::new(move |name| snapshot.root(name)),
+            context: (!self.is_collection(name)).then(|| self.root(name)).transpose()?,
+            collection: self.is_collection(name).then(|| name.into()),
+            documents: Rc::new(self.documents.clone()),
             vars: vars.clone(),
             now,
             index_plans: false,

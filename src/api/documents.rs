@@ -40,7 +40,7 @@ pub(super) fn check_new_name(document: &str) -> Result<()> {
 pub(super) fn load(document: &str, produce: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<u64> {
     let mut nodes = 0;
     session::write(|workspace, tables| {
-        let id = process::random().max(1);
+        let id = process::random().clamp(1, u64::MAX - 1);
         // If the name is taken the call fails, and need not wait for the whole load to do so.
         if !workspace.exists(document)? {
             // With its blocks locked, the commit could not give way to a command that holds another table.
@@ -58,6 +58,16 @@ pub(super) fn load(document: &str, produce: impl FnOnce(&mut dyn Sink) -> Result
 pub fn drop_document(call: &Call) -> Result<Value> {
     let drop = entry::Call::Drop { document: name(call)?.to_owned(), missing_ok: call.boolean(1, "missing_ok")? };
     session::write(|_, _| Ok(drop))?;
+    Ok(Value::void())
+}
+
+pub fn rename(call: &Call) -> Result<Value> {
+    let (document, new_name) = (name(call)?.to_owned(), call.text(1, "new_name")?.to_owned());
+    check_new_name(&new_name)?;
+    session::write(|workspace, _| {
+        let id = workspace.document_id(&document)?.ok_or_else(|| Error::no_such_document(&document))?;
+        Ok(entry::Call::Rename { document, id: id.0, new_name })
+    })?;
     Ok(Value::void())
 }
 
@@ -93,6 +103,23 @@ pub fn query(call: &Call) -> Result<Value> {
         let (query, vars) = (statement(call, "query")?, Variables::from_json(&call.json(2))?);
         session::stream(|workspace| workspace.query(name(call)?, &query, &vars, transaction::start_time()))
     })
+}
+
+pub fn value(call: &Call) -> Result<Value> {
+    let (query, vars) = (statement(call, "query")?, Variables::from_json(&call.json(2))?);
+    let mut rows = session::read(|workspace| workspace.query(name(call)?, &query, &vars, transaction::start_time()))?;
+    let Some(first) = rows.next().transpose()? else { return Ok(Value::NULL) };
+    if rows.next().transpose()?.is_some() {
+        let error = Error::new(Class::Cardinality, "the query gives more than one item");
+        return Err(error.with_hint("Pick one with [1], or use xrep_query."));
+    }
+    Value::text(&first)
+}
+
+pub fn exists(call: &Call) -> Result<Value> {
+    let (query, vars) = (statement(call, "query")?, Variables::from_json(&call.json(2))?);
+    session::read(|workspace| workspace.has_item(name(call)?, &query, &vars, transaction::start_time()))
+        .map(Value::boolean)
 }
 
 pub fn table(call: &Call) -> Result<Value> {

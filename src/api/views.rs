@@ -7,7 +7,7 @@ use crate::pg::snapshot::Snapshot;
 use crate::pg::tables::Tables;
 use crate::session;
 use std::ops::ControlFlow;
-use xrep_engine::store::DocumentInfo;
+use xrep_engine::store::{DocumentInfo, as_collection};
 use xrep_engine::{Place, Result};
 use xrep_replication::history::{self, Conflict, log};
 use xrep_replication::protocol::{self, Standing};
@@ -16,10 +16,20 @@ fn cell(value: impl ToString) -> Option<String> {
     Some(value.to_string())
 }
 
+fn sized(row: DocumentInfo) -> Record {
+    vec![Some(row.name), cell(row.nodes), cell(row.bytes), cell(row.versions)]
+}
+
+pub fn documents_in(call: &Call) -> Result<Value> {
+    call.set_of_records(|_| {
+        let collection = as_collection(call.text(0, "collection")?);
+        Ok(session::read(|workspace| workspace.documents_in(&collection))?.into_iter().map(sized).map(Ok))
+    })
+}
+
 pub fn documents(call: &Call) -> Result<Value> {
     call.set_of_records(|_| {
         let is_joining = protocol::is_joining(&*Tables::open(Snapshot::of_statement())?)?;
-        let sized = |row: DocumentInfo| vec![Some(row.name), cell(row.nodes), cell(row.bytes), cell(row.versions)];
         let records: Vec<Record> = if is_joining {
             Vec::new()
         } else if call.uses_only_first_column(c"documents") {

@@ -116,6 +116,10 @@ impl Value {
         Self(Some(Datum::from(0)))
     }
 
+    pub fn boolean(truth: bool) -> Self {
+        Self(Some(Datum::from(truth)))
+    }
+
     pub fn bigint(number: u64) -> Self {
         Self(Some(Datum::from(number)))
     }

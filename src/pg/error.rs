@@ -26,6 +26,7 @@ fn sqlstate(class: Class) -> PgSqlErrorCode {
         Class::Timeout => PgSqlErrorCode::ERRCODE_QUERY_CANCELED,
         Class::Deadlock => PgSqlErrorCode::ERRCODE_T_R_DEADLOCK_DETECTED,
         Class::InParallel => PgSqlErrorCode::ERRCODE_INVALID_TRANSACTION_STATE,
+        Class::Cardinality => PgSqlErrorCode::ERRCODE_CARDINALITY_VIOLATION,
         Class::Conflict => PgSqlErrorCode::ERRCODE_INTEGRITY_CONSTRAINT_VIOLATION,
         Class::Exhausted => PgSqlErrorCode::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED,
     }

@@ -2,7 +2,7 @@
 
 use super::children::Role;
 use super::{Expr, Kind, Slot};
-use crate::functions::{Builtin, FocusUse, Returns};
+use crate::functions::{Builtin, FocusUse, Intrinsic, Returns};
 use crate::steps;
 use crate::value::AtomicType;
 
@@ -102,6 +102,7 @@ impl Facts {
             FocusUse::Position => self.uses_position = true,
             FocusUse::Size => self.uses_size = true,
         }
+        self.is_ordered = function.is(Intrinsic::Collection);
         self.is_creative |= function.properties.is_creative;
         self.is_costly |= function.properties.is_costly;
     }

@@ -129,6 +129,11 @@ impl Footprint {
         self.regions[Observed as usize] = Regions::universal();
     }
 
+    /// Records a read of a topic in every document.
+    pub(crate) fn observe_in_all(&mut self, topic: Topic) {
+        self.add(Observed, regions::ALL_DOCUMENTS, topic, 0, [&Label::FIRST, &Label::LAST]);
+    }
+
     /// A smaller one that clashes wherever this does. It has a few topics and ranges for each document, and no names.
     pub fn summarized(&self) -> Self {
         Self { regions: self.regions.each_ref().map(Regions::summarized), documents: BTreeSet::new() }

@@ -17,6 +17,9 @@ const MOST_SUMMARY_TOPICS: usize = 16;
 
 const MOST_COARSE_DOCUMENTS: usize = 16;
 
+/// Its topics meet those of any document.
+pub(super) const ALL_DOCUMENTS: DocumentId = DocumentId(u64::MAX);
+
 /// Disjoint closed ranges: where each starts, and where it ends.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 struct Ranges(BTreeMap<Label, Label>);
@@ -190,19 +193,27 @@ impl Regions {
         }
     }
 
-    /// `None` if it holds everything.
+    /// `None` if it reaches into all documents.
     pub fn stretches(&self) -> Option<impl Iterator<Item = Stretch>> {
         let topics = self.documents.iter().flat_map(|(id, topics)| topics.iter().map(|topic| (id.0 as u16, topic)));
         let stretches = topics.flat_map(|(document, (&(topic, _), ranges))| {
             ranges.0.iter().map(move |(from, to)| Stretch { document, topic, bases: [from.base(), to.base()] })
         });
-        (!self.is_universal).then_some(stretches)
+        (!self.is_universal && !self.documents.contains_key(&ALL_DOCUMENTS)).then_some(stretches)
     }
 
-    /// Takes time in proportion to the smaller side.
+    fn meets_in_all(&self, other: &Self) -> bool {
+        let meets = |own| other.documents.values().any(|theirs| topics_meet(own, theirs));
+        self.documents.get(&ALL_DOCUMENTS).is_some_and(meets)
+    }
+
+    /// Takes time in proportion to the smaller side, unless that reaches into all documents.
     pub fn meets(&self, other: &Self) -> bool {
         if self.is_universal || other.is_universal {
             return !self.is_empty() && !other.is_empty();
+        }
+        if self.meets_in_all(other) || other.meets_in_all(self) {
+            return true;
         }
         let (few, many) = if self.documents.len() <= other.documents.len() { (self, other) } else { (other, self) };
         few.documents

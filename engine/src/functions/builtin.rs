@@ -54,6 +54,8 @@ pub enum Returns {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Intrinsic {
     Boolean,
+    /// A path from it needs only some of its documents.
+    Collection,
     /// A plan searches a stored node's text in place.
     Contains,
     /// Needs only the length of its argument, so groups and joins keep no members for it.

@@ -20,10 +20,15 @@ fn id(call: &mut Call) -> Result<Option<Rc<str>>> {
     }
 }
 
-/// Searches the statement's document, or that of a second argument.
+/// Searches the statement's document or collection, or that of a second argument.
 fn node(call: &mut Call) -> Result<Option<Node>> {
     let id = call.optional_string(0)?.and_then(|text| ElementId::from_text(&text));
-    let within = if call.arity() == 2 { Some(call.node(1)?) } else { call.context.environment.context.clone() };
+    let environment = call.context.environment;
+    let within = match (&environment.collection, &id) {
+        _ if call.arity() == 2 => Some(call.node(1)?),
+        (Some(collection), Some((document, _))) => environment.documents.member(collection, *document)?,
+        _ => environment.context.clone(),
+    };
     match (id, within) {
         (Some((document, id)), Some(Node::Stored(node))) if node.document() == document => {
             Ok(node.element_with_id(&id)?.map(Node::Stored))

@@ -32,6 +32,7 @@ mod builtin;
 mod call;
 mod dates;
 mod deep_equal;
+mod documents;
 mod errors;
 mod format;
 mod identity;
@@ -49,6 +50,7 @@ mod uris;
 
 pub(crate) use builtin::{Builtin, FocusUse, Intrinsic, Returns};
 pub(crate) use call::is_codepoint_collation;
+pub(crate) use documents::collection_named;
 pub(crate) use errors::{ERROR_NAMESPACE, error_name};
 
 pub(crate) const MATH_NAMESPACE: &str = "http://www.w3.org/2005/xpath-functions/math";
@@ -61,6 +63,7 @@ pub(crate) fn lookup(local: &str, arity: usize) -> Option<&'static Builtin> {
         sequences::lookup,
         aggregates::lookup,
         nodes::lookup,
+        documents::lookup,
         numbers::lookup,
         matching::lookup,
         names::lookup,
@@ -80,6 +83,7 @@ pub fn names() -> impl Iterator<Item = String> {
         sequences::NAMES,
         aggregates::NAMES,
         nodes::NAMES,
+        documents::NAMES,
         numbers::NAMES,
         matching::NAMES,
         names::NAMES,

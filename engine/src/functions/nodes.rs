@@ -1,9 +1,9 @@
-//! Functions on nodes and documents.
+//! Functions on nodes.
 
 use super::call::{Call, Text};
 use crate::item::{Buffer, Item, Items, Node};
 use crate::model::{Axis, NodeKind, NodeTest, QName, TreeBuilder, counting_events};
-use crate::value::{Atomic, AtomicType};
+use crate::value::AtomicType;
 use crate::xml::chars::{is_ncname, is_space};
 use crate::xml::{Writer, XML_NAMESPACE};
 use crate::{Class, Error, Result, steps};
@@ -11,12 +11,6 @@ use std::collections::HashSet;
 use std::rc::Rc;
 
 library! {
-    "doc" 1, costly, nodes, is(Doc) => |call| {
-        call.optional_string(0)?.map(|name| call.context.document(&name)).transpose()
-    },
-    "doc-available" 1, non_numbers => doc_available,
-    "document-uri" 0 | 1 => |call| Ok(call.optional_node(0)?.as_ref().and_then(document_uri).map(Atomic::any_uri)),
-    "collection" 0 | 1 => collection,
     "parse-xml" 1, creative => parse_xml,
     "serialize" 1 => serialize,
     "root" 0 | 1, nodes => |call| call.optional_node(0)?.map(|node| node.root()).transpose(),
@@ -32,14 +26,6 @@ library! {
     "path" 0 | 1 => path,
 }
 
-/// The name of a stored document.
-pub(super) fn document_uri(node: &Node) -> Option<Rc<str>> {
-    match node {
-        Node::Stored(stored) if stored.kind() == NodeKind::Document => Some(stored.document_name().into()),
-        _ => None,
-    }
-}
-
 fn test_for(kind: NodeKind, name: Option<&QName>) -> NodeTest {
     NodeTest { kind: Some(kind), uri: name.map(|name| name.uri().into()), local: name.map(|name| name.local().into()) }
 }
@@ -49,17 +35,6 @@ pub(super) fn xml_attribute(node: &Node, local: &str) -> Result<Option<Rc<str>>>
     steps::take(24)?;
     let test = test_for(NodeKind::Attribute, Some(&QName::new("xml", local, XML_NAMESPACE)));
     node.axis(Axis::Attribute, &test).next().map(|attribute| attribute?.string_value()).transpose()
-}
-
-fn doc_available(call: &mut Call) -> Result<bool> {
-    match call.optional_string(0)?.map(|name| call.context.document(&name)) {
-        Some(Err(error)) if error.class == Class::Undefined => Ok(false),
-        found => Ok(found.transpose()?.is_some()),
-    }
-}
-
-fn collection(_: &mut Call) -> Result<Items> {
-    Err(Error::xquery("FODC0002", "there are no collections").with_hint("doc('name') gives a document."))
 }
 
 fn parse_xml(call: &mut Call) -> Result<Option<Node>> {

@@ -1,11 +1,12 @@
 //! Functions on URIs: escaping, and resolution as in section 5 of RFC 3986.
 
 use super::call::{Call, Text};
-use super::nodes::{document_uri, xml_attribute};
+use super::documents::{document_uri, is_available};
+use super::nodes::xml_attribute;
 use crate::error::excerpt;
 use crate::model::{Axis, NodeKind, NodeTest};
 use crate::value::Atomic;
-use crate::{Error, Result, steps};
+use crate::{Error, Language, Result, steps};
 
 library! {
     "encode-for-uri" 1 => |call| escape(call, |byte| byte.is_ascii_alphanumeric() || b"-_.~".contains(&byte)),
@@ -44,6 +45,11 @@ impl<'a> Parts<'a> {
         Self { scheme, authority, path, query, fragment }
     }
 
+    /// A document's name is all path, whatever characters it has.
+    fn of_name(name: &'a str) -> Self {
+        Self { scheme: "", authority: "", path: name, query: "", fragment: "" }
+    }
+
     fn is_valid(&self) -> bool {
         let is_scheme = self.scheme.starts_with(|first: char| first.is_ascii_alphabetic())
             && self.scheme.chars().all(|letter| letter.is_ascii_alphanumeric() || "+-.:".contains(letter));
@@ -70,7 +76,11 @@ fn without_dot_segments(path: &str) -> String {
 
 pub(super) fn resolve(reference: &str, base: &str) -> String {
     steps::count(20 + reference.len() + base.len());
-    let (own, base) = (Parts::of(reference), Parts::of(base));
+    resolve_against(reference, &Parts::of(base))
+}
+
+fn resolve_against(reference: &str, base: &Parts<'_>) -> String {
+    let own = Parts::of(reference);
     if !own.scheme.is_empty() {
         return reference.to_owned();
     }
@@ -102,11 +112,15 @@ fn resolve_uri(call: &mut Call) -> Result<Option<Atomic>> {
     let base = base.ok_or_else(|| Error::xquery("FONS0005", "the query declares no base URI"))?;
     let parts = Parts::of(&base);
     let is_hierarchical = !parts.authority.is_empty() || parts.path.starts_with('/');
-    if !parts.is_valid() || parts.scheme.is_empty() || !is_hierarchical || !parts.fragment.is_empty() {
-        return Err(invalid(&base, "base URI"));
-    }
     call.budget().check_string(reference.len() + base.len())?;
-    Ok(Some(Atomic::any_uri(resolve(&reference, &base))))
+    if parts.is_valid() && !parts.scheme.is_empty() && is_hierarchical && parts.fragment.is_empty() {
+        return Ok(Some(Atomic::any_uri(resolve(&reference, &base))));
+    }
+    // The standard asks for an absolute base, but documents and collections have names.
+    if Language::active() != Language::V1 && (base.ends_with('/') || is_available(call, &base)?) {
+        return Ok(Some(Atomic::any_uri(resolve_against(&reference, &Parts::of_name(&base)))));
+    }
+    Err(invalid(&base, "base URI"))
 }
 
 /// Each `xml:base` from the root down, resolved against the document's name or the query's base.

@@ -97,7 +97,9 @@ impl Binding {
         if missed.len() * strays.len() <= MOST_PAIRS {
             missed.retain(|&number| {
                 let meant = &told.edits[number as usize];
-                let is_meant = |edit| told.document_of(meant) == now.document_of(edit) && meant.does_the_same_as(edit);
+                let is_meant = |edit| {
+                    told.document_of(meant).unzip().0 == now.document_of(edit).unzip().0 && meant.does_the_same_as(edit)
+                };
                 let found = strays.iter().position(|&index| now.edits.get(index).is_some_and(is_meant));
                 pairs.extend(found.map(|found| (number, strays.remove(found))));
                 found.is_none()

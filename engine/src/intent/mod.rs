@@ -136,6 +136,11 @@ impl Intent {
         self.documents.get(edit.document as usize).map(|(id, name)| (*id, name.as_str()))
     }
 
+    /// The first document that it changes.
+    pub fn first_document(&self) -> Option<DocumentId> {
+        self.documents.first().map(|(id, _)| *id)
+    }
+
     /// The names of the documents that it changes.
     pub fn document_names(&self) -> impl Iterator<Item = &str> {
         self.documents.iter().map(|(_, name)| name.as_str())

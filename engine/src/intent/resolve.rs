@@ -14,10 +14,8 @@ impl Intent {
     pub(crate) fn resolve(&self, snapshot: &Snapshot) -> Result<Option<(UpdateList, HashMap<TreeNode, NewIds>)>> {
         let mut roots = Vec::new();
         for (id, name) in &self.documents {
-            if snapshot.document_id(name)? != Some(*id) {
-                return Ok(None);
-            }
-            roots.push(snapshot.root(name)?);
+            let Some(root) = snapshot.follow(*id, name)? else { return Ok(None) };
+            roots.push(root);
         }
         let (mut edits, mut keys) = (Vec::new(), Vec::new());
         for bound in &self.edits {

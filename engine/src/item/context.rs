@@ -1,12 +1,9 @@
 //! The dynamic context: what expressions and built-in functions can see.
 
-use super::{Item, Node};
+use super::{Documents, Item, Node};
 use crate::model::Budget;
 use crate::{Error, Result};
 use std::rc::Rc;
-
-/// Finds a document's node by name. A name that has none is an error of `Class::Undefined`.
-pub type Documents = Rc<dyn Fn(&str) -> Result<Node>>;
 
 /// What stays the same through one evaluation.
 pub struct Environment {
@@ -14,9 +11,11 @@ pub struct Environment {
     /// Microseconds since 1970, UTC.
     pub now: i64,
     pub base_uri: Option<Rc<str>>,
-    pub documents: Documents,
-    /// The statement's own document.
+    pub documents: Rc<dyn Documents>,
+    /// The statement's own document,
     pub context: Option<Node>,
+    /// or else its collection.
+    pub collection: Option<Rc<str>>,
 }
 
 /// The context item, and where it stands in the sequence that is being gone through.
@@ -38,7 +37,7 @@ impl Focus {
     pub fn require(focus: Option<&Self>) -> Result<&Self> {
         focus.ok_or_else(|| {
             Error::xquery("XPDY0002", "there is no context item here")
-                .with_hint("In a function's body, start a path from a parameter or from doc('name').")
+                .with_hint("In a function's body, start a path from a parameter or from doc('name'). On a collection, start it with /.")
         })
     }
 }
@@ -70,7 +69,7 @@ impl Context<'_> {
     }
 
     pub fn document(&self, name: &str) -> Result<Node> {
-        (self.environment.documents)(name)
+        self.environment.documents.document(name)
     }
 
     pub fn budget(&self) -> &Budget {

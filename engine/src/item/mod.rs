@@ -4,13 +4,15 @@
 //! that going through a document takes no allocation or indirect call for each node.
 
 mod context;
+mod documents;
 #[expect(clippy::module_inception, reason = "each file has the name of its type")]
 mod item;
 mod items;
 mod node;
 mod sequence;
 
-pub use context::{Context, Documents, Environment, Focus};
+pub use context::{Context, Environment, Focus};
+pub use documents::Documents;
 pub use item::Item;
 pub use items::Items;
 pub use node::Node;

@@ -52,9 +52,8 @@ impl Past {
         Snapshot { storage: self.0.clone(), upto, own: None, tracker: None, kept: None }
     }
 
-    /// `None` if no such document has this name there.
+    /// `None` if the document is not there, under this name or another.
     fn root(&self, upto: Place, document: DocumentId, name: &str) -> Result<Option<StoredNode>> {
-        let snapshot = self.at(upto);
-        (snapshot.document_id(name)? == Some(document)).then(|| snapshot.root_by_id(document, name)).transpose()
+        self.at(upto).follow(document, name)
     }
 }

@@ -8,7 +8,7 @@
 
 use super::bindings::{each_use, is_per_tuple};
 use super::steps::{as_condition, conjuncts};
-use super::{DEEPEST_REWRITTEN, Pass, Rewriter};
+use super::{DEEPEST_REWRITTEN, Pass, Rewriter, Target};
 use crate::expr::children::Role;
 use crate::expr::{Clause, Expr, For, Kind, Route, Slot, Step};
 use crate::value::Comparison;
@@ -32,14 +32,6 @@ fn is_plain(operand: &Expr) -> bool {
 /// Whether a condition may be tested ahead of those written before it.
 fn may_overtake(condition: &Expr) -> bool {
     matches!(condition.kind(), Kind::General(_, left, right) if is_plain(left) && is_plain(right))
-}
-
-/// Whether a condition means the same with the items of `source` as its focus.
-fn fits_focus(condition: &Expr, source: &Expr) -> bool {
-    let facts = condition.facts();
-    let keeps_root =
-        matches!(source.kind(), Kind::Path(start, _) if matches!(start.kind(), Kind::Root | Kind::ContextItem));
-    !(facts.uses_item || facts.uses_position || facts.uses_size) && (keeps_root || !facts.uses_root)
 }
 
 /// The last clause that binds one of these variables, if only per-tuple clauses follow it.
@@ -78,6 +70,19 @@ impl Rewriter {
         }
     }
 
+    /// Whether a condition means the same with the items of `source` as its focus.
+    fn fits_focus(&mut self, condition: &Expr, source: &Expr) -> bool {
+        let facts = condition.facts();
+        if facts.uses_item || facts.uses_position || facts.uses_size {
+            return false;
+        }
+        // In a collection, `/` is all documents outside a predicate and one document inside.
+        let keeps_root = self.target == Target::Document
+            && matches!(source.kind(), Kind::Path(start, _) if matches!(start.kind(), Kind::Root | Kind::ContextItem));
+        self.assumes_document |= facts.uses_root && keeps_root;
+        keeps_root || !facts.uses_root
+    }
+
     /// Gives the clause that took the condition. Notes each `let` that it no longer needs in `bypassed`.
     fn push_condition(
         &mut self,
@@ -94,7 +99,7 @@ impl Rewriter {
                     self.substitute(&mut condition, *slot, value);
                     bypassed.push(*slot);
                 }
-                Clause::For(binding) if takes_predicates(binding) && fits_focus(&condition, &binding.source) => {
+                Clause::For(binding) if takes_predicates(binding) && self.fits_focus(&condition, &binding.source) => {
                     let mut keeps_focus = true;
                     each_use(condition.kind(), binding.slot, &|role| role != Role::PerItem, &mut |_, is_allowed| {
                         keeps_focus &= is_allowed;

@@ -47,15 +47,32 @@ impl Pass {
     }
 }
 
+/// What a statement runs on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Target {
+    #[default]
+    Document,
+    Collection,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Rewritten {
+    /// Those that changed something.
+    pub passes: Vec<Pass>,
+    /// The result is wrong for a collection.
+    pub assumes_document: bool,
+}
+
 #[derive(Default)]
 struct Rewriter {
+    target: Target,
+    assumes_document: bool,
     applied: Vec<Pass>,
     memos: usize,
 }
 
-/// Gives the passes that changed something.
-pub fn rewrite(program: &mut Program) -> Vec<Pass> {
-    let mut rewriter = Rewriter::default();
+pub fn rewrite(program: &mut Program, target: Target) -> Rewritten {
+    let mut rewriter = Rewriter { target, ..Rewriter::default() };
     for function in &mut program.functions {
         rewriter.body(&mut function.body, true);
     }
@@ -64,7 +81,7 @@ pub fn rewrite(program: &mut Program) -> Vec<Pass> {
     }
     rewriter.body(&mut program.main, false);
     program.memos = rewriter.memos;
-    rewriter.applied
+    Rewritten { passes: rewriter.applied, assumes_document: rewriter.assumes_document }
 }
 
 impl Rewriter {

@@ -19,7 +19,9 @@ impl Scope {
             Kind::Local(slot, _) => Ok(self.get(*slot).into()),
             Kind::ContextItem => Focus::require(focus).map(|focus| focus.item.clone().into()),
             Kind::Global(number, _) => self.global(*number).map(Items::from),
-            Kind::Root => root(focus).map(Items::from),
+            Kind::Root => {
+                self.members(expr, focus, |_| Ok(Vec::new()))?.map_or_else(|| root(focus).map(Items::from), Ok)
+            }
             Kind::Sequence(operands) if operands.is_empty() => Ok(Items::empty()),
             Kind::Sequence(_) => Ok(self.concatenate(expr, focus)),
             Kind::Range(first, last) => self.range(first, last, focus),
@@ -27,7 +29,8 @@ impl Scope {
             Kind::Apply(input, step) => self.apply(input, step, focus),
             Kind::Map(input, mapping) => self.evaluate(input, focus).and_then(|items| self.map(items, mapping)),
             Kind::Filter(input, predicate) => {
-                self.evaluate(input, focus).and_then(|items| self.filter(items, predicate))
+                let members = self.members(input, focus, |scope| scope.needs_of_predicate(predicate))?;
+                self.filter(members.map_or_else(|| self.evaluate(input, focus), Ok)?, predicate)
             }
             Kind::Union(operands) => self.union(operands, focus),
             Kind::Intersect(left, right) => self.sift(left, right, true, focus),

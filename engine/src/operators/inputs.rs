@@ -1,9 +1,9 @@
 //! What a statement is evaluated on.
 
+use crate::Result;
 use crate::item::{Documents, Node};
 use crate::model::QName;
 use crate::value::{Atomic, parse_vars};
-use crate::{Error, Result};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -25,7 +25,9 @@ impl Variables {
 #[derive(Clone)]
 pub struct Inputs {
     pub context: Option<Node>,
-    pub documents: Documents,
+    /// Stands in for a context, in paths that start with `/`.
+    pub collection: Option<Rc<str>>,
+    pub documents: Rc<dyn Documents>,
     pub vars: Variables,
     /// Microseconds since 1970, UTC.
     pub now: i64,
@@ -38,7 +40,8 @@ impl Default for Inputs {
     fn default() -> Self {
         Self {
             context: None,
-            documents: Rc::new(|name| Err(Error::no_such_document(name))),
+            collection: None,
+            documents: Rc::new(BTreeMap::new()),
             vars: Variables::default(),
             now: 0,
             index_plans: true,

@@ -66,6 +66,8 @@ impl Scope {
             _ if !facts.uses_focus() => None,
             Some(Item::Node(node)) if facts.uses_item => Some(node.clone()),
             Some(Item::Node(node)) => Some(node.root()?),
+            // With no node as the context, `/` is the collection.
+            _ if self.run().environment.collection.is_some() && !facts.uses_item => None,
             _ => return Ok(None),
         };
         Ok(Some(Basis { stamp: stamp.max(self.stamp(&facts.variables)), node }))

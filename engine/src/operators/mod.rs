@@ -7,6 +7,7 @@
 mod assemble;
 mod blocking;
 mod calls;
+mod collections;
 mod compare;
 mod construct;
 mod control;
@@ -93,6 +94,7 @@ impl Scope {
                 base_uri: program.base_uri.clone(),
                 documents,
                 context: inputs.context.clone(),
+                collection: inputs.collection.clone(),
             },
             context: inputs.context.clone().map(Focus::on),
             index_plans: inputs.index_plans,

@@ -46,6 +46,9 @@ impl Scope {
                 Item::Atomic(_) => Err(if route.is_bare { not_a_context_node() } else { not_a_step_input() }),
             };
         }
+        if let Some(members) = self.members(start, focus, |scope| scope.needs_of_route(route))? {
+            return Ok(self.route_from_each(members, path));
+        }
         let starts = self.ordered(start, focus, not_a_step_input)?;
         if let Some(node) = lone_node(&starts) {
             return self.route_from(node, route);
@@ -60,6 +63,15 @@ impl Scope {
         merge_forward(starts, false, move |node| match path.kind() {
             Kind::Path(_, route) => scope.route_from(node, route),
             _ => Ok(Items::empty()),
+        })
+    }
+
+    /// No step leaves a document, so the documents are taken one after the other.
+    fn route_from_each(&self, mut documents: Items, path: &Expr) -> Items {
+        let (scope, path) = (self.clone(), path.clone());
+        flatten(move || match (path.kind(), next_node(&mut documents)?) {
+            (Kind::Path(_, route), Some(document)) => scope.route_from(&document, route).map(Some),
+            _ => Ok(None),
         })
     }
 

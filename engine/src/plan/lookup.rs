@@ -41,6 +41,11 @@ fn needed_keys(path: &[Level], predicate: &Expr, nesting: usize) -> Vec<Vec<Key>
     needed
 }
 
+/// The same for a predicate on any node.
+pub fn keys_of_predicate(predicate: &Expr) -> Vec<Vec<Key>> {
+    needed_keys(&[], predicate, 0).into_iter().take(MOST_LOOKUPS).collect()
+}
+
 impl Key {
     fn new(path: &[Level], operand: &Expr, probe: &Expr, is_general: bool) -> Option<Self> {
         let (levels, is_whole) =

@@ -13,6 +13,10 @@
 mod condition;
 mod level;
 mod lookup;
+mod names;
+
+pub use lookup::keys_of_predicate;
+pub use names::{names_in_predicate, required_names};
 
 use crate::expr::plan::{Level, Lookup, Plan};
 use crate::expr::{Route, Step};

@@ -5,7 +5,7 @@ use crate::expr::children::Role;
 use crate::expr::display::symbols;
 use crate::expr::{Clause, Expr, Kind, Route, Slot};
 use crate::functions::Intrinsic;
-use crate::item::{Item, Node};
+use crate::item::{Item, Items, Node};
 use crate::model::Budget;
 use crate::operators::{Scope, namespace_hints};
 use crate::store::StoredNode;
@@ -43,6 +43,10 @@ struct Explainer {
 impl Statement {
     /// Evaluates only what names a document or a value to look up.
     pub fn explain(&self, inputs: &Inputs) -> Result<Vec<String>> {
+        self.fitted_to(inputs)?.explain_fitted(inputs)
+    }
+
+    fn explain_fitted(&self, inputs: &Inputs) -> Result<Vec<String>> {
         let scope = Scope::start(&self.program, inputs, &Budget::default())?;
         let mut lines = vec![if self.is_updating() { "update" } else { "query" }.to_owned()];
         if !self.passes.is_empty() {
@@ -76,6 +80,7 @@ impl Explainer {
                 let origin = self.origin(start, focus)?;
                 if !(in_predicate && matches!(start.kind(), Kind::ContextItem)) {
                     self.line(indent, format_args!("path {expr}"));
+                    self.describe_search(start, route, focus, indent + 1)?;
                     self.describe_plan(route, origin.as_ref(), indent + 1)?;
                 }
                 if let Some(origin) = origin {
@@ -127,6 +132,28 @@ impl Explainer {
         Ok(())
     }
 
+    /// The documents that an expression gives, if that shows without running the rest and it is a collection.
+    fn members(&self, source: &Expr, route: Option<&Route>, focus: &Option<Origin>) -> Result<Option<Items>> {
+        if !source.facts().variables.is_empty() || (source.facts().uses_focus() && focus.is_some()) {
+            return Ok(None);
+        }
+        let needs = |scope: &Scope| route.map_or(Ok(Vec::new()), |route| scope.needs_of_route(route));
+        match self.scope.members(source, None, needs) {
+            Err(error) if error.class == Class::Dynamic => Ok(None),
+            members => members,
+        }
+    }
+
+    fn describe_search(&mut self, start: &Expr, route: &Route, focus: &Option<Origin>, indent: usize) -> Result<()> {
+        let Some(all) = self.members(start, None, focus)?.map(Items::length).transpose()? else { return Ok(()) };
+        let is_known =
+            route.steps.iter().flat_map(|step| &step.predicates).all(|test| test.facts().variables.is_empty());
+        let read = self.members(start, is_known.then_some(route), focus)?.map_or(Ok(all), Items::length)?;
+        let bound = if is_known { "" } else { "at most " };
+        self.line(indent, format_args!("in {bound}{read} of {all} documents; the plan is that for the first of all"));
+        Ok(())
+    }
+
     fn describe_plan(&mut self, route: &Route, origin: Option<&Origin>, indent: usize) -> Result<()> {
         let Some(origin) = origin else { return Ok(()) };
         let lines = match plan::of(route).filter(|_| self.index_plans) {
@@ -139,6 +166,9 @@ impl Explainer {
     }
 
     fn origin(&self, expr: &Expr, focus: &Option<Origin>) -> Result<Option<Origin>> {
+        if let Some(mut members) = self.members(expr, None, focus)? {
+            return Origin::of(members.next().transpose()?);
+        }
         let names_document = expr.as_call(Intrinsic::Doc).is_some() && expr.facts().variables.is_empty();
         match expr.kind() {
             Kind::ContextItem => Ok(focus.clone()),

@@ -26,11 +26,12 @@ use crate::expr::namespaces::Namespaces;
 use crate::expr::program::Program;
 use crate::item::Items;
 use crate::model::Budget;
-use crate::normal_form::{self, Pass};
+use crate::normal_form::{self, Pass, Rewritten, Target};
 use crate::operators::Scope;
 use crate::update::UpdateList;
 use crate::value::SqlType;
 use crate::{Error, Result, analysis, stack, syntax};
+use std::borrow::Cow;
 use std::rc::Rc;
 
 /// A query or an update, ready to run any number of times. Cheap to clone.
@@ -40,31 +41,43 @@ pub struct Statement {
     /// Those that its prolog leaves in scope.
     namespaces: Namespaces,
     passes: Vec<Pass>,
+    /// Its text, if its rewrites are wrong for a collection.
+    to_refit: Option<Rc<str>>,
     /// What it gives its value as, if it is a column of a table.
     sql_type: SqlType,
 }
 
 impl Statement {
     pub fn parse(text: &str) -> Result<Self> {
-        Self::compile(text, Namespaces::default(), normal_form::rewrite)
+        Self::compile(text, Namespaces::default(), Some(Target::Document))
     }
 
     /// The slow twin of [`Statement::parse`], with no rewrites.
     pub fn parse_as_written(text: &str) -> Result<Self> {
-        Self::compile(text, Namespaces::default(), |_| Vec::new())
+        Self::compile(text, Namespaces::default(), None)
     }
 
     /// A column's query for a table whose rows this statement gives. It sees this one's namespaces.
     pub fn parse_column(&self, text: &str, sql_type: SqlType) -> Result<Self> {
-        Ok(Self { sql_type, ..Self::compile(text, self.namespaces.clone(), normal_form::rewrite)? })
+        Ok(Self { sql_type, ..Self::compile(text, self.namespaces.clone(), Some(Target::Document))? })
     }
 
-    fn compile(text: &str, namespaces: Namespaces, rewrite: fn(&mut Program) -> Vec<Pass>) -> Result<Self> {
+    /// The form of the statement that is right for the inputs.
+    fn fitted_to(&self, inputs: &Inputs) -> Result<Cow<'_, Self>> {
+        let (Some(text), Some(_)) = (&self.to_refit, &inputs.collection) else { return Ok(Cow::Borrowed(self)) };
+        let fitted = Self::compile(text, self.namespaces.clone(), Some(Target::Collection))?;
+        Ok(Cow::Owned(Self { sql_type: self.sql_type, ..fitted }))
+    }
+
+    /// Without a target there are no rewrites.
+    fn compile(text: &str, namespaces: Namespaces, target: Option<Target>) -> Result<Self> {
         let text = syntax::normalize(text)?;
         let (mut program, namespaces) = syntax::parse(&text, namespaces)?;
         analysis::analyze(&mut program, &text)?;
-        let passes = rewrite(&mut program);
-        Ok(Self { program: Rc::new(program), namespaces, passes, sql_type: SqlType::Text })
+        let Rewritten { passes, assumes_document } =
+            target.map(|target| normal_form::rewrite(&mut program, target)).unwrap_or_default();
+        let to_refit = assumes_document.then(|| Rc::from(&*text));
+        Ok(Self { program: Rc::new(program), namespaces, passes, to_refit, sql_type: SqlType::Text })
     }
 
     pub fn is_updating(&self) -> bool {
@@ -72,8 +85,9 @@ impl Statement {
     }
 
     pub fn query(&self, inputs: &Inputs) -> Result<Items> {
-        let scope = self.start_query(inputs, &Budget::default())?;
-        let (body, height) = (&self.program.main.expr, self.height());
+        let fitted = self.fitted_to(inputs)?;
+        let scope = fitted.start_query(inputs, &Budget::default())?;
+        let (body, height) = (&fitted.program.main.expr, fitted.height());
         let items = stack::from_top(height, || scope.evaluate(body, scope.initial_focus()?.as_ref()))?;
         Ok(stack::guarded(height, items))
     }
@@ -85,8 +99,11 @@ impl Statement {
                 "Run queries with xrep_query. An update names its kind of target, as in: delete node /r/a.",
             ));
         }
-        let scope = Scope::start(&self.program, inputs, &Budget::default())?;
-        stack::from_top(self.height(), || scope.update_list(&self.program.main.expr, scope.initial_focus()?.as_ref()))
+        let fitted = self.fitted_to(inputs)?;
+        let scope = Scope::start(&fitted.program, inputs, &Budget::default())?;
+        stack::from_top(fitted.height(), || {
+            scope.update_list(&fitted.program.main.expr, scope.initial_focus()?.as_ref())
+        })
     }
 
     fn start_query(&self, inputs: &Inputs, budget: &Budget) -> Result<Scope> {

@@ -34,7 +34,10 @@ pub fn table(
     let budget = Budget::default();
     let columns: Vec<_> = columns
         .iter()
-        .map(|column| Ok((column.clone(), column.start_query(inputs, &budget)?)))
+        .map(|column| {
+            let column = column.fitted_to(inputs)?.into_owned();
+            column.start_query(inputs, &budget).map(|scope| (column, scope))
+        })
         .collect::<Result<_>>()?;
     let needs_size = columns.iter().any(|(column, _)| column.program.main.expr.facts().uses_size);
     let size = if needs_size { rows.query(inputs)?.length()? } else { 0 };

@@ -1,6 +1,7 @@
 //! The names of the documents. They are versioned and have footprints, like the entries of any list.
 
 use super::block::node_count;
+use super::collection_index;
 use super::key::{ID_BYTES, tag};
 use super::read::{Cursor, Reader, Snapshot, StoredNode};
 use super::record::Kind;
@@ -9,7 +10,7 @@ use super::write::{Action, ActionKind, Step};
 use crate::document::DocumentId;
 use crate::footprint::{Access, Topic};
 use crate::label::Label;
-use crate::storage::{Table, prefix_end};
+use crate::storage::{Storage, Table, prefix_end};
 use crate::{Class, Error, Result};
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
@@ -39,13 +40,39 @@ pub fn check_name(name: &str) -> Result<()> {
     Ok(())
 }
 
-fn key(name: &str) -> Vec<u8> {
+/// Whether a name is that of a collection, unless a document has it.
+pub fn is_collection(name: &str) -> bool {
+    name.is_empty() || name.ends_with('/')
+}
+
+/// The collection that a name stands for where no document can be meant: `plays` is `plays/`.
+pub fn as_collection(name: &str) -> String {
+    if is_collection(name) { name.to_owned() } else { format!("{name}/") }
+}
+
+/// Those that hold a document of this name.
+fn collections_of(name: &str) -> impl Iterator<Item = &str> {
+    [""].into_iter().chain(name.match_indices('/').map(|(slash, _)| &name[..=slash]))
+}
+
+/// The keys of a collection's names.
+pub(super) fn key_range(collection: &str) -> (Vec<u8>, Option<Vec<u8>>) {
+    let from = DocumentId::CATALOGUE.prefix(collection.as_bytes());
+    let to = prefix_end(&from);
+    (from, to)
+}
+
+pub(super) fn key(name: &str) -> Vec<u8> {
     DocumentId::CATALOGUE.prefix(&[name.as_bytes(), &[0]].concat())
 }
 
-fn name_in(key: &[u8]) -> Result<&str> {
+pub(super) fn name_in(key: &[u8]) -> Result<&str> {
     let name = key.get(ID_BYTES..).and_then(|name| name.strip_suffix(&[0]));
     name.and_then(|name| std::str::from_utf8(name).ok()).ok_or_else(malformed)
+}
+
+fn dropped_key(id: DocumentId) -> Vec<u8> {
+    id.prefix(&[tag::DROPPED, 0])
 }
 
 /// Where a name lies in a footprint.
@@ -53,12 +80,31 @@ fn label(name: &str) -> Label {
     Label::loaded(XxHash3_64::oneshot(name.as_bytes()) as u32 >> 1)
 }
 
-fn decode(value: &[u8]) -> Result<Option<DocumentId>> {
+pub(super) fn decode(value: &[u8]) -> Result<Option<DocumentId>> {
     match Version::decode(value)? {
         Version::Document(id) => Ok(Some(id)),
         Version::Deleted => Ok(None),
         _ => Err(malformed()),
     }
+}
+
+/// The first `most` folded names of a collection, from the name `first` on.
+pub(super) fn folded_names(
+    storage: &dyn Storage,
+    collection: &str,
+    first: Option<&str>,
+    most: usize,
+) -> Result<Vec<(String, DocumentId)>> {
+    let ((from, to), mut names) = (key_range(collection), Vec::new());
+    let from = from.max(first.map(key).unwrap_or_default());
+    if to.as_ref().is_some_and(|to| *to <= from) {
+        return Ok(names);
+    }
+    try_scan(storage, Table::Blocks, (&from, to.as_deref()), |key, value| {
+        names.push((name_in(key)?.to_owned(), decode(value)?.ok_or_else(malformed)?));
+        Ok(if names.len() < most { ControlFlow::Continue(()) } else { ControlFlow::Break(()) })
+    })?;
+    Ok(names)
 }
 
 /// Checks a folded row, which is its last version under a key without a place.
@@ -103,14 +149,26 @@ impl Snapshot {
         }
     }
 
-    /// In order of name.
-    pub fn names(&self) -> Result<Vec<(String, DocumentId)>> {
-        self.observe(DocumentId::CATALOGUE, [&Label::FIRST, &Label::LAST]);
-        let (mut ids, (from, to)) = (BTreeMap::new(), DocumentId::CATALOGUE.block_range());
-        try_scan(&*self.storage, Table::Blocks, (&from, to.as_deref()), |key, value| {
-            ids.insert(name_in(key)?.to_owned(), decode(value)?);
-            Ok(ControlFlow::Continue(()))
-        })?;
+    pub(super) fn untracked(&self) -> Self {
+        Self { tracker: None, ..self.clone() }
+    }
+
+    /// Records a read of which documents a collection has.
+    pub(super) fn observe_collection(&self, collection: &str) {
+        if let Some(tracker) = &self.tracker {
+            let at = label(collection);
+            tracker.borrow_mut().add(Access::Observed, DocumentId::CATALOGUE, Topic::CHILDREN, 0, [&at; 2]);
+        }
+    }
+
+    /// The documents of a collection, in order of name.
+    pub fn names(&self, collection: &str) -> Result<Vec<(String, DocumentId)>> {
+        self.observe_collection(collection);
+        if check_name(collection).is_err() {
+            return Ok(Vec::new());
+        }
+        let (folded, (from, to)) = (folded_names(&*self.storage, collection, None, usize::MAX)?, key_range(collection));
+        let mut ids: BTreeMap<_, _> = folded.into_iter().map(|(name, id)| (name, Some(id))).collect();
         for tier in self.tiers() {
             tier.newest(&from, to.as_deref(), |key, _, value| {
                 ids.insert(name_in(key)?.to_owned(), decode(value)?);
@@ -120,9 +178,35 @@ impl Snapshot {
         Ok(ids.into_iter().filter_map(|(name, id)| Some((name, id?))).collect())
     }
 
+    /// The name of a document, if it is in the collection.
+    pub fn name_in(&self, collection: &str, id: DocumentId) -> Result<Option<String>> {
+        self.observe_collection(collection);
+        let plain = self.untracked();
+        if let Some(name) = collection_index::name_of(&*self.storage, id)?
+            && plain.document_id(&name)? == Some(id)
+        {
+            return Ok(name.starts_with(collection).then_some(name));
+        }
+        let (mark, mut is_dropped) = (dropped_key(id), false);
+        for tier in self.tiers() {
+            tier.newest(&mark, prefix_end(&mark).as_deref(), |_, _, _| {
+                is_dropped = true;
+                Ok(Next::Stop)
+            })?;
+        }
+        let names = if is_dropped { Vec::new() } else { plain.names(collection)? };
+        Ok(names.into_iter().find(|(_, other)| *other == id).map(|(name, _)| name))
+    }
+
+    /// The node of a document that once had this name, unless it is dropped.
+    pub fn follow(&self, id: DocumentId, name: &str) -> Result<Option<StoredNode>> {
+        let name = if self.document_id(name)? == Some(id) { Some(name.to_owned()) } else { self.name_in("", id)? };
+        name.map(|name| self.root_by_id(id, &name)).transpose()
+    }
+
     /// In order of name.
-    pub fn documents(&self) -> Result<Vec<DocumentInfo>> {
-        self.names()?.into_iter().map(|(name, id)| self.measure(name, id)).collect()
+    pub fn documents(&self, collection: &str) -> Result<Vec<DocumentInfo>> {
+        self.names(collection)?.into_iter().map(|(name, id)| self.measure(name, id)).collect()
     }
 
     fn measure(&self, name: String, id: DocumentId) -> Result<DocumentInfo> {
@@ -158,6 +242,23 @@ impl Step<'_> {
         for access in [Access::Written, Access::Deleted, Access::Changed] {
             self.footprint.add(access, DocumentId::CATALOGUE, Topic::NODES, 0, [&label(name); 2]);
         }
+        for collection in collections_of(name) {
+            self.footprint.add(Access::Written, DocumentId::CATALOGUE, Topic::CHILDREN, 0, [&label(collection); 2]);
+        }
+    }
+
+    /// Renames the document `id`, which its author knew as `name`. One that has the new name already stays as it is.
+    pub fn rename(&mut self, snapshot: &Snapshot, (id, name): (DocumentId, &str), new_name: &str) -> Result<()> {
+        check_name(new_name)?;
+        match snapshot.document_id(new_name)? {
+            Some(holder) if holder == id => return Ok(()),
+            Some(_) => return Err(Error::document_exists(new_name)),
+            None if snapshot.document_id(name)? != Some(id) => return Err(Error::no_such_document(name)),
+            None => {}
+        }
+        self.set_name(new_name, id, &Version::Document(id));
+        self.set_name(name, id, &Version::Deleted);
+        Ok(())
     }
 
     pub fn create(&mut self, snapshot: &Snapshot, name: &str, id: DocumentId) -> Result<()> {
@@ -178,7 +279,7 @@ impl Step<'_> {
             ..Action::new(id, ActionKind::Delete, Label::FIRST)
         });
         self.set_name(name, id, &Version::Deleted);
-        self.put(id.prefix(&[tag::DROPPED, 0]), Version::Present.encode());
+        self.put(dropped_key(id), Version::Present.encode());
         self.footprint.add(Access::Incidental, id, Topic::NODES, 0, whole);
         self.footprint.add(Access::Deleted, id, Topic::NODES, 0, whole);
         self.footprint.add(Access::Changed, id, Topic::NODES, 0, [&Label::FIRST; 2]);

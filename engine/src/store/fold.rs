@@ -4,12 +4,13 @@
 //! see the old blocks with the old versions, which read the same.
 
 use super::block::{Block, Packer, Slot};
+use super::collection_index::Naming;
 use super::deleted::DeletedRanges;
 use super::identity::{self, Tag};
 use super::key::{ID_BYTES, NODE_LIST, list_of, split_entry, split_list, tag, value_section, versioned};
 use super::version::{Version, encode_folded_name, malformed, tally_of_name};
 use super::write::Written;
-use super::{Tally, census};
+use super::{Tally, catalogue, census, collection_index};
 use crate::document::DocumentId;
 use crate::label::Label;
 use crate::storage::{Storage, Table, key_after, prefix_end};
@@ -44,6 +45,7 @@ pub fn fold(storage: &dyn Storage, entries: &[(Place, Written)]) -> Result<Tally
             *known = (*known).max(*place);
         }
     }
+    let (mut named, changed) = (Vec::new(), Vec::from_iter(newest.keys().copied()));
     for (document, keys) in newest {
         let mut versions = Vec::with_capacity(keys.len());
         for (key, place) in keys {
@@ -52,28 +54,31 @@ pub fn fold(storage: &dyn Storage, entries: &[(Place, Written)]) -> Result<Tally
             versions.push(Stable { value: value.ok_or_else(|| Error::corrupt("a version is missing"))?, key, place });
         }
         if document == DocumentId::CATALOGUE {
-            versions.iter().try_for_each(|version| fold_name(storage, version, &mut names))?;
+            for version in &versions {
+                named.push(fold_name(storage, version, &mut names)?);
+            }
         } else {
             Folder { storage, document, census_change: Cell::new(0) }.fold(versions)?;
         }
     }
+    collection_index::note_fold(storage, &named, &changed)?;
     entries.iter().try_for_each(|(place, written)| erase(storage, written, *place))?;
     Ok(names)
 }
 
-fn fold_name(storage: &dyn Storage, Stable { key, value, .. }: &Stable, names: &mut Tally) -> Result<()> {
-    if let Some(old) = storage.get(Table::Blocks, key)? {
-        names.subtract(tally_of_name(key, &old));
+fn fold_name(storage: &dyn Storage, Stable { key, value, .. }: &Stable, names: &mut Tally) -> Result<Naming> {
+    let (old, new) = (storage.get(Table::Blocks, key)?, catalogue::decode(value)?);
+    if let Some(old) = &old {
+        names.subtract(tally_of_name(key, old));
+        storage.delete(Table::Blocks, key)?;
     }
-    match Version::decode(value)? {
-        Version::Deleted => storage.delete(Table::Blocks, key),
-        Version::Document(id) => {
-            let row = encode_folded_name(key, id);
-            names.add(tally_of_name(key, &row));
-            storage.put(Table::Blocks, key, &row)
-        }
-        _ => Err(malformed()),
+    if let Some(id) = new {
+        let row = encode_folded_name(key, id);
+        names.add(tally_of_name(key, &row));
+        storage.insert(Table::Blocks, key, &row)?;
     }
+    let old = old.and_then(|old| catalogue::decode(&old).ok().flatten());
+    Ok(Naming { name: catalogue::name_in(key)?.to_owned(), old, new })
 }
 
 struct Stable {

@@ -19,6 +19,7 @@ mod catalogue;
 mod census;
 pub mod check;
 mod checksum;
+pub mod collection_index;
 mod deleted;
 mod describe;
 mod fold;
@@ -37,13 +38,14 @@ mod version;
 mod write;
 
 pub use crate::document::DocumentId;
-pub use catalogue::{DocumentInfo, check_name};
+pub use catalogue::{DocumentInfo, as_collection, check_name, is_collection};
 pub use fold::{discard, erase, fold};
 pub use inspect::{Posting, check_block, version_place};
 pub use loader::Loader;
 pub use tally::Tally;
 pub use write::{Actions, Changes, PlacedChanges, Written};
 
+pub(crate) use collection_index::Need;
 pub(crate) use describe::path_text;
 pub(crate) use identity::{ElementId, NewIds, hash_of};
 pub(crate) use read::{KeptLists, Snapshot, Sought, StoredAxis, StoredNode, Tracker};

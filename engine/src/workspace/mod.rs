@@ -3,6 +3,7 @@
 //! A workspace sees what is stored up to a place, and its own changes on top. It writes nothing: its
 //! [`Changes`] go to storage when the transaction gets its place.
 
+mod documents;
 mod statements;
 #[cfg(test)]
 mod tests;
@@ -130,7 +131,7 @@ impl Workspace {
 
     /// Of the documents, in order.
     pub fn names(&self) -> Result<Vec<String>> {
-        Ok(self.snapshot(false).names()?.into_iter().map(|(name, _)| name).collect())
+        Ok(self.snapshot(false).names("")?.into_iter().map(|(name, _)| name).collect())
     }
 
     /// Notes a read whose result any change to any document would alter.
@@ -142,7 +143,17 @@ impl Workspace {
 
     /// In order of name.
     pub fn documents(&self) -> Result<Vec<DocumentInfo>> {
-        self.snapshot(false).documents()
+        self.documents_in("")
+    }
+
+    /// The same for a collection.
+    pub fn documents_in(&self, collection: &str) -> Result<Vec<DocumentInfo>> {
+        self.snapshot(false).documents(collection)
+    }
+
+    /// Whether a document has this id, under whatever name. It counts as a read.
+    pub fn is_kept(&self, id: DocumentId, name: &str) -> Result<bool> {
+        Ok(self.snapshot(true).follow(id, name)?.is_some())
     }
 
     pub fn root(&self, document: &str) -> Result<StoredNode> {

@@ -1,13 +1,13 @@
 //! Running statements on a workspace.
 
+use super::documents::Stored;
 use super::{Options, Workspace};
-use crate::Result;
-use crate::item::{Documents, Node};
+use crate::item::Documents;
 use crate::query::{self, Inputs, Statement, Variables};
 use crate::steps::{self, Meter};
+use crate::store::{self, Snapshot};
 use crate::update::UpdateList;
-use std::cell::RefCell;
-use std::collections::BTreeMap;
+use crate::{Language, Result};
 use std::rc::Rc;
 
 /// A query's items as text. They are computed as they are asked for, and later changes do not show.
@@ -15,9 +15,8 @@ pub type Rows = Box<dyn Iterator<Item = Result<String>>>;
 
 pub type TableRows = Box<dyn Iterator<Item = Result<Vec<Option<String>>>>>;
 
-/// Setting up a statement, and looking up a document by name.
+/// Setting up a statement.
 const STATEMENT_STEPS: usize = 1000;
-const DOCUMENT_STEPS: usize = 2000;
 
 impl Workspace {
     /// Makes all statements from now on count against one meter. They must be evaluated at their final place,
@@ -77,19 +76,22 @@ impl Workspace {
     }
 
     fn inputs(&self, document: &str, vars: &Variables, now: i64, is_update: bool) -> Result<Inputs> {
-        let (snapshot, opened) =
-            (self.snapshot(is_update || self.options.limit_steps), RefCell::new(BTreeMap::<String, Node>::new()));
-        let documents: Documents = Rc::new(move |name| {
-            if let Some(root) = opened.borrow().get(name) {
-                return Ok(root.clone());
-            }
-            steps::take(DOCUMENT_STEPS)?;
-            let root = Node::Stored(snapshot.root(name)?);
-            opened.borrow_mut().insert(name.to_owned(), root.clone());
-            Ok(root)
-        });
-        let index_plans = self.options.index_plans;
-        Ok(Inputs { context: Some(documents(document)?), documents, vars: vars.clone(), now, index_plans })
+        let snapshot = self.snapshot(is_update || self.options.limit_steps);
+        let is_collection = self.is_collection(&snapshot, document)?;
+        let documents = Rc::new(Stored::new(snapshot));
+        let context = (!is_collection).then(|| documents.document(document)).transpose()?;
+        let (collection, index_plans) = (is_collection.then(|| document.into()), self.options.index_plans);
+        Ok(Inputs { context, collection, documents, vars: vars.clone(), now, index_plans })
+    }
+
+    fn is_collection(&self, snapshot: &Snapshot, name: &str) -> Result<bool> {
+        Ok(store::is_collection(name) && self.options.language != Language::V1 && snapshot.document_id(name)?.is_none())
+    }
+
+    /// Whether a query's result has an item.
+    pub fn has_item(&self, document: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<bool> {
+        let mut items = self.rows(|| statement.query(&self.inputs(document, vars, now, false)?))?;
+        Ok(items.next().transpose()?.is_some())
     }
 
     /// `now` is in microseconds since 1970, UTC.
@@ -113,7 +115,11 @@ impl Workspace {
 
     pub fn explain(&self, document: &str, statement: &Statement, vars: &Variables) -> Result<Vec<String>> {
         // Its estimates come from the whole document.
-        self.snapshot(false).whole_root(document)?;
+        if self.is_collection(&self.snapshot(false), document)? {
+            self.observe_everything();
+        } else {
+            self.snapshot(false).whole_root(document)?;
+        }
         statement.explain(&self.inputs(document, vars, 0, false)?)
     }
 

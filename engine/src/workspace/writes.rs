@@ -77,6 +77,10 @@ impl Workspace {
         self.change(|step, snapshot| step.create(snapshot, name, document))
     }
 
+    pub fn rename(&mut self, document: (DocumentId, &str), new_name: &str) -> Result<()> {
+        self.change(|step, snapshot| step.rename(snapshot, document, new_name))
+    }
+
     pub fn drop_document(&mut self, name: &str, missing_ok: bool, told: Told<'_>) -> Result<Done> {
         let (id, before) = (self.document_id(name)?, self.snapshot(true));
         if id.is_some() || !missing_ok {
@@ -161,10 +165,11 @@ impl Workspace {
     /// Merges a save's differences with the document as it is, and gives the number of nodes changed. Where both
     /// changed the same thing it fails, unless it `overwrites`.
     pub fn apply_patch(&mut self, document: &str, patch: &Patch, seed: u64, overwrites: bool) -> Result<u64> {
-        let root = self.snapshot(true).root(document)?;
+        let snapshot = self.snapshot(true);
+        let root = snapshot.follow(patch.document(), document)?.map_or_else(|| snapshot.root(document), Ok)?;
         let merged = self.metered(|| patch.merge(&root, seed))?;
         if !overwrites {
-            merged.refuse_clashes(&self.snapshot(false).root(document)?)?;
+            merged.refuse_clashes(&self.snapshot(false).root(root.document_name())?)?;
         }
         let Merge { edits, ids, doctype, clashes, count, .. } = merged;
         let list = UpdateList::checked(edits, count)?.ok_or_else(Error::unmergeable)?;

@@ -113,6 +113,12 @@ pub enum Call {
         /// Whether it wins where another write of its own mirror has changed the same. After its commit it always does.
         overwrite: bool,
     },
+    /// It fails if `document` has come to name another than `id`.
+    Rename {
+        document: String,
+        id: u64,
+        new_name: String,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -153,7 +159,8 @@ impl Call {
         let (Self::Create { document, .. }
         | Self::Drop { document, .. }
         | Self::Update { document, .. }
-        | Self::Put { document, .. }) = self;
+        | Self::Put { document, .. }
+        | Self::Rename { document, .. }) = self;
         document
     }
 
@@ -162,6 +169,7 @@ impl Call {
         let content = match self {
             Self::Update { statement, .. } => statement.len(),
             Self::Put { patch, .. } => patch.bytes(),
+            Self::Rename { new_name, .. } => new_name.len(),
             Self::Create { .. } | Self::Drop { .. } => 0,
         };
         size_of::<Self>() + self.document().len() + content + self.vars().len()
@@ -181,6 +189,7 @@ impl Call {
             Self::Create { .. } => format!("xrep_create('{}')", quoted()),
             Self::Drop { .. } => format!("xrep_drop('{}')", quoted()),
             Self::Put { .. } => format!("xrep_put('{}')", quoted()),
+            Self::Rename { new_name, .. } => format!("xrep_rename('{}', '{}')", quoted(), new_name.replace('\'', "''")),
             Self::Update { statement, .. } => statement.clone(),
         }
     }

@@ -37,6 +37,9 @@ pub(super) fn run_rule(
         Call::Put { document, patch, overwrite } => {
             workspace.apply_patch(document, patch, told.seed(), *overwrite || stage == Stage::Committed)?
         }
+        Call::Rename { document, id, new_name } => {
+            workspace.rename((DocumentId(*id), document), new_name).map(|()| 1)?
+        }
         _ => {
             return workspace.drop_document(call.document(), matches!(call, Call::Drop { missing_ok: true, .. }), told);
         }
@@ -58,10 +61,15 @@ pub(super) fn begin_edit(workspace: &mut Workspace, updates: &UpdateList, seed: 
 pub(super) fn run_edit(workspace: &mut Workspace, call: &Call, told: &Intent, stage: Stage) -> Result<bool> {
     match call {
         Call::Update { .. } => workspace.apply_edit(told),
-        Call::Drop { document, .. } if told.count == 0 || !workspace.exists(document)? => Ok(true),
+        Call::Drop { .. } if told.count == 0 => Ok(true),
+        Call::Drop { document, .. } if !workspace.exists(document)? => {
+            told.first_document().map_or(Ok(true), |id| workspace.is_kept(id, document).map(|is_renamed| !is_renamed))
+        }
         Call::Drop { document, .. } => {
             Ok(workspace.drop_document(document, false, Told::Edit(told))?.deviation.is_none())
         }
-        Call::Create { .. } | Call::Put { .. } => run_rule(workspace, call, 0, Told::Edit(told), stage).map(|_| true),
+        Call::Create { .. } | Call::Put { .. } | Call::Rename { .. } => {
+            run_rule(workspace, call, 0, Told::Edit(told), stage).map(|_| true)
+        }
     }
 }

@@ -7,7 +7,7 @@ use crate::entry::{Body, Call, Entry, Mode, Optimistic};
 use std::collections::BTreeMap;
 use xrep_engine::intent::Deviation;
 use xrep_engine::loss::{Ledger, Loss, Past};
-use xrep_engine::store::DocumentId;
+use xrep_engine::store::{DocumentId, is_collection};
 use xrep_engine::{MirrorId, Place, Result};
 
 /// `detail` has this much of each lost value. `lost` has all of it.
@@ -29,6 +29,10 @@ impl Header {
         let was_waiting = place.sum == 0 && self.unseen.first_round.is_some_and(|round| place.round >= round);
         self.vector.has_seen(place) && !was_waiting && self.unseen.missed.binary_search(&place).is_err()
     }
+}
+
+fn is_on(call: &Call, document: &str) -> bool {
+    call.document() == document || (is_collection(call.document()) && document.starts_with(call.document()))
 }
 
 fn by_document(losses: Vec<Loss>) -> BTreeMap<String, Vec<Loss>> {
@@ -146,7 +150,7 @@ impl Finder<'_> {
         let mut conflicts = Vec::new();
         for (document, losses) in by_document(losses) {
             let (mut detail, mut most_bytes) = (vec![cause.clone()], DETAIL_BYTES);
-            for call in transaction.calls.iter().filter(|call| call.document() == document) {
+            for call in transaction.calls.iter().filter(|call| is_on(call, &document)) {
                 detail.push(format!("statement: {}", call.text()));
                 detail.extend((call.vars() != Call::NO_VARS).then(|| format!("vars: {}", call.vars())));
                 // Programs of release 0.1.0 take a lost document from there.
@@ -166,6 +170,9 @@ impl Finder<'_> {
                     losses.extend(self.past.of_failed_create(places[0], document, DocumentId(*id))?)
                 }
                 Call::Put { document, patch, .. } => losses.extend(self.past.of_failed_save(places, document, patch)?),
+                Call::Rename { document, new_name, .. } => {
+                    losses.push(Loss::somewhere_in(document, Some(format!("the name {new_name}"))))
+                }
                 Call::Drop { .. } | Call::Update { .. } => losses.extend(self.past.of_failure(places, told)?),
             }
         }

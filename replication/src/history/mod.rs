@@ -46,6 +46,7 @@ pub use unnamed::unnamed_documents;
 use xrep_engine::Result;
 use xrep_engine::footprint::Footprint;
 use xrep_engine::storage::{Storage, Table};
+use xrep_engine::store::collection_index;
 
 /// Whether the result of `later` may depend on whether `earlier` has run.
 pub fn depends(later: &Footprint, earlier: &Footprint) -> bool {
@@ -80,11 +81,20 @@ enum Record {
     Outcome = b'o' as isize,
     Progress = b'p' as isize,
     Tallies = b't' as isize,
+    CollectionIndex = collection_index::KEY_BYTE as isize,
 }
 
 impl Record {
     fn of(key: &[u8]) -> Option<Self> {
-        let all = [Self::Conflict, Self::Group, Self::OutcomeByNumber, Self::Outcome, Self::Progress, Self::Tallies];
+        let all = [
+            Self::Conflict,
+            Self::Group,
+            Self::OutcomeByNumber,
+            Self::Outcome,
+            Self::Progress,
+            Self::Tallies,
+            Self::CollectionIndex,
+        ];
         all.into_iter().find(|&kind| key.first() == Some(&(kind as u8)))
     }
 

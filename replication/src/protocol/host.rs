@@ -85,10 +85,12 @@ pub struct Limits {
     pub window_bytes: usize,
     /// Under load, purging waits until this many entries are stable.
     pub purge_batch: u64,
+    /// With fewer documents, a database has no collection index.
+    pub indexed_documents: usize,
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { chunk_bytes: 512 << 10, window_bytes: 8 << 20, purge_batch: 256 }
+        Self { chunk_bytes: 512 << 10, window_bytes: 8 << 20, purge_batch: 256, indexed_documents: 16 }
     }
 }

@@ -214,6 +214,14 @@ fn run_optimistic(oracle: &mut Oracle, transaction: &Optimistic) -> Result<()> {
                     transaction.clock,
                 )?;
             }
+            Call::Rename { document, id, new_name } => {
+                let has_id = |name| oracle.get(name).is_ok_and(|text| text.starts_with(&format!("<r id=\"{id}\"")));
+                match (has_id(document), has_id(new_name)) {
+                    (_, true) => {}
+                    (true, _) => oracle.rename(document, new_name)?,
+                    _ => return Err(xrep_engine::Error::no_such_document(document)),
+                }
+            }
             Call::Put { .. } => unreachable!("the oracle has no ids"),
         }
     }

@@ -34,7 +34,11 @@ impl Open {
             let (from, to) = DocumentId(*id).block_range();
             self.blocks.extend(disk::rows_between(self.snapshot.as_ref(), Table::Blocks, &from, to.as_deref()));
         }
-        let count = self.transaction.run(call.clone());
+        let mut call = call.clone();
+        if let Call::Rename { document, id, .. } = &mut call {
+            *id = self.transaction.workspace(true).document_id(document).unwrap()?.0;
+        }
+        let count = self.transaction.run(call);
         count.inspect_err(|error| assert!(!error.is_local_fault() && error.class != Class::Static, "{error}")).ok()
     }
 }

@@ -36,6 +36,16 @@ const UPDATES: &[&str] = &[
     "for $i in /r/l/*[@k = $k] return replace value of node $i/@k with $j",
     "replace value of node /r/x with count(doc('list')//i)",
 ];
+/// For the collection of the documents that come and go.
+const COLLECTION: &str = "t/";
+const COLLECTION_UPDATES: &[&str] = &[
+    "for $i in /r/l/i[@k = $k] return replace value of node $i/@k with $j",
+    "for $l in //l return insert node <i k='{$k}'>{$tag}</i> into $l",
+    "for $i in //i[@k = $k] return rename node $i as 'j'",
+    "delete node (//j)[last()]",
+    "replace value of node doc('list')/r/y with string-join(//*[self::i][@k = $k]/../../@id, ' ')",
+    "replace value of node doc('list')/r/y with string-join(collection()[.//i/@k = $k]/r/@id, ' ')",
+];
 const QUERIES: &[&str] = &["/r/x + count(//i)", "/r/l/*[@k = $k]", "if (/r/x > $j) then error() else string(/r/y)"];
 
 /// What a document of this name and id holds when it is created.
@@ -92,8 +102,8 @@ impl Work {
             vars: random_vars(random, tag),
             index_plans: random.random_bool(0.8),
         };
-        let other = format!("t{}", random.random_range(0..2));
-        let calls = match random.random_range(0..20) {
+        let [other, third] = [(); 2].map(|()| format!("{COLLECTION}{}", random.random_range(0..3)));
+        let calls = match random.random_range(0..27) {
             _ if isolation == Isolation::RepeatableRead && !is_snax_free => {
                 let statement = format!("replace value of node {CELL_TARGET} with $tag || ':'");
                 vec![Call::Update {
@@ -103,13 +113,15 @@ impl Work {
                     index_plans: true,
                 }]
             }
-            0 => vec![Call::Create { document: other, id: tag }],
+            0 | 20 => vec![Call::Create { document: other, id: tag }],
             1 => vec![
                 Call::Drop { document: other.clone(), missing_ok: true },
                 Call::Create { document: other.clone(), id: tag },
                 update(random, &other),
             ],
             2 => vec![update(random, LIST), Call::Drop { document: other, missing_ok: true }],
+            21..=22 => vec![tag_call(tag), Call::Rename { document: other, id: 0, new_name: third }],
+            23.. => vec![update(random, COLLECTION)],
             3..=4 => vec![update(random, &other)],
             5..=6 => vec![update(random, CELLS)],
             7..=9 => vec![update(random, LIST), update(random, LIST), update(random, CELLS)],
@@ -135,7 +147,7 @@ pub fn tag_of(calls: &[Call]) -> Option<u64> {
     calls.iter().find_map(|call| match call {
         Call::Create { id, .. } => Some(*id),
         Call::Update { vars, .. } => serde_json::from_str::<serde_json::Value>(vars).ok()?["tag"].as_u64(),
-        Call::Drop { .. } | Call::Put { .. } => None,
+        Call::Drop { .. } | Call::Put { .. } | Call::Rename { .. } => None,
     })
 }
 
@@ -150,6 +162,7 @@ fn random_vars(random: &mut ChaCha8Rng, tag: u64) -> String {
 fn random_update(random: &mut ChaCha8Rng, document: &str) -> String {
     match document {
         CELLS => format!("replace value of node {CELL_TARGET} with {CELL_VALUE}"),
+        COLLECTION => (*COLLECTION_UPDATES.choose(random).unwrap()).to_owned(),
         _ => (*UPDATES.choose(random).unwrap()).to_owned(),
     }
 }
@@ -167,6 +180,10 @@ pub fn random_strict(random: &mut ChaCha8Rng, tag: u64) -> Strict {
             vars,
             ..strict(tag, &[&random_update(random, CELLS), "/r/c/string()"])
         };
+    }
+    if random.random_bool(0.15) {
+        let statements = [&random_update(random, COLLECTION), "//i[@k = $j]/../../string(@id)"];
+        return Strict { document: COLLECTION.to_owned(), vars, ..strict(tag, &statements) };
     }
     Strict { vars, ..strict(tag, &[&random_update(random, LIST), QUERIES.choose(random).unwrap()]) }
 }

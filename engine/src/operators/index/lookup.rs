@@ -17,8 +17,8 @@ const MOST_VALUES: usize = 4096;
 
 impl Key {
     /// `None` if the lists cannot stand in for the comparison.
-    fn values(&self, start: &StoredNode, scope: &Scope) -> Result<Option<Vec<Sought>>> {
-        let items = scope.evaluate(&self.probe, Some(&Focus::on(Node::Stored(start.clone()))));
+    pub fn values(&self, start: Option<&StoredNode>, scope: &Scope) -> Result<Option<Vec<Sought>>> {
+        let items = scope.evaluate(&self.probe, start.map(|start| Focus::on(Node::Stored(start.clone()))).as_ref());
         let values = items.and_then(|items| items.atomized().take(MOST_VALUES + 1).collect::<Result<Vec<_>>>());
         let values = match values {
             Ok(values) if values.len() <= if self.is_general { MOST_VALUES } else { 1 } => values,
@@ -67,8 +67,9 @@ pub(super) fn choose<'a>(lookups: &'a [Lookup], start: &StoredNode, scope: &Scop
     for most in &MOST_CANDIDATES[if lookups.len() == 1 { MOST_CANDIDATES.len() - 1 } else { 0 }..] {
         for (lookup, values) in lookups.iter().zip(&mut values) {
             if values.is_none() {
-                *values =
-                    Some(lookup.keys.iter().map(|key| key.values(start, scope)).collect::<Result<Option<Vec<_>>>>()?);
+                *values = Some(
+                    lookup.keys.iter().map(|key| key.values(Some(start), scope)).collect::<Result<Option<Vec<_>>>>()?,
+                );
             }
             let Some(Some(values)) = values else { continue };
             let each =

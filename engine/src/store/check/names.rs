@@ -53,23 +53,31 @@ pub fn is_named(storage: &dyn Storage, name: &str) -> Result<bool> {
 
 /// The documents within the scope that any version of the catalogue names.
 pub fn named_documents(storage: &dyn Storage, findings: &mut Findings) -> Result<BTreeMap<DocumentId, String>> {
-    let mut names = BTreeMap::<_, String>::new();
-    for (table, table_name) in [(Table::Blocks, "blocks"), (Table::Versions, "versions")] {
+    let (mut names, mut current) = (BTreeMap::<_, String>::new(), BTreeMap::new());
+    // The newest version of a name comes first.
+    for (table, table_name) in [(Table::Versions, "versions"), (Table::Blocks, "blocks")] {
         for row in Rows::between(storage, table, range(&findings.scope)) {
             let (row, value) = row?;
             let key = if table == Table::Blocks { &row } else { split_version(&row).map_or(&row[..], |(key, _)| key) };
             match (id_in(table, key, &value), name_in(key)) {
                 (Err(error), name) => findings.damaged(name, table_name, &row, &error),
-                (Ok(Some(id)), Some(name)) => {
-                    let first = names.entry(id).or_insert_with(|| name.to_owned());
-                    if first != name {
-                        findings.add(Some(name), format_args!("the catalogue gives it the blocks of \"{first}\""));
-                    }
+                (Ok(id), Some(name)) => {
+                    current.entry(name.to_owned()).or_insert(id);
+                    names.extend(id.map(|id| (id, name.to_owned())));
                 }
                 _ => {}
             }
         }
     }
+    // A renamed document has had several names, but has only one.
+    let mut holders = BTreeMap::new();
+    for (name, id) in current.into_iter().filter_map(|(name, id)| Some((name, id?))) {
+        let first = holders.entry(id).or_insert_with(|| name.clone());
+        if *first != name {
+            findings.add(Some(&name), format_args!("the catalogue gives it the blocks of \"{first}\""));
+        }
+    }
+    names.extend(holders);
     Ok(names)
 }
 

@@ -25,3 +25,4 @@ pub use values::Sought;
 
 pub(super) use cursor::{Cursor, List};
 pub(super) use reader::Reader;
+pub(super) use scan::listed_name;

@@ -7,7 +7,7 @@ use crate::label::Label;
 use crate::model::{Binding, NodeKind, NodeTest, QName};
 use crate::store::block::Slot;
 use crate::store::record::{Kind, Record, split_declarations};
-use crate::{Result, steps};
+use crate::{Language, Result, steps};
 use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
@@ -258,8 +258,17 @@ impl PartialOrd for StoredNode {
 impl Ord for StoredNode {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        self.reader.id.cmp(&other.reader.id).then_with(|| self.at.block().compare(self.slot().start, &other.start()))
+        match self.reader.id == other.reader.id {
+            true => self.at.block().compare(self.slot().start, &other.start()),
+            false => document_order(&self.reader, &other.reader),
+        }
     }
+}
+
+/// Release 0.1.0 went by id alone.
+fn document_order(one: &Reader, other: &Reader) -> Ordering {
+    let by_name = if Language::active() == Language::V1 { Ordering::Equal } else { one.name.cmp(&other.name) };
+    by_name.then(one.id.cmp(&other.id))
 }
 
 impl Hash for StoredNode {

@@ -30,7 +30,7 @@ const NODE_STEPS: usize = 3;
 
 /// The name whose list answers a test, if one does.
 #[inline]
-pub(super) fn listed_name(test: &NodeTest) -> Option<(NodeKind, &Rc<str>, &Rc<str>)> {
+pub(in crate::store) fn listed_name(test: &NodeTest) -> Option<(NodeKind, &Rc<str>, &Rc<str>)> {
     let kind = test.kind.filter(|kind| matches!(kind, NodeKind::Element | NodeKind::Attribute))?;
     Some((kind, test.local.as_ref()?, test.uri.as_ref()?))
 }

@@ -27,7 +27,7 @@ const CANDIDATE_STEPS: usize = 8;
 /// A value to look up.
 #[derive(Clone, Copy, Debug)]
 pub struct Sought {
-    hash: u32,
+    pub(in crate::store) hash: u32,
     is_number: bool,
 }
 

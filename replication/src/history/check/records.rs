@@ -6,8 +6,8 @@ use crate::entry::TransactionId;
 use crate::history::tallies::{self, Tallies};
 use crate::history::{Conflict, Outcome, Progress, Record, progress};
 use xrep_engine::storage::{Storage, Table};
-use xrep_engine::store::Tally;
 use xrep_engine::store::check::{Findings, Rows};
+use xrep_engine::store::{Tally, collection_index};
 use xrep_engine::{Error, Place, Result};
 
 #[derive(Default)]
@@ -43,6 +43,7 @@ impl Seen {
             Record::Progress if rest.is_empty() => self.progress = Some(decode_progress(bytes)?),
             Record::Tallies if rest.is_empty() => self.tallies = Some(value::decode(tallies::WHAT, bytes)?),
             Record::Group if rest.is_empty() => value::decode("the mark of a member", bytes)?,
+            Record::CollectionIndex => {}
             Record::Group | Record::Outcome | Record::Progress | Record::Tallies => return Err(unknown()),
         }
         Ok(())
@@ -68,6 +69,7 @@ pub fn check_records(storage: &dyn Storage, findings: &mut Findings) -> Result<O
             findings.damaged(None, "records", &key, &error);
         }
     }
+    collection_index::check(storage, findings)?;
     let has_gap = seen.numbers.is_some_and(|(first, last)| last.wrapping_sub(first) != seen.numbered.count - 1);
     if has_gap || seen.outcomes != seen.numbered {
         findings.add(None, "the outcomes in xrep.records and their numbers do not match");

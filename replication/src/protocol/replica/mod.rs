@@ -11,6 +11,7 @@
 mod apply;
 mod hear;
 mod inbox;
+mod indexing;
 mod membership;
 mod outbox;
 mod peer;

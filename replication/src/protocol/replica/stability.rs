@@ -8,6 +8,7 @@
 //! entries issued so far. Once those entries are stable too, no conflict can name the marked history any more.
 
 use super::Replica;
+use super::indexing::Indexing;
 use crate::history;
 use crate::protocol::host::{Instant, MILLISECOND, SECOND};
 use crate::protocol::report::Report;
@@ -46,6 +47,7 @@ pub struct Stability {
     purgeable: Place,
     milestones: VecDeque<Digest>,
     ledger: Ledger,
+    indexing: Indexing,
 }
 
 impl Stability {
@@ -59,6 +61,7 @@ impl Stability {
             purgeable: Place::START,
             milestones: VecDeque::new(),
             ledger: Ledger::default(),
+            indexing: Indexing::new(now),
         }
     }
 }
@@ -73,7 +76,9 @@ impl Replica {
         is_hurried: bool,
     ) -> Result<()> {
         let now = board.now;
-        // A joiner has no report, so the history that it is copying stands still.
+        if self.has_all_reports() {
+            self.stability.indexing.run_if_due(&**storage, board.config.limits.indexed_documents, now)?;
+        }
         let reports: Option<Vec<&Report>> = self.state.roster.present().map(|(id, _)| self.counted(id)).collect();
         let Some(reports) = reports.filter(|_| self.progress.purged_vector != self.state.held.vector) else {
             self.stability.is_behind = false;
@@ -101,6 +106,11 @@ impl Replica {
             self.stability.tidied_at = now;
         }
         Ok(())
+    }
+
+    /// A joiner has no report, so the rows that it is copying stand still.
+    fn has_all_reports(&self) -> bool {
+        self.state.roster.present().all(|(id, _)| self.counted(id).is_some())
     }
 
     fn settle(&mut self, storage: &Rc<dyn Storage>, common: &StateVector) -> Result<()> {
@@ -160,6 +170,7 @@ impl Replica {
             let before = self.progress.purged;
             self.progress = history::purge(storage, purgeable, slice as usize)?;
             self.stability.purged_at = board.now;
+            self.stability.indexing.note_purge(board.now);
             if self.progress.purged == before {
                 // The floor of a mirror need not be the place of an entry.
                 self.stability.purgeable = before;
@@ -180,7 +191,8 @@ impl Replica {
         let since = now - stability.active_at.max(stability.tidied_at);
         let look_at = is_pinned.then(|| now + (since / 2).clamp(LONGEST_DELAY, SECOND));
         let purge_at = (stability.purgeable > self.progress.purged).then_some(stability.active_at + QUIET);
-        look_at.into_iter().chain(purge_at.map(|at| at.max(now + SPACING))).min()
+        let index_at = stability.indexing.due.filter(|_| self.has_all_reports());
+        look_at.into_iter().chain(purge_at.into_iter().chain(index_at).map(|at| at.max(now + SPACING))).min()
     }
 
     fn digest(&self) -> Digest {

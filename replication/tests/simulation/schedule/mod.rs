@@ -75,6 +75,7 @@ impl Schedule {
                 chunk_bytes,
                 window_bytes: chunk_bytes * random.random_range(1..8),
                 purge_batch: random.random_range(1..8),
+                indexed_documents: 1,
             };
         }
         let weather = Weather {

@@ -1,0 +1,71 @@
+//! Starting from a collection, with only those of its documents in which a path can find something.
+//!
+//! As the standard allows, an error that only another document would raise is not raised.
+
+use super::Scope;
+use crate::expr::plan::Key;
+use crate::expr::{Expr, Kind, Route};
+use crate::functions::{self, Intrinsic};
+use crate::item::{Focus, Item, Items};
+use crate::store::Need;
+use crate::{Result, plan};
+
+/// Each name costs a look into every document that the index lets through.
+const MOST_NAMES: usize = 2;
+
+impl Scope {
+    /// The documents of `source`, if that is a collection. `needs` says what they must have.
+    pub fn members(
+        &self,
+        source: &Expr,
+        focus: Option<&Focus>,
+        needs: impl FnOnce(&Self) -> Result<Vec<Need>>,
+    ) -> Result<Option<Items>> {
+        let environment = &self.run().environment;
+        let collection = match source.kind() {
+            Kind::Root if !matches!(focus, Some(Focus { item: Item::Node(_), .. })) => environment.collection.clone(),
+            // A value that is kept for a loop has all documents.
+            Kind::Invariant { value, .. } if self.run().index_plans => return self.members(value, focus, needs),
+            Kind::Call(function, arguments) if function.is(Intrinsic::Collection) => {
+                let name = arguments.first().map(|name| self.atomic(name, focus)).transpose()?.flatten();
+                functions::collection_named(environment, name)?
+            }
+            _ => None,
+        };
+        let Some(collection) = collection else { return Ok(None) };
+        let needs = if self.run().index_plans { needs(self)? } else { Vec::new() };
+        environment.documents.clone().members(&collection, needs).map(Some)
+    }
+
+    /// Values come first, as they rule out more. The last names of a path are the rarest.
+    pub fn needs_of_route(&self, route: &Route) -> Result<Vec<Need>> {
+        let lookups = plan::of(route).map_or(&[][..], |plan| &plan.lookups);
+        let mut needs = self.needs_of_keys(lookups.iter().map(|lookup| &lookup.keys[..]))?;
+        if needs.is_empty() {
+            needs.extend(plan::required_names(&route.steps).filter_map(Need::name).take(MOST_NAMES));
+        }
+        Ok(needs)
+    }
+
+    /// The same for a predicate on the documents themselves.
+    pub(super) fn needs_of_predicate(&self, predicate: &Expr) -> Result<Vec<Need>> {
+        if predicate.facts().is_positional() {
+            return Ok(Vec::new());
+        }
+        let mut needs = self.needs_of_keys(plan::keys_of_predicate(predicate).iter().map(Vec::as_slice))?;
+        if needs.is_empty() {
+            needs.extend(plan::names_in_predicate(predicate).filter_map(Need::name).take(MOST_NAMES));
+        }
+        Ok(needs)
+    }
+
+    /// A document must have one key of each set.
+    fn needs_of_keys<'a>(&self, sets: impl Iterator<Item = &'a [Key]>) -> Result<Vec<Need>> {
+        let need = |key: &Key| Ok(key.values(None, self)?.and_then(|values| Need::values(&key.leaf().test, &values)));
+        let mut needs = Vec::new();
+        for keys in sets.filter(|keys| keys.iter().all(|key| !key.probe.facts().uses_focus())) {
+            needs.extend(keys.iter().map(need).collect::<Result<Option<Vec<_>>>>()?.map(Need::any_of));
+        }
+        Ok(needs)
+    }
+}

@@ -1,0 +1,161 @@
+//! Finding the documents of a collection that have certain names or values.
+//!
+//! The answer, its footprint and its steps depend on the documents alone, and not on how far the index has come.
+
+use super::rows::{self, Kind, Member, State};
+use super::segment;
+use crate::document::DocumentId;
+use crate::footprint::Topic;
+use crate::label::Label;
+use crate::model::{NodeKind, NodeTest};
+use crate::storage::{Storage, Table};
+use crate::store::catalogue::{self, folded_names};
+use crate::store::key::{COMPLEX, name_list, value_list};
+use crate::store::read::{Cursor, List, Reader, Snapshot, Sought, listed_name};
+use crate::store::version::Next;
+use crate::store::{StoredNode, check_name};
+use crate::{Result, interrupt, steps};
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+/// With no more members than this, looking into them is quicker than another lookup.
+const FEW_MEMBERS: usize = 4;
+
+/// What looking for one list counts for, in however many documents.
+const LIST_STEPS: usize = 20_000;
+
+/// Lists, on at least one of which a document must have an entry.
+#[derive(Clone, Debug, Default)]
+pub struct Need(Vec<Vec<u8>>);
+
+impl Need {
+    /// `None` if no one list has the nodes that pass the test.
+    pub fn name(test: &NodeTest) -> Option<Self> {
+        listed_name(test).map(|(kind, local, uri)| Self(vec![name_list(kind, local, uri)]))
+    }
+
+    /// The same for those of them that have one of the values.
+    pub fn values(test: &NodeTest, values: &[Sought]) -> Option<Self> {
+        let (kind, local, uri) = listed_name(test)?;
+        let (name, complex) = (name_list(kind, local, uri), kind == NodeKind::Element && !values.is_empty());
+        let hashes = values.iter().map(|value| value.hash).chain(complex.then_some(COMPLEX));
+        Some(Self(hashes.map(|hash| value_list(&name, hash)).collect()))
+    }
+
+    pub fn any_of(needs: Vec<Self>) -> Self {
+        Self(needs.into_iter().flat_map(|need| need.0).collect())
+    }
+
+    fn is_met_in(&self, reader: &Reader) -> Result<bool> {
+        for key in &self.0 {
+            let list = List::new(key.clone());
+            if Cursor::at(reader, &list, &Label::FIRST)?.entry_upto(reader, &list, &Label::LAST)?.is_some() {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}
+
+/// The members that may meet all needs.
+fn members_meeting(storage: &dyn Storage, state: &State, needs: &[Need]) -> Result<Vec<Member>> {
+    let mut common: Option<Vec<Member>> = None;
+    for need in needs {
+        let mut members = Vec::new();
+        need.0.iter().try_for_each(|list| segment::look_up(storage, &state.segments, list, &mut members))?;
+        members.sort_unstable();
+        members.dedup();
+        members.retain(|member| common.as_ref().is_none_or(|common| common.binary_search(member).is_ok()));
+        if common.insert(members).len() <= FEW_MEMBERS {
+            break;
+        }
+    }
+    Ok(common.unwrap_or_default())
+}
+
+impl Snapshot {
+    /// The nodes of the documents that meet all needs, of which there must be some, in order of name.
+    pub(crate) fn search(
+        &self,
+        collection: &str,
+        needs: Vec<Need>,
+    ) -> Result<impl Iterator<Item = Result<StoredNode>> + use<>> {
+        self.observe_collection(collection);
+        for list in needs.iter().flat_map(|need| &need.0) {
+            steps::take(LIST_STEPS)?;
+            self.tracker.iter().for_each(|tracker| tracker.borrow_mut().observe_in_all(Topic::list(list)));
+        }
+        let (snapshot, plain) = (self.clone(), Self { kept: None, ..self.untracked() });
+        let candidates = steps::uncounted(|| plain.candidates(collection, &needs))?;
+        Ok(candidates.into_iter().filter_map(move |name| {
+            interrupt::poll();
+            let reader = steps::uncounted(|| plain.open_if_meeting(&name, &needs)).transpose()?;
+            Some(reader.and_then(|reader| match snapshot.tracker {
+                Some(_) => snapshot.root_by_id(reader.id, &name),
+                None => reader.node(&Label::FIRST),
+            }))
+        }))
+    }
+
+    fn open_if_meeting(&self, name: &str, needs: &[Need]) -> Result<Option<Rc<Reader>>> {
+        let Some(id) = self.document_id(name)? else { return Ok(None) };
+        let reader = Reader::open(self.clone(), id, name)?;
+        for need in needs {
+            if !need.is_met_in(&reader)? {
+                return Ok(None);
+            }
+        }
+        Ok(Some(reader))
+    }
+
+    /// Names, among which are those of all documents that meet the needs.
+    fn candidates(&self, collection: &str, needs: &[Need]) -> Result<BTreeSet<String>> {
+        let storage = &*self.storage;
+        let all = || Ok(self.names(collection)?.into_iter().map(|(name, _)| name).collect());
+        let Some(state) = rows::state(storage)?.filter(|_| check_name(collection).is_ok()) else { return all() };
+        let members = members_meeting(storage, &state, needs)?;
+        // Most members may be of other collections.
+        if members.len() > FEW_MEMBERS && folded_names(storage, collection, None, members.len())?.len() < members.len()
+        {
+            return all();
+        }
+        let mut found = Vec::new();
+        for member in members {
+            interrupt::poll();
+            found.extend(rows::get(storage, &member.key())?);
+        }
+        for kind in [Kind::Waiting, Kind::Large] {
+            found.extend(rows::listed(storage, kind, collection, usize::MAX)?);
+        }
+        if let Some(first) = &state.unvisited {
+            found.extend(folded_names(storage, collection, Some(first), usize::MAX)?);
+        }
+        let mut names: BTreeSet<String> = found.into_iter().map(|(name, _)| name).collect();
+        self.add_recent(collection, &mut names)?;
+        names.retain(|name| name.starts_with(collection));
+        Ok(names)
+    }
+
+    /// Adds the names that have versions, and those of the documents that have some.
+    fn add_recent(&self, collection: &str, names: &mut BTreeSet<String>) -> Result<()> {
+        let (from, to) = catalogue::key_range(collection);
+        for tier in self.tiers() {
+            tier.newest(&from, to.as_deref(), |key, _, _| {
+                names.insert(catalogue::name_in(key)?.to_owned());
+                Ok(Next::Entry)
+            })?;
+            let mut next = DocumentId::CATALOGUE.block_range().1;
+            while let Some(from) = next {
+                interrupt::poll();
+                let mut id = None;
+                tier.storage.first(Table::Versions, &from, None, &mut |key, _| {
+                    id = Some(DocumentId::split(key).map(|(id, _)| id));
+                })?;
+                let Some(id) = id.transpose()? else { break };
+                names.extend(super::name_of(&*self.storage, id)?);
+                next = id.block_range().1;
+            }
+        }
+        Ok(())
+    }
+}
