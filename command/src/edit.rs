@@ -45,7 +45,7 @@ pub fn run(connection: &mut Connection, options: &Options) -> Result<ExitCode> {
             draft.remove();
             Err(error)
         }
-        Err(error) => Err(Error::client(format!("{error}\n{}", advice(&error, &options.doc, &draft.file)))),
+        Err(error) => Err(Error::client(format!("{error}\n{}", advice(&error, &draft.file)))),
     }
 }
 
@@ -108,9 +108,7 @@ fn save(connection: &mut Connection, options: &Options, content: &[u8], base: &[
     )
 }
 
-fn advice(error: &Error, doc: &str, file: &Path) -> String {
-    let quoted = |word: &str| format!("'{}'", word.replace('\'', r"'\''"));
-    let resume = format!("xrep edit {} --resume {}", quoted(doc), quoted(&file.to_string_lossy()));
-    let overwrite = if error.has_sqlstate(CLASH) { "\nWith --overwrite, your version wins." } else { "" };
-    format!("Your file is kept. To go on with it: {resume}{overwrite}")
+fn advice(error: &Error, file: &Path) -> String {
+    let overwrite = if error.has_sqlstate(CLASH) { "\nWith --overwrite as well, your version wins." } else { "" };
+    format!("Your file is kept. To go on with it, repeat the command with --resume {}{overwrite}", file.display())
 }
