@@ -8,7 +8,7 @@ CARGO_TEST = cargo test --locked --workspace --exclude xrep --no-fail-fast
 build:
 	@scripts/with-build.sh true
 
-# FILE=my.xml [DTD=my.dtd] loads that document too.
+# FILE=my.xml [DTD=my.dtd] loads that document too, and FILE=folder its XML files.
 demo:
 	@scripts/demo/demo.sh check
 	@ANY_SERVER=1 scripts/with-build.sh scripts/demo/demo.sh start

@@ -130,8 +130,10 @@ build_extension_from() {
     cp "$1/xrep.control" "$1"/sql/xrep--*.sql "$2"
 }
 
-# Builds the extension, and exports the folder of its files as XREP_DIST.
-build_extension() {
+# Builds the extension and the command, and exports the folder of their files as XREP_DIST.
+build_dist() {
     export XREP_DIST=$TARGET/dist/pg$PG_MAJOR
     build_extension_from "$ROOT" "$XREP_DIST"
+    cargo build --manifest-path "$ROOT/Cargo.toml" --target-dir "$TARGET" --locked --release -p xrep-command
+    cp "$TARGET/release/xrep" "$XREP_DIST"
 }

@@ -43,7 +43,7 @@ copy_postgresql() {
     mkdir "$DEMO/pg"
     tar -chP --exclude=bitcode --exclude=llvmjit.so "$bin" "$("$PG_CONFIG" --pkglibdir)" "$("$PG_CONFIG" --sharedir)" \
         "${libraries[@]}" --transform 's,^/,,' | tar -x -C "$DEMO/pg"
-    DESTDIR=$DEMO/pg "$ROOT/scripts/install.sh" >/dev/null
+    DESTDIR=$DEMO/pg BINDIR=$bin "$ROOT/scripts/install.sh" >/dev/null
     chmod -R a+rX "$DEMO/pg"
     ln -s "$DEMO/pg$bin" "$DEMO/bin"
 }
@@ -85,11 +85,16 @@ start() {
     play_concurrent_updates
     play_money_transfer
     trap - EXIT
-    [[ ! ${FILE:-} ]] || load_file || status=1
+    if [[ -d ${FILE:-} ]]; then
+        load_folder || status=1
+    elif [[ ${FILE:-} ]]; then
+        load_file || status=1
+    fi
 
     heading "Go on from here"
     [[ $PSQL != /usr/lib/postgresql/* ]] || PSQL=psql
     for mirror in "${MIRRORS[@]}"; do echo "  $PSQL -h 127.0.0.1 -p ${PORTS[$mirror]} -U postgres    # $mirror"; done
+    echo "  $DEMO/bin/xrep -d '$(dsn "${MIRRORS[0]}")' status"
     cat <<'NEXT'
 
   SELECT xrep_query('books', '//book[category = "CS"]/title');
@@ -103,9 +108,8 @@ NEXT
 
 case ${1:-} in
 check)
-    for file in "${FILE:-}" "${DTD:-}"; do
-        [[ ! $file || (-f $file && -r $file) ]] || fail "cannot read the file $file"
-    done
+    [[ ! ${FILE:-} || ((-f $FILE || -d $FILE) && -r $FILE) ]] || fail "cannot read the file or folder $FILE"
+    [[ ! ${DTD:-} || (-f $DTD && -r $DTD) ]] || fail "cannot read the file $DTD"
     ;;
 start) start ;;
 stop)

@@ -115,3 +115,17 @@ SQL
     settle
     show "$name" 'concat("root: <", name(/*), ">, elements: ", count(//*))'
 }
+
+# The files that are good are loaded and shown, even if some are not.
+load_folder() {
+    local collection mirror count status=0
+    collection=$(basename -- "$(realpath --no-symlinks -- "$FILE")")/
+    heading "Your folder, loaded on paris as the collection '$collection'"
+    "$DEMO/bin/xrep" -d "$(dsn paris)" load ${DTD:+"--dtd=$DTD"} -- "$collection" "$FILE" | sed 's/^/  /' || status=1
+    settle
+    for mirror in "${MIRRORS[@]}"; do
+        count=$(sql "$mirror" -v collection="$collection" <<<"SELECT count(*) FROM xrep.documents WHERE starts_with(name, :'collection')")
+        printf '    %-6s documents: %s\n' "$mirror" "$count"
+    done
+    return $status
+}

@@ -79,8 +79,11 @@ impl Installation {
         }
         for file in fs::read_dir(dist).unwrap_or_else(|error| panic!("cannot read {}: {error}", dist.display())) {
             let file = file.expect("a readable folder");
-            let is_library = file.path().extension() == Some("so".as_ref());
-            let folder = if is_library { modules.clone() } else { share.join("extension") };
+            let folder = match file.path().extension() {
+                None => bin.clone(),
+                Some(extension) if extension == "so" => modules.clone(),
+                Some(_) => share.join("extension"),
+            };
             this.copy(&file.path(), &staged(&folder).join(file.file_name()));
         }
         Arc::new(this)

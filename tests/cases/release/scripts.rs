@@ -53,6 +53,20 @@ fn the_demo_plays_its_story_loads_a_file_and_stops() {
     assert!(connect().is_err());
 }
 
+#[test]
+fn the_demo_loads_a_folder() {
+    let scratch = Server::new();
+    let folder = scratch.folder().join("my plays");
+    std::fs::create_dir_all(folder.join("comedies")).unwrap();
+    scratch.write_file("my plays/hamlet.xml", "<play/>");
+    scratch.write_file("my plays/comedies/tempest.xml", "<play/>");
+    let demo = Demo(scratch.folder().into());
+    output_of(demo.command("check").env("FILE", &folder));
+    let printed = output_of(demo.command("start").env("FILE", &folder));
+    assert!(printed.contains("'my plays/'\n  2 saved, 0 unchanged, 0 failed"), "{printed}");
+    assert_eq!(printed.matches("documents: 2\n").count(), 3, "{printed}");
+}
+
 fn files_under(folder: &Path) -> usize {
     output_of(Command::new("find").arg(folder).args(["-type", "f"])).lines().count()
 }
@@ -61,8 +75,9 @@ fn files_under(folder: &Path) -> usize {
 fn uninstall_removes_all_that_install_wrote() {
     let scratch = Server::new();
     let root = scratch.folder().join("root");
-    output_of(script("install.sh").env("DESTDIR", &root));
+    output_of(script("install.sh").env("DESTDIR", &root).env("BINDIR", "/bin"));
+    assert!(output_of(Command::new(root.join("bin/xrep")).arg("--version")).starts_with("xrep "));
     assert_eq!(files_under(&root), files_under(std::env::var_os("XREP_DIST").unwrap().as_ref()));
-    output_of(script("install.sh").arg("--remove").env("DESTDIR", &root));
+    output_of(script("install.sh").arg("--remove").env("DESTDIR", &root).env("BINDIR", "/bin"));
     assert_eq!(files_under(&root), 0);
 }
