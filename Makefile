@@ -18,7 +18,7 @@ demo-stop:
 
 # ONLY=word runs the tests with that word in their name.
 test:
-	@ANY_SERVER=1 PACKAGES="$(TEST_PACKAGES)" scripts/released.sh scripts/with-build.sh $(CARGO_TEST) -- $(ONLY)
+	@ANY_SERVER=1 PACKAGES="$(TEST_PACKAGES)" EXTENSIONS=plproxy scripts/released.sh scripts/with-build.sh $(CARGO_TEST) -- $(ONLY)
 
 # The tests on real servers with PostgreSQL 18, then pg_upgrade from the default server to 18.
 test-pg18:

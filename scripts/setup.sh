@@ -3,6 +3,7 @@
 #
 #   PG_CONFIG   the server; by default the system's
 #   PACKAGES    Debian packages that the caller needs beyond the build's
+#   EXTENSIONS  other extensions that it needs, where the server is Debian's
 #   ANY_SERVER  set when a private PostgreSQL 18 will do, should the system offer no supported version
 
 SUPPORTED_VERSIONS=(15 18)
@@ -103,8 +104,11 @@ set_up() {
         fail "$PG_CONFIG is $("$PG_CONFIG" --version), and xrep supports ${SUPPORTED_VERSIONS[*]}; name another with PG_CONFIG=…"
     PG_MAJOR=$(major_version "$PG_CONFIG")
 
-    [[ $("$PG_CONFIG" --bindir) != /usr/lib/postgresql/* ]] || install_server "$PG_MAJOR"
-    local extra
+    local extra extension
+    if [[ $("$PG_CONFIG" --bindir) == /usr/lib/postgresql/* ]]; then
+        install_server "$PG_MAJOR"
+        for extension in ${EXTENSIONS:-}; do install_missing "postgresql-$PG_MAJOR-$extension"; done
+    fi
     read -ra extra <<<"${PACKAGES:-}"
     install_missing gcc libc6-dev clang libclang-dev libpq-dev pkg-config "${extra[@]}"
 

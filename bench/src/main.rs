@@ -38,7 +38,7 @@ impl Scale {
 
 type Run = fn(Scale) -> Section;
 
-const SECTIONS: [(&str, Run); 9] = [
+const SECTIONS: [(&str, Run); 10] = [
     ("server", sections::server::run),
     ("xmark", sections::xmark::run),
     ("growth", sections::growth::run),
@@ -46,6 +46,7 @@ const SECTIONS: [(&str, Run); 9] = [
     ("mirrors", sections::mirrors::run),
     ("healing", sections::healing::run),
     ("edits", sections::edits::run),
+    ("collections", sections::collections::run),
     ("locking", sections::locking::run),
     ("isolation", sections::isolation::run),
 ];

@@ -97,6 +97,12 @@ impl Judge<'_> {
         self.writes.iter().any(|write| write.added.contains(token) && self.is_listed_as(write, "changed"))
     }
 
+    /// A save that overwrites a write which its mirror had applied, by `overwrite`, has the row itself.
+    fn is_listed_under_winner(&self, write: &Write) -> bool {
+        let winners = self.writes.iter().filter(|winner| !winner.took_applied.is_disjoint(&write.added));
+        winners.flat_map(|winner| self.rows(winner)).any(|row| !tokens(&row.lost).is_disjoint(&write.added))
+    }
+
     /// Whether a removed token has come back over a listed write that had built on its removal.
     fn is_undone_with_successor(&self, token: &str) -> bool {
         let Some(holder) = self.end.holders.get(token) else { return false };
@@ -154,6 +160,7 @@ impl Judge<'_> {
         let is_in_reach = |token: &&String| !self.has_landed_elsewhere(token) && !self.is_undone_with_successor(token);
         if let Some(token) = write.removed.iter().filter(is_in_reach).find(|token| self.end.has(token))
             && self.rows(write).next().is_none()
+            && !self.is_listed_under_winner(write)
         {
             return Err(format!("{} removed {token}, which is still there, and is not listed", write.tag));
         }

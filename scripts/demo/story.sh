@@ -124,7 +124,7 @@ load_folder() {
     "$DEMO/bin/xrep" -d "$(dsn paris)" load ${DTD:+"--dtd=$DTD"} -- "$collection" "$FILE" | sed 's/^/  /' || status=1
     settle
     for mirror in "${MIRRORS[@]}"; do
-        count=$(sql "$mirror" -v collection="$collection" <<<"SELECT count(*) FROM xrep.documents WHERE starts_with(name, :'collection')")
+        count=$(sql "$mirror" -v collection="$collection" <<<"SELECT count(*) FROM xrep_documents(:'collection')")
         printf '    %-6s documents: %s\n' "$mirror" "$count"
     done
     return $status

@@ -1,6 +1,7 @@
 //! The tests that run on real servers: one binary, with a module for each topic.
 
 mod administration;
+mod collections;
 mod edits;
 mod files;
 mod harness;

@@ -78,8 +78,10 @@ pub fn create_items(on: &impl Sql, doc: &str, count: usize) {
 }
 
 /// A call of each function that reads the document `d`.
-pub const DOCUMENT_READS: [&str; 6] = [
+pub const DOCUMENT_READS: [&str; 8] = [
     "SELECT xrep_get('d')",
+    "SELECT xrep_value('d', '/r/n')",
+    "SELECT xrep_exists('d', '/r/n')",
     "SELECT xrep_query('d', '/r/n')",
     "SELECT * FROM xrep_table('d', '/r', ARRAY['n']) AS (n int)",
     "SELECT xrep_explain('d', '/r/n')",

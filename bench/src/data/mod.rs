@@ -2,6 +2,7 @@
 
 pub mod auction;
 pub mod bibliography;
+pub mod invoice;
 pub mod play;
 pub mod workload;
 

@@ -5,7 +5,7 @@ use std::fs;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::os::unix::process::CommandExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
@@ -105,7 +105,12 @@ impl BaseX {
     pub fn load(&self, name: &str, text: &str) -> Duration {
         let file = self.process.home.join("input.xml");
         fs::write(&file, text).expect("our folder");
-        timed(|| self.command(&format!("CREATE DB {name} {}", file.display()))).0
+        self.load_path(name, &file)
+    }
+
+    /// The same for a file that is there, or a folder.
+    pub fn load_path(&self, name: &str, path: &Path) -> Duration {
+        timed(|| self.command(&format!("CREATE DB {name} {}", path.display()))).0
     }
 
     pub fn bytes_on_disk(&self, name: &str) -> u64 {

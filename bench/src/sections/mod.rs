@@ -1,5 +1,6 @@
 //! The experiments. Each is a `run` that gives one section of the page.
 
+pub mod collections;
 pub mod commit;
 pub mod edits;
 pub mod growth;

@@ -14,7 +14,10 @@ use crate::label::Label;
 use crate::model::{Axis, NodeKind, NodeTest};
 use crate::store::{Action, ActionKind, Actions, Clash, DocumentId, StoredNode};
 use crate::{Place, Result, interrupt};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// For each of so many writers, the element of a clash is read twice.
+const MOST_LOSERS: usize = 16;
 
 struct Write {
     writer: Place,
@@ -67,10 +70,10 @@ impl Ledger {
         seen: Option<&dyn Fn() -> Result<Place>>,
     ) -> Result<Vec<(Place, Loss)>> {
         let (entering, mut losses) = (Entering { past, place, actions, has_seen }, Vec::new());
-        for clash in &actions.clashes {
-            let loser = clash.theirs.as_ref().and_then(|over| self.last_unseen_writer(&entering, clash.document, over));
-            if let Some(seen) = seen {
-                losses.push((loser.unwrap_or(place), entering.of_clash(clash, seen()?)?));
+        if let Some(seen) = seen {
+            for clash in &actions.clashes {
+                let loss = entering.of_clash(clash, seen()?)?;
+                losses.extend(self.losers(&entering, clash)?.into_iter().map(|loser| (loser, loss.clone())));
             }
         }
         for action in &actions.list {
@@ -118,12 +121,31 @@ impl Ledger {
         taken
     }
 
-    /// The last writer in a range that a save had not seen. A save tells words apart, and the ledger only nodes.
-    fn last_unseen_writer(&self, entering: &Entering<'_>, document: DocumentId, over: &[Label; 2]) -> Option<Place> {
-        let within = self.writes.range((document, over[0].clone())..(document, over[1].clone()));
-        let writers = within.flat_map(|(_, writes)| writes).map(|write| write.writer);
-        writers.filter(|&writer| !(entering.has_seen)(writer)).max()
+    /// The writers whom a save has overwritten unseen, or else the save itself. It tells words apart and the ledger
+    /// only nodes, so among several it takes those who brought in a lost word, or else the last.
+    fn losers(&self, entering: &Entering<'_>, clash: &Clash) -> Result<Vec<Place>> {
+        let Some([from, to]) = clash.theirs.clone() else { return Ok(vec![entering.place]) };
+        let within = self.writes.range((clash.document, from)..(clash.document, to)).flat_map(|(_, writes)| writes);
+        let unseen: BTreeSet<Place> = within.map(|write| write.writer).filter(|&at| !(entering.has_seen)(at)).collect();
+        let (lost, mut losers) = (words(clash.lost.as_deref().unwrap_or_default()), Vec::new());
+        for &writer in unseen.iter().rev().take(if unseen.len() > 1 { MOST_LOSERS } else { 0 }) {
+            let (before, after) = (entering.words_at(writer.just_before(), clash)?, entering.words_at(writer, clash)?);
+            losers.extend(lost.keys().any(|word| after.get(word) > before.get(word)).then_some(writer));
+        }
+        if losers.is_empty() {
+            losers.push(unseen.last().copied().unwrap_or(entering.place));
+        }
+        Ok(losers)
     }
+}
+
+/// How often a text has each word.
+fn words(text: &str) -> BTreeMap<String, usize> {
+    let mut counts = BTreeMap::new();
+    for word in text.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty()) {
+        *counts.entry(word.to_owned()).or_default() += 1;
+    }
+    counts
 }
 
 impl Entering<'_> {
@@ -180,6 +202,11 @@ impl Entering<'_> {
             ActionKind::Delete | ActionKind::Replace => None,
         };
         Loss::at(&node, content).map(Some)
+    }
+
+    fn words_at(&self, place: Place, clash: &Clash) -> Result<BTreeMap<String, usize>> {
+        let node = self.root(place, clash.document)?.map(|root| root.resolve(&clash.at)).transpose()?.flatten();
+        Ok(words(&node.map(|node| node.content()).transpose()?.unwrap_or_default()))
     }
 
     fn of_clash(&self, clash: &Clash, seen: Place) -> Result<Loss> {

@@ -120,13 +120,8 @@ impl Candidate {
         match (self.key, other.key) {
             (Some(own), Some(its)) if own == its => 3.0,
             (Some(_), Some(_)) if self.name == other.name && likeness < REKEYED && !(is_alone && are_leaves) => 0.0,
-            _ if self.name != other.name => {
-                if likeness >= RENAMED {
-                    likeness / 2.0
-                } else {
-                    0.0
-                }
-            }
+            _ if self.name != other.name && likeness >= RENAMED => likeness / 2.0,
+            _ if self.name != other.name => 0.0,
             _ if is_alone => 1.0 + likeness,
             _ if likeness >= ALIKE || are_leaves || self.sketch.len() + other.sketch.len() == 0 => 0.05 + likeness,
             _ => 0.0,

@@ -51,7 +51,7 @@ impl Options {
 
 impl Default for Options {
     fn default() -> Self {
-        Self { track_reads: false, limit_steps: false, ..Self::WRITING }
+        Self { index_plans: true, track_reads: false, limit_steps: false, ..Self::WRITING }
     }
 }
 

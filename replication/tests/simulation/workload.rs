@@ -121,7 +121,7 @@ impl Work {
             ],
             2 => vec![update(random, LIST), Call::Drop { document: other, missing_ok: true }],
             21..=22 => vec![tag_call(tag), Call::Rename { document: other, id: 0, new_name: third }],
-            23.. => vec![update(random, COLLECTION)],
+            23.. => vec![tag_call(tag), update(random, COLLECTION)],
             3..=4 => vec![update(random, &other)],
             5..=6 => vec![update(random, CELLS)],
             7..=9 => vec![update(random, LIST), update(random, LIST), update(random, CELLS)],
@@ -182,7 +182,7 @@ pub fn random_strict(random: &mut ChaCha8Rng, tag: u64) -> Strict {
         };
     }
     if random.random_bool(0.15) {
-        let statements = [&random_update(random, COLLECTION), "//i[@k = $j]/../../string(@id)"];
+        let statements = [&random_update(random, COLLECTION), "//i[@k = $j]/../../string(@id), doc('list')/r/x"];
         return Strict { document: COLLECTION.to_owned(), vars, ..strict(tag, &statements) };
     }
     Strict { vars, ..strict(tag, &[&random_update(random, LIST), QUERIES.choose(random).unwrap()]) }

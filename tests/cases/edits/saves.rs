@@ -139,3 +139,16 @@ fn a_deep_document_is_saved_without_recursion() {
         assert!(server.get("d") == content);
     }
 }
+
+#[test]
+fn a_clash_is_listed_under_the_writer_of_the_lost_word() {
+    let base = "<p>one two three four five</p>";
+    let group = group_with(3, base);
+    group.concurrently(|| {
+        for (mirror, (old, new)) in group.iter().zip([("one", "ONE"), ("five", "FIVE"), ("one", "1")]) {
+            put(mirror, "d", &base.replace(old, new), Some(base), "").unwrap();
+        }
+    });
+    assert_eq!(group.agreed("d"), "<p>1 two three four FIVE</p>");
+    assert_eq!(group.agreed_rows("SELECT origin, lost FROM xrep.conflicts"), ["m1|ONE"]);
+}

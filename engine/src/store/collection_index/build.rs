@@ -83,7 +83,8 @@ fn replace(editor: &mut Editor<'_>, segments: &[Segment]) -> Result<usize> {
     for segment in segments {
         let [from, to] = [0, 1].map(|step| Member { segment: segment.number + step, ordinal: 0 }.key());
         try_scan(editor.storage, Table::Records, (&from, Some(&to)), |key, row| {
-            rows::decode(key, row).map(|member| ControlFlow::Continue(members.push(member)))
+            members.push(rows::decode(key, row)?);
+            Ok(ControlFlow::Continue(()))
         })?;
         segment.remove_postings(editor)?;
     }

@@ -21,7 +21,7 @@ fn run(workspace: &mut Workspace, target: &str, text: &str) -> Result<Vec<String
 }
 
 fn invoice(number: u64) -> String {
-    let note = if number % 7 == 0 { format!("<note>n<b>{}</b></note>", number % 3) } else { String::new() };
+    let note = if number.is_multiple_of(7) { format!("<note>n<b>{}</b></note>", number % 3) } else { String::new() };
     format!("<invoice id='{number}'><buyer>b{}</buyer><sum>{}</sum>{note}</invoice>", number % 10, number % 5)
 }
 

@@ -1,0 +1,41 @@
+//! The example in `examples/shards`, on two shards of two mirrors each.
+
+use std::fs;
+
+use xrep_tests::{DATABASE, Group, Server, Sql, project_root, skipped};
+
+use crate::support::run_script;
+
+#[test]
+fn calls_go_to_the_shard_of_their_document_and_queries_on_a_collection_to_all() {
+    let proxy = Server::start();
+    if proxy.rows("SELECT 1 FROM pg_available_extensions WHERE name = 'plproxy'").is_empty() {
+        return skipped("shards", "this server has no PL/Proxy");
+    }
+    let shards = [Group::start(2), Group::start(2)];
+    let script = fs::read(project_root().join("examples/shards/shards.sql")).unwrap();
+    run_script(&proxy, &proxy.write_file("shards.sql", script), &[]);
+    let [first, second] = shards.each_ref().map(|shard| {
+        format!("host=127.0.0.1,127.0.0.1 port={},{} dbname={DATABASE}", shard[0].port(), shard[1].port())
+    });
+    proxy.run(&format!("CREATE SERVER shards FOREIGN DATA WRAPPER plproxy OPTIONS (p0 '{first}', p1 '{second}')"));
+    proxy.run("CREATE USER MAPPING FOR CURRENT_USER SERVER shards");
+
+    proxy.run("SELECT shards.put('in/' || n, '<sum>' || n || '</sum>') FROM generate_series(1, 40) n");
+    proxy.run("SELECT shards.drop('in/40')");
+    assert_eq!(proxy.rows("SELECT shards.update('in/7', 'replace value of node /sum with $n', '{\"n\": 47}')"), ["1"]);
+    assert_eq!(proxy.value("SELECT shards.get('in/7')"), "<sum>47</sum>");
+    assert_eq!(proxy.rows("SELECT shards.query('in/', '/sum[. = 47]/base-uri()')"), ["in/7"]);
+    let total = "SELECT count(*), sum(part::int) FROM shards.query('in/', 'sum(/sum)') part";
+    assert_eq!(proxy.value(total), "2|820");
+    for (number, shard) in shards.iter().enumerate() {
+        let own = format!("SELECT name FROM shards.documents('in') WHERE shards.hash(name) % 2 = {number} ORDER BY 1");
+        assert_eq!(shard.agreed_rows("SELECT name FROM xrep.documents ORDER BY 1"), proxy.rows(&own));
+        assert!(proxy.rows(&own).len() > 10);
+    }
+
+    shards[1][0].stop();
+    let session = proxy.connect();
+    assert_eq!(session.value("SELECT sum(n) FROM shards.update('in/', 'replace value of node /sum with 1') n"), "39");
+    assert_eq!(session.value(total), "2|39");
+}
