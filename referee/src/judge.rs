@@ -12,6 +12,8 @@ pub struct Write {
     removed: Tokens,
     /// It counts its way to a target, and is evaluated again at its final place.
     pub is_positional_rule: bool,
+    /// It renames the document too, so it may fail although no token is undone.
+    pub is_rename: bool,
     /// What it took away at its final place, of the writes that its mirror had applied when the author looked.
     pub took_applied: Tokens,
 }
@@ -49,6 +51,24 @@ impl Write {
     /// The document as the author last saw it with the token.
     fn meant(&self, token: &str) -> Option<&View> {
         self.calls.iter().map(|(_, after)| after).rfind(|after| after.has(token))
+    }
+
+    /// Whether the call that added an element took out another at its position.
+    fn is_replacement(&self, token: &str) -> bool {
+        let call = self.calls.iter().find(|(before, after)| after.has(token) && !before.has(token));
+        call.is_some_and(|(before, after)| {
+            before
+                .without(after)
+                .iter()
+                .any(|old| before.holders[old] == after.holders[token] && before.siblings(old) == after.siblings(token))
+        })
+    }
+
+    /// Whether the element is gone from which it meant to remove a token.
+    fn has_lost_its_ground(&self, end: &View) -> bool {
+        let holders =
+            self.calls.iter().flat_map(|(before, _)| self.removed.iter().filter_map(|token| before.holders.get(token)));
+        holders.filter(|holder| !self.removed.contains(*holder)).any(|holder| !end.has(holder))
     }
 
     /// The elements on each side of an added one.
@@ -140,9 +160,10 @@ impl Judge<'_> {
 
     fn check_added(&self, write: &Write, token: &str) -> Result<(), String> {
         let is_in_place = |other: &str| !self.has_landed_elsewhere(other);
-        if write.is_misplaced(token, &self.end, is_in_place)
+        // A replacement stands where its target does, whose order among concurrent inserts was not final.
+        if write.is_misplaced(token, &self.end, |sibling| is_in_place(sibling) && !write.is_replacement(token))
             && !self.is_listed_as(write, "changed")
-            && write.neighbours(token).all(|anchor| is_in_place(anchor))
+            && write.neighbours(token).chain(&write.removed).all(|anchor| is_in_place(anchor))
         {
             return Err(format!("{token} has landed elsewhere, and {} is not listed", write.tag));
         }
@@ -177,12 +198,14 @@ impl Judge<'_> {
         let has_hit_others = tokens(&row.lost).iter().any(|token| !write.removed.contains(token));
         // The end does not show which anchor such a rule took, nor whether a later write removed what it missed.
         let may_have_missed = write.is_positional_rule
-            && (write.added.iter().any(|token| write.has_other_siblings(token, &self.end)) || self.has_rival(write));
+            && (write.added.iter().any(|token| write.has_other_siblings(token, &self.end))
+                || self.has_rival(write)
+                || write.has_lost_its_ground(&self.end));
         // A save that wins over words which no unseen write has put there is listed itself.
         let has_cleared_others =
             tokens(&row.lost).iter().all(|token| !write.added.contains(token) && !self.end.has(token))
                 && has_hit_others;
-        let is_void = write.added.is_empty() && write.removed.is_empty();
+        let is_void = write.is_rename || (write.added.is_empty() && write.removed.is_empty());
         match row.kind.as_str() {
             "overwritten" => {
                 write.added.iter().any(|token| !self.end.has(token))
@@ -224,6 +247,10 @@ pub fn judge(start: &str, writes: &[Write], end: &str, listed: &[Listed]) -> Res
     first.saw("", start);
     first.added.iter().try_for_each(|token| judge.check_added(&first, token))?;
     writes.iter().try_for_each(|write| judge.check_write(write))?;
+    // A save can put back a word that has landed elsewhere.
+    if let Some(token) = judge.end.repeated.iter().find(|token| !judge.has_landed_elsewhere(token)) {
+        return Err(format!("{token} is there twice"));
+    }
     let is_known = |token: &&String| writes.iter().chain([&first]).any(|write| write.added.contains(*token));
     let has_strays = writes.iter().any(|write| write.calls.len() > 1 && judge.rows(write).next().is_some());
     match judge.end.holders.keys().find(|token| !is_known(token) && !has_strays) {
@@ -260,6 +287,7 @@ mod tests {
             (&[A, NEW, B], &[A, NEW, B], Some(("overwritten", NEW)), "took effect as meant"),
             (&[A], &[A], Some(("changed", "")), "took effect as meant"),
             (&[A, B], &[A, B, NEW], None, "nobody wrote"),
+            (&[A, B, NEW], &[A, B, NEW, NEW], None, "there twice"),
         ] {
             assert!(verdict(meant, end, row).is_err_and(|found| found.contains(fault)), "{fault}");
         }

@@ -10,6 +10,7 @@ pub struct View {
     pub holders: BTreeMap<String, String>,
     /// The child elements of each element, in order.
     pub children: BTreeMap<String, Vec<String>>,
+    pub repeated: Tokens,
 }
 
 /// The tokens anywhere in a text.
@@ -45,7 +46,7 @@ impl View {
 
     fn add(&mut self, text: &str, holder: &str) {
         for token in tokens(text) {
-            assert!(self.holders.insert(token.clone(), holder.to_owned()).is_none(), "{token} is there twice");
+            self.repeated.extend(self.holders.insert(token.clone(), holder.to_owned()).map(|_| token));
         }
     }
 

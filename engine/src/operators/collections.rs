@@ -4,14 +4,20 @@
 
 use super::Scope;
 use crate::expr::plan::Key;
+use crate::expr::program::Global;
 use crate::expr::{Expr, Kind, Route};
 use crate::functions::{self, Intrinsic};
 use crate::item::{Focus, Item, Items};
 use crate::store::Need;
 use crate::{Result, plan};
+use std::rc::Rc;
 
 /// Each name costs a look into every document that the index lets through.
 const MOST_NAMES: usize = 2;
+
+fn is_literal(expr: &Expr) -> bool {
+    matches!(expr.kind(), Kind::Literal(_))
+}
 
 impl Scope {
     /// The documents of `source`, if that is a collection. `needs` says what they must have.
@@ -21,20 +27,39 @@ impl Scope {
         focus: Option<&Focus>,
         needs: impl FnOnce(&Self) -> Result<Vec<Need>>,
     ) -> Result<Option<Items>> {
+        let Some(collection) = self.collection_of(source, focus)? else { return Ok(None) };
+        let needs = if self.run().index_plans { needs(self)? } else { Vec::new() };
+        if needs.is_empty() && matches!(source.kind(), Kind::Invariant { .. } | Kind::Global(..)) {
+            return Ok(None);
+        }
+        self.run().environment.documents.clone().members(&collection, needs).map(Some)
+    }
+
+    pub(super) fn collection_of(&self, source: &Expr, focus: Option<&Focus>) -> Result<Option<Rc<str>>> {
         let environment = &self.run().environment;
-        let collection = match source.kind() {
-            Kind::Root if !matches!(focus, Some(Focus { item: Item::Node(_), .. })) => environment.collection.clone(),
-            // A value that is kept for a loop has all documents.
-            Kind::Invariant { value, .. } if self.run().index_plans => return self.members(value, focus, needs),
+        match source.kind() {
+            Kind::Root if !matches!(focus, Some(Focus { item: Item::Node(_), .. })) => {
+                Ok(environment.collection.clone())
+            }
             Kind::Call(function, arguments) if function.is(Intrinsic::Collection) => {
                 let name = arguments.first().map(|name| self.atomic(name, focus)).transpose()?.flatten();
-                functions::collection_named(environment, name)?
+                functions::collection_named(environment, name)
             }
-            _ => None,
-        };
-        let Some(collection) = collection else { return Ok(None) };
-        let needs = if self.run().index_plans { needs(self)? } else { Vec::new() };
-        environment.documents.clone().members(&collection, needs).map(Some)
+            // A kept value has all documents, so a search starts from what it was made of.
+            Kind::Invariant { value, .. } => self.collection_of(value, focus),
+            Kind::Global(number, _) => match &self.program().globals[*number] {
+                Global { is_external: false, declared: None, value: Some(body), .. }
+                    if body
+                        .expr
+                        .as_call(Intrinsic::Collection)
+                        .is_some_and(|arguments| arguments.iter().all(is_literal)) =>
+                {
+                    self.collection_of(&body.expr, None)
+                }
+                _ => Ok(None),
+            },
+            _ => Ok(None),
+        }
     }
 
     /// Values come first, as they rule out more. The last names of a path are the rarest.

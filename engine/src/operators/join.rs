@@ -18,6 +18,10 @@ use std::rc::Rc;
 /// A lookup in an inverted list, or a node that it finds, costs about as much as putting so many items into a table.
 const ITEMS_PER_LOOKUP: usize = 32;
 
+/// The same for a collection, where each item may be a document to open.
+const DOCUMENTS_PER_SEARCH: usize = 4;
+const MOST_SEARCHES: usize = 1024;
+
 /// A key, and the position in the source of an item that has it.
 type Entry = (Atomic, usize);
 
@@ -208,6 +212,16 @@ impl Scope {
             && matches!(join.key.kind(), Kind::Path(..) | Kind::ContextItem)
             && probes.iter().all(|probe| probe.as_str().is_some() || probe.is_numeric());
         let starts_stored = match join.plain.kind() {
+            Kind::Path(start, _) | Kind::Filter(start, _)
+                if is_lookup && self.collection_of(start, focus)?.is_some() =>
+            {
+                // A search of a collection counts for so many steps that an update needs a table too.
+                let due = self.lookups_if_due(join.memo);
+                return Ok(match self.program().is_updating {
+                    true => due.filter(|&lookups| lookups >= MOST_SEARCHES).map(|_| MOST_KEPT_ITEMS),
+                    false => due.map(|lookups| MOST_KEPT_ITEMS.min(lookups * DOCUMENTS_PER_SEARCH)),
+                });
+            }
             Kind::Path(start, _) if is_lookup => {
                 matches!(self.evaluate(start, focus)?.next().transpose()?, Some(Item::Node(Node::Stored(_))))
             }

@@ -1,8 +1,8 @@
 //! The clients of a schedule whose writes the referee of intent judges.
 
-use crate::referee::documents;
+use crate::referee::{documents, text_in};
 use crate::server::{Open, Server};
-use crate::workload::{INCREMENT, LIST, TEXT, Work, random_isolation, strict, tag_call, tag_of};
+use crate::workload::{INCREMENT, LIST, MOVED, TEXT, Work, random_isolation, strict, tag_call, tag_of};
 use crate::world::World;
 use rand::Rng;
 use rand_chacha::ChaCha8Rng;
@@ -20,6 +20,8 @@ use xrep_replication::vector::StateVector;
 pub struct Authors {
     /// The document before the first write.
     pub start: String,
+    /// Whether they rename the document, and reach it through a collection.
+    pub has_renames: bool,
     /// By tag, whether they committed or not.
     writes: BTreeMap<u64, Write>,
     /// The entries that the mirror had when each author looked, and the last round that had run.
@@ -30,8 +32,8 @@ pub struct Authors {
 
 /// At SERIALIZABLE a look would be a read of the whole document, so the referee looks at a twin.
 fn seen(twin: &mut Open) -> String {
-    let mut text = String::new();
-    twin.transaction.workspace(true).emit(TEXT, &mut Writer::new(&mut text)).ok();
+    let (workspace, mut text) = (twin.transaction.workspace(true), String::new());
+    [TEXT, MOVED[0]].into_iter().for_each(|name| _ = workspace.emit(name, &mut Writer::new(&mut text)));
     text
 }
 
@@ -47,28 +49,44 @@ impl Authors {
         }
         let (mut open, mut author, mut write) = (server.begin(&work, now)?, Author::new(tag), Write::new(tag));
         let mut twin = server.begin(&work, now)?;
+        let is_moved = self.has_renames && twin.transaction.workspace(true).exists(MOVED[0]).unwrap();
+        let (mut name, other_name) = if is_moved { (MOVED[0], TEXT) } else { (TEXT, MOVED[0]) };
+        if self.has_renames && (seen(&mut twin).is_empty() || random.random_bool(0.25)) {
+            // It fails if the document is dropped. Creating one then could leave two.
+            let call = Call::Rename { document: name.into(), id: 0, new_name: other_name.into() };
+            open.run(&call).and(twin.run(&call))?;
+            work.calls.push(call);
+            write.is_rename = true;
+            name = other_name;
+        }
         for _ in 0..if random.random_bool(0.75) { 1 } else { 3 } {
             for call in author.next(random, &seen(&mut twin), true) {
                 let before = seen(&mut twin);
                 let call = match call {
                     xrep_referee::Call::Update { statement, is_positional } => {
                         write.is_positional_rule |= is_positional && work.isolation != Isolation::RepeatableRead;
-                        Call::Update { document: TEXT.into(), statement, vars: Call::NO_VARS.into(), index_plans: true }
+                        let target = if name == TEXT { name } else { MOVED[usize::from(random.random_bool(0.5))] };
+                        Call::Update {
+                            document: target.into(),
+                            statement,
+                            vars: Call::NO_VARS.into(),
+                            index_plans: true,
+                        }
                     }
                     xrep_referee::Call::Save { base, content } => {
                         let request =
-                            Request { document: TEXT, content: &content, base: Some(&base), node: None, dtd: None };
+                            Request { document: name, content: &content, base: Some(&base), node: None, dtd: None };
                         let Save::Patch(patch) = open.transaction.workspace(true).plan_save(&request).unwrap() else {
                             continue;
                         };
-                        Call::Put { document: TEXT.into(), patch: patch.into(), overwrite: random.random() }
+                        Call::Put { document: name.into(), patch: patch.into(), overwrite: random.random() }
                     }
-                    xrep_referee::Call::Drop => Call::Drop { document: TEXT.into(), missing_ok: false },
+                    xrep_referee::Call::Drop => Call::Drop { document: name.into(), missing_ok: false },
                     // A transaction has one document id.
                     xrep_referee::Call::Create if work.calls.iter().any(|call| call.created_document().is_some()) => {
                         continue;
                     }
-                    xrep_referee::Call::Create => Call::Create { document: TEXT.into(), id: tag },
+                    xrep_referee::Call::Create => Call::Create { document: name.into(), id: tag },
                 };
                 open.run(&call).and(twin.run(&call))?;
                 work.calls.push(call);
@@ -84,10 +102,10 @@ impl Authors {
 
     pub fn strict(&mut self, server: &Server, random: &mut ChaCha8Rng, tag: u64) -> Strict {
         let is_joining = protocol::is_joining(server.disk.as_ref()).unwrap();
-        let seen =
-            (!is_joining).then(|| documents(server.storage(), Place::END).remove(TEXT)).flatten().unwrap_or_default();
+        let (name, seen) =
+            text_in(if is_joining { Default::default() } else { documents(server.storage(), Place::END) });
         match Author::new(tag).strict(random, &seen).filter(|_| random.random_bool(0.7)) {
-            Some(statements) => Strict { document: TEXT.into(), statements: statements.into(), ..strict(tag, &[]) },
+            Some(statements) => Strict { document: name.into(), statements: statements.into(), ..strict(tag, &[]) },
             None => {
                 self.strict_increments.insert(tag);
                 strict(tag, &[INCREMENT])
@@ -98,7 +116,7 @@ impl Authors {
     /// Tells each write what it took from those that its mirror had applied.
     fn note_taken(&self, world: &World, writes: &mut [Write]) {
         let mut writers = BTreeMap::<String, Place>::new();
-        for (entry, after) in world.referee.states_of(TEXT) {
+        for (entry, after) in world.referee.states_of_text() {
             let (tag, after) = (tag_of(entry.calls()), tokens(&after));
             let taken: Vec<_> = writers.extract_if(.., |token, _| !after.contains(token)).collect();
             after.into_iter().for_each(|token| _ = writers.entry(token).or_insert(entry.place()));
@@ -128,14 +146,14 @@ impl Authors {
             kind: row.kind.name().into(),
             lost: row.lost.clone().unwrap_or_default(),
         };
-        let listed: Vec<Listed> = conflicts.iter().filter(|row| row.document == TEXT).map(row).collect();
-        let mut end = world.documents(index);
-        let (text, list) = (end.remove(TEXT).unwrap_or_default(), &end[LIST]);
+        let listed: Vec<Listed> = conflicts.iter().filter(|row| row.document.ends_with(TEXT)).map(row).collect();
+        let end = world.documents(index);
+        let (text, list) = (text_in(end.clone()).1, &end[LIST]);
         let has_hidden_write = judge(&self.start, &writes, &text, &listed).is_err();
         if has_hidden_write {
             self.note_taken(world, &mut writes);
             if let Err(fault) = judge(&self.start, &writes, &text, &listed) {
-                panic!("the referee of intent: {fault}\n{}{listed:#?}", world.referee.history_of(TEXT));
+                panic!("the referee of intent: {fault}\n{}{listed:#?}", world.referee.history_of_text());
             }
         }
 

@@ -27,6 +27,16 @@ fn setting(name: &str) -> Option<u64> {
 
 #[test]
 fn every_schedule_equals_a_serial_replay() {
+    run_schedules(Some);
+}
+
+#[test]
+fn writes_do_as_meant_or_are_listed_while_their_document_is_renamed() {
+    run_schedules(Schedule::with_renames);
+}
+
+/// `vary` may change a schedule, or leave it out.
+fn run_schedules(vary: fn(Schedule) -> Option<Schedule>) {
     let (first, count) = (setting("XREP_SEED"), setting("XREP_SCHEDULES"));
     let is_replay = first.is_some() && count.is_none();
     let first = first.unwrap_or(0);
@@ -35,7 +45,7 @@ fn every_schedule_equals_a_serial_replay() {
     let (totals, failed) = (Mutex::new(Totals::new()), Mutex::new(Vec::new()));
     let run = || {
         while let Some(seed) = next_seed().filter(|_| failed.lock().unwrap().len() < 20) {
-            match catch_unwind(|| Schedule::new(seed, true, is_replay).run()) {
+            match catch_unwind(|| vary(Schedule::new(seed, true, is_replay)).map(Schedule::run).unwrap_or_default()) {
                 Ok(counts) => counts
                     .into_iter()
                     .for_each(|(what, count)| *totals.lock().unwrap().entry(what).or_default() += count),

@@ -4,7 +4,7 @@
 //! it from then on. It runs the entries on the oracle, which has no lists, versions or footprints.
 
 use crate::disk::Disk;
-use crate::workload::{content, load};
+use crate::workload::{MOVED, TEXT, content, load};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use xrep_engine::oracle::Oracle;
@@ -30,6 +30,13 @@ pub fn documents(storage: Rc<dyn Storage>, upto: Place) -> Documents {
         (name, text)
     };
     workspace.documents().unwrap().into_iter().map(|document| text(document.name)).collect()
+}
+
+/// The name and content of the document of the referee of intent. It is empty if it does not exist.
+pub fn text_in(mut documents: Documents) -> (&'static str, String) {
+    documents
+        .remove(MOVED[0])
+        .map_or_else(|| (TEXT, documents.remove(TEXT).unwrap_or_default()), |text| (MOVED[0], text))
 }
 
 #[derive(Clone)]
@@ -102,19 +109,22 @@ impl Referee {
         replay.compare(name, documents(disk.clone(), Place::END), Place::END);
     }
 
-    /// The stable entries that name a document, and what it is after each.
-    pub fn states_of(&self, name: &str) -> Vec<(&Entry, String)> {
+    /// The stable entries that name the document of the referee of intent, and what it is after each.
+    pub fn states_of_text(&self) -> Vec<(&Entry, String)> {
         let Runner::Engine(storage) = &self.runner else { return Vec::new() };
         let storage = Rc::new(storage.clone());
-        let after = |entry: &Entry| documents(storage.clone(), entry.place()).remove(name).unwrap_or_default();
-        let named = self.entries.values().filter(|entry| entry.documents().contains(&name));
+        let after = |entry: &Entry| text_in(documents(storage.clone(), entry.place())).1;
+        let named = self
+            .entries
+            .values()
+            .filter(|entry| entry.documents().iter().any(|name| *name == TEXT || MOVED.contains(name)));
         named.map(|entry| (&**entry, after(entry))).collect()
     }
 
     /// The same as text.
-    pub fn history_of(&self, name: &str) -> String {
+    pub fn history_of_text(&self) -> String {
         let mut history = String::new();
-        for (entry, after) in self.states_of(name) {
+        for (entry, after) in self.states_of_text() {
             let how = if let Body::Optimistic(own) = &entry.body {
                 format!("{:?} {:?}", own.mode, own.unseen)
             } else {

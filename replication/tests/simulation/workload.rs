@@ -16,6 +16,8 @@ const CELL_VALUE: &str = "concat($tag, ':', substring-before(/r/c[@n = $j], ':')
 
 /// The document of the referee of intent.
 pub const TEXT: &str = "text";
+/// Its name after a rename, and the collection that then holds it.
+pub const MOVED: [&str; 2] = ["moved/text", "moved/"];
 pub const INCREMENT: &str = "replace value of node /r/x with /r/x + 1";
 
 const UPDATES: &[&str] = &[
@@ -51,7 +53,7 @@ const QUERIES: &[&str] = &["/r/x + count(//i)", "/r/l/*[@k = $k]", "if (/r/x > $
 /// What a document of this name and id holds when it is created.
 pub fn content(name: &str, id: u64) -> String {
     match name {
-        TEXT => xrep_referee::new_document(id),
+        _ if name.ends_with(TEXT) => xrep_referee::new_document(id),
         CELLS => "<r><c n='0'>a:</c><c n='1'>b:</c><c n='2'>c:</c></r>".to_owned(),
         _ => format!("<r id='{id}'><x>0</x><y>0</y><l><i k='0'>a</i><i k='1'><b>b</b></i></l></r>"),
     }

@@ -36,6 +36,7 @@ fn calls_go_to_the_shard_of_their_document_and_queries_on_a_collection_to_all() 
 
     shards[1][0].stop();
     let session = proxy.connect();
-    assert_eq!(session.value("SELECT sum(n) FROM shards.update('in/', 'replace value of node /sum with 1') n"), "39");
+    let reset = "shards.update('in/', 'for $s in /sum return replace value of node $s with 1')";
+    assert_eq!(session.value(&format!("SELECT sum(n) FROM {reset} n")), "39");
     assert_eq!(session.value(total), "2|39");
 }

@@ -18,13 +18,13 @@ use crate::report::{Section, count, rounded, time};
 
 const PLAY_QUERIES: [(&str, &str); 10] = [
     ("All titles, sorted", "for $t in //titleStmt/title order by $t return string($t)"),
-    ("The plays of one author", "let $a := (//author)[7] return /TEI[teiHeader//author = $a]//title/string()"),
+    ("The plays of one author", "let $a := min(//author/string()) return /TEI[teiHeader//author = $a]//title/string()"),
     ("Count the speeches", "count(//sp)"),
     (
         "The five longest plays",
         "(for $p in /TEI let $n := count($p//l) order by $n descending return $n)[position() <= 5]",
     ),
-    ("The lines of one speaker", "let $s := (//speaker)[1] return count(//sp[speaker = $s]/l)"),
+    ("The lines of one speaker", "let $s := min(/TEI/string((.//speaker)[1])) return count(//sp[speaker = $s]/l)"),
     ("Lines with a word", "count(//l[contains(., 'kaba')])"),
     ("The first stage direction of each play", "for $p in /TEI return string(($p//stage)[1])"),
     ("Second scenes of first acts", "count(//div[@type = 'act'][@n = '1']/div[@n = '2']/sp)"),
@@ -59,7 +59,7 @@ pub fn report(section: &mut Section, scale: Scale) -> (usize, u64) {
     section.say(&format!(
         "{plays} generated plays of 150 kB in the shape of TEI, and {} invoices in that of UBL, are loaded from folders by \
          `xrep load` and by BaseX's `CREATE DB`. xrep's time runs until its collection index is complete. Query times are \
-         medians of {runs} runs after two to warm up, and the answers must be equal. The figure is BaseX's time over xrep's.",
+         medians of {runs} runs after two to warm up, and the answers must have the same items. The figure is BaseX's time over xrep's.",
         count(invoices)
     ));
     section.table(&["Work", "xrep", "BaseX", "Figure", "Target", ""]);
@@ -69,7 +69,8 @@ pub fn report(section: &mut Section, scale: Scale) -> (usize, u64) {
         let memory = compare_loads(section, (&server, &basex), name, folder);
         for (label, text) in queries {
             let (statement, peers) = (Statement::query(&format!("{name}/"), &text), [&session as &dyn Peer, &basex]);
-            assert_agree(label, &session.execute(&statement), &basex.execute(&statement));
+            let [ours, theirs] = peers.map(|peer| sorted_lines(&peer.execute(&statement)));
+            assert_agree(label, &ours, &theirs);
             let [ours, theirs] = in_turns(1, runs, |side| timed(|| peers[side].execute(&statement)).0);
             let ratio = theirs.div_duration_f64(ours);
             section.row(&[label, &time(ours), &time(theirs), &format!("{}×", rounded(ratio)), "", ""]);
@@ -85,6 +86,13 @@ pub fn report(section: &mut Section, scale: Scale) -> (usize, u64) {
     let mean = (ratios.iter().map(|ratio| ratio.ln()).sum::<f64>() / ratios.len() as f64).exp();
     section.judge(&["Geometric mean of the queries", "", ""], mean, "×", AtLeast(1.0));
     (invoices, memory)
+}
+
+/// BaseX takes files in the order of their folder, and xrep in that of their names.
+fn sorted_lines(answer: &str) -> String {
+    let mut lines: Vec<_> = answer.lines().collect();
+    lines.sort_unstable();
+    lines.join("\n")
 }
 
 fn compare_loads(section: &mut Section, (server, basex): (&Server, &BaseX), name: &str, folder: &Path) -> u64 {

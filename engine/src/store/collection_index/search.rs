@@ -15,7 +15,7 @@ use crate::store::read::{Cursor, List, Reader, Snapshot, Sought, listed_name};
 use crate::store::version::Next;
 use crate::store::{StoredNode, check_name};
 use crate::{Result, interrupt, steps};
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 /// With no more members than this, looking into them is quicker than another lookup.
@@ -87,9 +87,9 @@ impl Snapshot {
         }
         let (snapshot, plain) = (self.clone(), Self { kept: None, ..self.untracked() });
         let candidates = steps::uncounted(|| plain.candidates(collection, &needs))?;
-        Ok(candidates.into_iter().filter_map(move |name| {
+        Ok(candidates.into_iter().filter_map(move |(name, id)| {
             interrupt::poll();
-            let reader = steps::uncounted(|| plain.open_if_meeting(&name, &needs)).transpose()?;
+            let reader = steps::uncounted(|| plain.open_if_meeting(&name, id, &needs)).transpose()?;
             Some(reader.and_then(|reader| match snapshot.tracker {
                 Some(_) => snapshot.root_by_id(reader.id, &name),
                 None => reader.node(&Label::FIRST),
@@ -97,8 +97,8 @@ impl Snapshot {
         }))
     }
 
-    fn open_if_meeting(&self, name: &str, needs: &[Need]) -> Result<Option<Rc<Reader>>> {
-        let Some(id) = self.document_id(name)? else { return Ok(None) };
+    fn open_if_meeting(&self, name: &str, id: Option<DocumentId>, needs: &[Need]) -> Result<Option<Rc<Reader>>> {
+        let Some(id) = id.map_or_else(|| self.document_id(name), |id| Ok(Some(id)))? else { return Ok(None) };
         let reader = Reader::open(self.clone(), id, name)?;
         for need in needs {
             if !need.is_met_in(&reader)? {
@@ -108,15 +108,15 @@ impl Snapshot {
         Ok(Some(reader))
     }
 
-    /// Names, among which are those of all documents that meet the needs.
-    fn candidates(&self, collection: &str, needs: &[Need]) -> Result<BTreeSet<String>> {
+    /// Names, among which are those of all documents that meet the needs. Each has its id if that is sure.
+    fn candidates(&self, collection: &str, needs: &[Need]) -> Result<BTreeMap<String, Option<DocumentId>>> {
         let storage = &*self.storage;
-        let all = || Ok(self.names(collection)?.into_iter().map(|(name, _)| name).collect());
+        let all = || Ok(self.names(collection)?.into_iter().map(|(name, id)| (name, Some(id))).collect());
         let Some(state) = rows::state(storage)?.filter(|_| check_name(collection).is_ok()) else { return all() };
         let members = members_meeting(storage, &state, needs)?;
-        // Most members may be of other collections.
-        if members.len() > FEW_MEMBERS && folded_names(storage, collection, None, members.len())?.len() < members.len()
-        {
+        // Listing is quicker if nearly all documents match, or if most members are of other collections.
+        let many = members.len() + members.len() / 4;
+        if members.len() > FEW_MEMBERS && folded_names(storage, collection, None, many)?.len() < many {
             return all();
         }
         let mut found = Vec::new();
@@ -130,18 +130,18 @@ impl Snapshot {
         if let Some(first) = &state.unvisited {
             found.extend(folded_names(storage, collection, Some(first), usize::MAX)?);
         }
-        let mut names: BTreeSet<String> = found.into_iter().map(|(name, _)| name).collect();
+        let mut names = found.into_iter().map(|(name, id)| (name, Some(id))).collect();
         self.add_recent(collection, &mut names)?;
-        names.retain(|name| name.starts_with(collection));
+        names.retain(|name, _| name.starts_with(collection));
         Ok(names)
     }
 
     /// Adds the names that have versions, and those of the documents that have some.
-    fn add_recent(&self, collection: &str, names: &mut BTreeSet<String>) -> Result<()> {
+    fn add_recent(&self, collection: &str, names: &mut BTreeMap<String, Option<DocumentId>>) -> Result<()> {
         let (from, to) = catalogue::key_range(collection);
         for tier in self.tiers() {
             tier.newest(&from, to.as_deref(), |key, _, _| {
-                names.insert(catalogue::name_in(key)?.to_owned());
+                names.insert(catalogue::name_in(key)?.to_owned(), None);
                 Ok(Next::Entry)
             })?;
             let mut next = DocumentId::CATALOGUE.block_range().1;
@@ -152,7 +152,7 @@ impl Snapshot {
                     id = Some(DocumentId::split(key).map(|(id, _)| id));
                 })?;
                 let Some(id) = id.transpose()? else { break };
-                names.extend(super::name_of(&*self.storage, id)?);
+                names.extend(super::name_of(&*self.storage, id)?.map(|name| (name, None)));
                 next = id.block_range().1;
             }
         }

@@ -87,6 +87,8 @@ fn a_search_reads_no_more_among_many_documents() {
         "collection('in')//invoice[buyer = 'b7' and @id eq '17']",
         "for $d in collection() where $d/invoice/@id = ('17', 'x') return $d",
         "count(//missing)",
+        "declare variable $all := collection('in'); $all/invoice[@id = 17]",
+        "count(for $n in (3, 4, 5) return /invoice[@id = $n])",
         "delete node //invoice[@id = '17']/sum",
     ] {
         assert_eq!(blocks_read(2000, query), blocks_read(20, query), "{query}");

@@ -111,6 +111,12 @@ impl Schedule {
         }
     }
 
+    /// `None` if its clients are not judged by the referee of intent.
+    pub fn with_renames(mut self) -> Option<Self> {
+        self.authors.as_mut()?.has_renames = true;
+        Some(self)
+    }
+
     pub fn run(mut self) -> Totals {
         // Most faults need few events, and show best in a short trace.
         let most_events = if self.world.random.random_bool(0.05) { 100 } else { 18 };
