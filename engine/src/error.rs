@@ -90,7 +90,12 @@ impl Error {
 
     #[cold]
     pub fn no_such_document(name: &str) -> Self {
-        Self::new(Class::Undefined, format!("document \"{name}\" does not exist"))
+        let error = Self::new(Class::Undefined, format!("document \"{name}\" does not exist"));
+        if name.ends_with('/') {
+            error.with_hint("For each document of a collection, use xrep_documents.")
+        } else {
+            error
+        }
     }
 
     #[cold]

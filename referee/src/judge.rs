@@ -117,6 +117,23 @@ impl Judge<'_> {
         self.writes.iter().any(|write| write.added.contains(token) && self.is_listed_as(write, "changed"))
     }
 
+    /// Whether an element was put beside or in place of one that has landed elsewhere, and so has gone with it.
+    fn is_beside_stray(&self, token: &str) -> bool {
+        let writer = self.writes.iter().find(|write| write.added.contains(token));
+        writer.is_some_and(|write| {
+            write.neighbours(token).chain(&write.removed).any(|other| self.has_landed_elsewhere(other))
+        })
+    }
+
+    /// Whether a save that had seen a token has put it there, over a listed write.
+    fn is_put_back(&self, write: &Write, token: &str) -> bool {
+        let mut others = self.writes.iter().filter(|other| other.tag != write.tag).flat_map(|other| &other.calls);
+        let has_edited = |(before, after): &(View, View)| {
+            after.has(token) && after.without(before).iter().any(|new| after.holders[new] == after.holders[token])
+        };
+        others.any(has_edited) && self.listed.iter().any(|row| row.kind == "overwritten")
+    }
+
     /// A save that overwrites a write which its mirror had applied, by `overwrite`, has the row itself.
     fn is_listed_under_winner(&self, write: &Write) -> bool {
         let winners = self.writes.iter().filter(|winner| !winner.took_applied.is_disjoint(&write.added));
@@ -159,7 +176,7 @@ impl Judge<'_> {
     }
 
     fn check_added(&self, write: &Write, token: &str) -> Result<(), String> {
-        let is_in_place = |other: &str| !self.has_landed_elsewhere(other);
+        let is_in_place = |other: &str| !self.has_landed_elsewhere(other) && !self.is_beside_stray(other);
         // A replacement stands where its target does, whose order among concurrent inserts was not final.
         if write.is_misplaced(token, &self.end, |sibling| is_in_place(sibling) && !write.is_replacement(token))
             && !self.is_listed_as(write, "changed")
@@ -217,7 +234,8 @@ impl Judge<'_> {
                     || (write.calls.len() > 1 && self.is_listed_as(write, "changed"))
             }
             "failed" => {
-                write.added.iter().all(|token| !self.end.has(token)) && (is_undone || self.has_rival(write) || is_void)
+                write.added.iter().all(|token| !self.end.has(token) || self.is_put_back(write, token))
+                    && (is_undone || self.has_rival(write) || is_void)
             }
             _ => {
                 is_undone

@@ -64,6 +64,10 @@ pub fn drop_document(call: &Call) -> Result<Value> {
 pub fn rename(call: &Call) -> Result<Value> {
     let (document, new_name) = (name(call)?.to_owned(), call.text(1, "new_name")?.to_owned());
     check_new_name(&new_name)?;
+    if store::is_collection(&new_name) {
+        let error = Error::new(Class::InvalidArgument, "a new name that ends in \"/\" would hide that collection");
+        return Err(error.with_hint("Give the document's whole name."));
+    }
     session::write(|workspace, _| {
         let id = workspace.document_id(&document)?.ok_or_else(|| Error::no_such_document(&document))?;
         Ok(entry::Call::Rename { document, id: id.0, new_name })

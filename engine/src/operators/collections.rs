@@ -28,6 +28,7 @@ impl Scope {
         needs: impl FnOnce(&Self) -> Result<Vec<Need>>,
     ) -> Result<Option<Items>> {
         let Some(collection) = self.collection_of(source, focus)? else { return Ok(None) };
+        self.run().has_collection.set(true);
         let needs = if self.run().index_plans { needs(self)? } else { Vec::new() };
         if needs.is_empty() && matches!(source.kind(), Kind::Invariant { .. } | Kind::Global(..)) {
             return Ok(None);
@@ -73,7 +74,7 @@ impl Scope {
     }
 
     /// The same for a predicate on the documents themselves.
-    pub(super) fn needs_of_predicate(&self, predicate: &Expr) -> Result<Vec<Need>> {
+    pub fn needs_of_predicate(&self, predicate: &Expr) -> Result<Vec<Need>> {
         if predicate.facts().is_positional() {
             return Ok(Vec::new());
         }

@@ -45,6 +45,8 @@ struct Run {
     environment: Environment,
     context: Option<Focus>,
     index_plans: bool,
+    /// Whether a path has started from a collection.
+    has_collection: Cell<bool>,
     globals: RefCell<Vec<GlobalValue>>,
     memos: RefCell<Vec<Memo>>,
     lookups: RefCell<Lookups>,
@@ -98,6 +100,7 @@ impl Scope {
             },
             context: inputs.context.clone().map(Focus::on),
             index_plans: inputs.index_plans,
+            has_collection: Cell::new(false),
             memos: RefCell::new((0..program.memos).map(|_| Memo::default()).collect()),
             lookups: RefCell::default(),
             bindings: Cell::new(0),

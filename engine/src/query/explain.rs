@@ -80,7 +80,7 @@ impl Explainer {
                 let origin = self.origin(start, focus)?;
                 if !(in_predicate && matches!(start.kind(), Kind::ContextItem)) {
                     self.line(indent, format_args!("path {expr}"));
-                    self.describe_search(start, route, focus, indent + 1)?;
+                    self.describe_search(start, expr, focus, indent + 1)?;
                     self.describe_plan(route, origin.as_ref(), indent + 1)?;
                 }
                 if let Some(origin) = origin {
@@ -89,6 +89,7 @@ impl Explainer {
                     self.hints.extend(hints);
                 }
             }
+            Kind::Filter(source, _) => self.describe_search(source, expr, focus, indent)?,
             Kind::Invariant { .. } => self.line(indent, "computed once for its loop"),
             Kind::Join(join) => {
                 let method = if join.operator == Comparison::Eq { "hash" } else { "sorted" };
@@ -133,24 +134,27 @@ impl Explainer {
     }
 
     /// The documents that an expression gives, if that shows without running the rest and it is a collection.
-    fn members(&self, source: &Expr, route: Option<&Route>, focus: &Option<Origin>) -> Result<Option<Items>> {
+    fn members(&self, source: &Expr, search: Option<&Expr>, focus: &Option<Origin>) -> Result<Option<Items>> {
         if !source.facts().variables.is_empty() || (source.facts().uses_focus() && focus.is_some()) {
             return Ok(None);
         }
-        let needs = |scope: &Scope| route.map_or(Ok(Vec::new()), |route| scope.needs_of_route(route));
+        let needs = |scope: &Scope| match search.map(Expr::kind) {
+            Some(Kind::Path(_, route)) => scope.needs_of_route(route),
+            Some(Kind::Filter(_, predicate)) => scope.needs_of_predicate(predicate),
+            _ => Ok(Vec::new()),
+        };
         match self.scope.members(source, None, needs) {
             Err(error) if error.class == Class::Dynamic => Ok(None),
             members => members,
         }
     }
 
-    fn describe_search(&mut self, start: &Expr, route: &Route, focus: &Option<Origin>, indent: usize) -> Result<()> {
-        let Some(all) = self.members(start, None, focus)?.map(Items::length).transpose()? else { return Ok(()) };
-        let is_known =
-            route.steps.iter().flat_map(|step| &step.predicates).all(|test| test.facts().variables.is_empty());
-        let read = self.members(start, is_known.then_some(route), focus)?.map_or(Ok(all), Items::length)?;
-        let bound = if is_known { "" } else { "at most " };
-        self.line(indent, format_args!("in {bound}{read} of {all} documents; the plan is that for the first of all"));
+    /// `search` is a path or a predicate on `source`.
+    fn describe_search(&mut self, source: &Expr, search: &Expr, focus: &Option<Origin>, indent: usize) -> Result<()> {
+        let Some(all) = self.members(source, None, focus)?.map(Items::length).transpose()? else { return Ok(()) };
+        let is_known = search.facts().variables.is_empty();
+        let read = self.members(source, is_known.then_some(search), focus)?.map_or(Ok(all), Items::length)?;
+        self.line(indent, format_args!("in {}{read} of {all} documents", if is_known { "" } else { "at most " }));
         Ok(())
     }
 

@@ -14,6 +14,7 @@ fn a_renamed_document_keeps_its_ids_and_its_blocks() {
     server.error("SELECT xrep_rename('d', 'taken')").is("42710", "taken");
     server.error("SELECT xrep_rename('none', 'e')").is("42704", "none");
     server.error("SELECT xrep_rename('d', '')").is("22023", "empty");
+    server.error("SELECT xrep_rename('d', 'folder/')").is("22023", "collection");
     server.run("BEGIN; SELECT xrep_rename('d', 'e'); ROLLBACK");
     server.run("SELECT xrep_rename('d', 'x'), xrep_rename('taken', 'd'), xrep_rename('x', 'taken')");
     for _ in 0..2 {

@@ -16,8 +16,10 @@ fn every_call_takes_a_collection() {
     assert_eq!(server.rows(&format!("SELECT * FROM {table}")), ["in/11.xml|11", "in/12.xml|12"]);
     assert_eq!(server.update("in/", "delete node //invoice[buyer = 'b2']/sum"), 2);
     assert_eq!(server.strict("in/", &["delete node //sum[. > 2]", "//sum/text()"]), r#"[9, ["1"]]"#);
-    let plan = server.rows("SELECT xrep_explain('in/', '//invoice[buyer = \"b1\"]')").join("\n");
-    assert!(plan.contains("in 2 of 12 documents"), "{plan}");
+    for search in ["//invoice[buyer = 'b1']", "for $d in collection() where $d//buyer = 'b1' return $d"] {
+        let plan = server.rows(&format!("SELECT xrep_explain('in/', $${search}$$)")).join("\n");
+        assert!(plan.contains("in 2 of 12 documents"), "{plan}");
+    }
     assert_eq!(server.rows("SELECT name FROM xrep_documents('in') LIMIT 2"), ["in/1.xml", "in/10.xml"]);
     assert_eq!(server.rows("SELECT * FROM xrep_documents() EXCEPT SELECT * FROM xrep.documents"), [""; 0]);
     server.error("SELECT xrep_get('in/')").is("42704", "in/");

@@ -14,14 +14,26 @@ use crate::{Result, steps};
 const MOST_CANDIDATES: [usize; 3] = [16, 512, 8192];
 
 const MOST_VALUES: usize = 4096;
+const MOST_VALUES_IN_COLLECTION: usize = 256;
+
+/// Walking so many labels takes about as long as looking up one value.
+const LABELS_PER_VALUE: usize = 64;
 
 impl Key {
     /// `None` if the lists cannot stand in for the comparison.
     pub fn values(&self, start: Option<&StoredNode>, scope: &Scope) -> Result<Option<Vec<Sought>>> {
         let items = scope.evaluate(&self.probe, start.map(|start| Focus::on(Node::Stored(start.clone()))).as_ref());
-        let values = items.and_then(|items| items.atomized().take(MOST_VALUES + 1).collect::<Result<Vec<_>>>());
+        // Each of a collection's documents would look up every value, however few nodes it has.
+        let most = match start {
+            None => MOST_VALUES_IN_COLLECTION,
+            Some(start) if scope.run().has_collection.get() => {
+                (start.loaded_labels() / LABELS_PER_VALUE).clamp(MOST_CANDIDATES[0], MOST_VALUES)
+            }
+            Some(_) => MOST_VALUES,
+        };
+        let values = items.and_then(|items| items.atomized().take(most + 1).collect::<Result<Vec<_>>>());
         let values = match values {
-            Ok(values) if values.len() <= if self.is_general { MOST_VALUES } else { 1 } => values,
+            Ok(values) if values.len() <= if self.is_general { most } else { 1 } => values,
             // The evaluator raises the error if it gets as far as this predicate.
             Err(error) if !scope.may_ignore(&error) => return Err(error),
             _ => return Ok(None),

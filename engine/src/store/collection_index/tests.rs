@@ -187,3 +187,22 @@ fn damage_is_found_and_a_fold_that_meets_it_starts_the_index_anew() {
     let found = run(&mut database.at(Place::END, Options::default()), "in/", "//invoice[buyer = 'new']/@id");
     assert_eq!((found, problems(&database)), (Ok(vec!["3".to_owned()]), 0));
 }
+
+#[test]
+fn joins_across_documents_take_steps_in_proportion_to_their_number() {
+    for join in [
+        "/invoice[sum = collection()//@id]",
+        "let $ids := //@id return /invoice[sum = $ids]",
+        "for $one in /invoice, $other in /invoice where $one/@id = $other/@id return $one",
+    ] {
+        let [few, many] = [300, 1200].map(|count| {
+            let database = invoices(count);
+            build_all(&database);
+            let mut workspace = database.writer();
+            let rows = run(&mut workspace, "in/", &format!("for $i in ({join}) return delete node $i/buyer"));
+            assert_eq!(rows, Ok(vec![count.to_string()]));
+            workspace.steps()
+        });
+        assert!(many < 6 * few, "{join}: {few} and {many} steps");
+    }
+}

@@ -15,7 +15,7 @@ use crate::{Result, steps};
 use std::ops::ControlFlow;
 
 /// A subtree that was loaded with at most this many labels is quicker to walk than to search.
-const SMALL_SPAN: u32 = 256;
+const SMALL_SPAN: usize = 256;
 
 /// It may have grown since, so a statement takes the lists at their word only after this many.
 const LOOKUPS_IN_SMALL_SUBTREES: u32 = 16;
@@ -92,8 +92,13 @@ impl StoredNode {
         self.reader.is_tracked()
     }
 
+    /// Those of its subtree, when the document was loaded.
+    pub(crate) fn loaded_labels(&self) -> usize {
+        (self.end().base() - self.start().base()) as usize
+    }
+
     pub(crate) fn is_small(&self) -> bool {
-        self.depth() > 1 && self.end().base() - self.start().base() <= SMALL_SPAN
+        self.depth() > 1 && self.loaded_labels() <= SMALL_SPAN
     }
 
     /// A recorded read always is, since it keeps the footprint to the nodes with that value.
