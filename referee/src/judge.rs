@@ -231,7 +231,7 @@ impl Judge<'_> {
                     || self.is_restored(write)
                     || (row.lost.is_empty() && self.has_built_on_stray(write))
                     // Its save met what its own earlier call had done to other nodes.
-                    || (write.calls.len() > 1 && self.is_listed_as(write, "changed"))
+                    || (write.calls.len() > 1 && (write.is_positional_rule || self.is_listed_as(write, "changed")))
             }
             "failed" => {
                 write.added.iter().all(|token| !self.end.has(token) || self.is_put_back(write, token))

@@ -81,7 +81,7 @@ pub fn create_items(on: &impl Sql, doc: &str, count: usize) {
 pub const DOCUMENT_READS: [&str; 8] = [
     "SELECT xrep_get('d')",
     "SELECT xrep_value('d', '/r/n')",
-    "SELECT xrep_exists('d', '/r/n')",
+    "SELECT xrep_exists('d', '/r/n[2]')",
     "SELECT xrep_query('d', '/r/n')",
     "SELECT * FROM xrep_table('d', '/r', ARRAY['n']) AS (n int)",
     "SELECT xrep_explain('d', '/r/n')",

@@ -159,7 +159,7 @@ impl Schedule {
         }
     }
 
-    fn lose(&mut self, index: usize) {
+    pub(super) fn lose(&mut self, index: usize) {
         self.evicted.insert(self.world.nodes[index].name.clone());
         self.lost.insert(index);
         self.world.stop(index);

@@ -36,7 +36,23 @@ impl Schedule {
         }
     }
 
+    /// A restored mirror can reuse a number whose first entry is still on its way to a member. Two members then
+    /// disagree and stop their link, and the operator gives one of them up.
+    fn give_up_dissenters(&mut self) {
+        for row in self.world.mirrors(self.anchor).into_iter().filter(|row| row.state == "diverged") {
+            let is_dissenter =
+                |index: &usize| self.world.nodes[*index].name == row.name && !self.restored.contains(index);
+            if let Some(index) = self.members().into_iter().find(is_dissenter) {
+                self.note("disagreement after a restore", index);
+                self.lose(index);
+            }
+        }
+    }
+
     fn operate(&mut self, is_overdue: bool) {
+        if is_overdue && !self.restored.is_empty() {
+            self.give_up_dissenters();
+        }
         for index in self.members() {
             let (row, name) = (self.world.own_row(index), self.world.nodes[index].name.clone());
             assert!(row.state != "diverged" || self.restored.contains(&index), "{row:?}");
