@@ -72,6 +72,30 @@ REVOKE ALL ON FUNCTION @extschema@.xrep_value(text, text, jsonb), @extschema@.xr
     @extschema@.xrep_documents(text), @extschema@.xrep_rename(text, text) FROM PUBLIC;
 
 
+-- JSON and modules
+
+CREATE FUNCTION @extschema@.xrep_json(doc text, query text, vars jsonb DEFAULT '{}') RETURNS jsonb
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_json';
+COMMENT ON FUNCTION @extschema@.xrep_json(text, text, jsonb) IS 'What an XQuery gives, as JSON, or NULL for nothing';
+
+CREATE FUNCTION @extschema@.xrep_put_module(source text) RETURNS text
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_put_module';
+COMMENT ON FUNCTION @extschema@.xrep_put_module(text) IS 'Stores or replaces a library module, and returns its namespace';
+
+CREATE FUNCTION @extschema@.xrep_drop_module(namespace text, missing_ok boolean DEFAULT false) RETURNS void
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_drop_module';
+COMMENT ON FUNCTION @extschema@.xrep_drop_module(text, boolean) IS 'Removes a library module';
+
+CREATE FUNCTION xrep.list_modules() RETURNS TABLE (namespace text, source text)
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_list_modules';
+COMMENT ON FUNCTION xrep.list_modules IS 'Internal: the rows of xrep.modules';
+CREATE VIEW xrep.modules AS SELECT namespace, source FROM xrep.list_modules();
+COMMENT ON VIEW xrep.modules IS 'The library modules, in order of namespace';
+
+REVOKE ALL ON FUNCTION @extschema@.xrep_json(text, text, jsonb), @extschema@.xrep_put_module(text),
+    @extschema@.xrep_drop_module(text, boolean), xrep.list_modules FROM PUBLIC;
+
+
 -- Conflicts. Their view reads the table itself, so that it streams and can use an index.
 
 CREATE FUNCTION xrep.read_conflict(value bytea) RETURNS TABLE (
@@ -137,10 +161,10 @@ LANGUAGE sql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
     VALUES
         ('read', '{xrep_get, xrep_query, xrep_table, xrep_digest, xrep_explain, xrep_postings, xrep_position, xrep_wait,
             xrep_outcome, xrep_check, list_documents, list_conflicts, read_conflict, conflict_document,
-            list_operations, xrep_value, xrep_exists, xrep_documents}'::name[],
-            '{documents, conflicts, operations}'::name[]),
+            list_operations, xrep_value, xrep_exists, xrep_documents, xrep_json, list_modules}'::name[],
+            '{documents, conflicts, operations, modules}'::name[]),
         ('write', '{xrep_update, xrep_create, xrep_put, xrep_drop, xrep_transaction, submit, await, xrep_outcome,
-            xrep_position, xrep_wait, xrep_rename}', '{}'),
+            xrep_position, xrep_wait, xrep_rename, xrep_put_module, xrep_drop_module}', '{}'),
         ('admin', '{xrep_join, xrep_part, xrep_set_dsn, xrep_pause, xrep_resume, xrep_position, xrep_wait, xrep_check,
             list_mirrors, list_operations, list_documents, xrep_documents}', '{mirrors, operations, documents}'),
         ('mirror', '{deliver}', '{}')
@@ -150,7 +174,8 @@ $$;
 CREATE FUNCTION xrep.run_as_user(command text) RETURNS void LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_run_as_user';
 WITH members AS (
     SELECT p.privilege, r.*, r.name IN ('xrep_check', 'xrep_put', 'read_conflict', 'conflict_document',
-        'xrep_value', 'xrep_exists', 'xrep_documents', 'xrep_rename') AS is_added
+        'xrep_value', 'xrep_exists', 'xrep_documents', 'xrep_rename', 'xrep_json', 'list_modules', 'xrep_put_module',
+        'xrep_drop_module') AS is_added
     FROM xrep.privileges() p JOIN xrep.routines() r ON r.name = ANY (p.routines)
 ), holders AS (
     SELECT m.privilege, a.grantee FROM members m, aclexplode(m.acl) a
@@ -160,6 +185,8 @@ WITH members AS (
 )
 SELECT xrep.run_as_user(format('GRANT EXECUTE ON ROUTINE %s TO %s', m.routine, h.grantee::regrole))
 FROM members m JOIN holders h USING (privilege) WHERE m.is_added;
+SELECT xrep.run_as_user(format('GRANT SELECT ON xrep.modules TO %s', a.grantee::regrole))
+FROM xrep.routines() r, aclexplode(r.acl) a WHERE r.name = 'list_modules' AND a.grantee NOT IN (0, a.grantor);
 -- So does a role that was given the view of conflicts by hand.
 SELECT xrep.run_as_user(format('GRANT EXECUTE ON FUNCTION xrep.read_conflict, xrep.conflict_document TO %s',
     CASE a.grantee WHEN 0 THEN 'PUBLIC' ELSE a.grantee::regrole::text END))

@@ -7,5 +7,5 @@ pub fn from_argument(argument: &str) -> String {
 
 /// A query for `columns` of each document in the collection `$1`. They can use its `name`.
 pub fn select(columns: &str) -> String {
-    format!("SELECT {columns} FROM xrep_documents($1)")
+    format!("SELECT {columns} FROM xrep_query($1, 'uri-collection()') AS name")
 }

@@ -17,6 +17,7 @@ pub mod interrupt;
 mod item;
 mod label;
 mod language;
+mod linking;
 pub mod loss;
 mod model;
 mod normal_form;

@@ -17,6 +17,8 @@ use std::rc::Rc;
 #[derive(Clone, Debug, Default)]
 pub struct Oracle {
     documents: BTreeMap<String, Node>,
+    /// The sources of the library modules, by namespace.
+    pub modules: BTreeMap<String, String>,
 }
 
 impl Oracle {
@@ -58,6 +60,11 @@ impl Oracle {
         let mut text = String::new();
         self.emit(name, &mut Writer::new(&mut text))?;
         Ok(text)
+    }
+
+    /// Parses a statement with no rewrites, and links it to the modules as they are now.
+    pub fn parse(&self, text: &str) -> Result<Statement> {
+        Ok(Statement::parse_as_written(text)?.linked(&self.modules)?.into_owned())
     }
 
     pub fn query(&self, name: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<Vec<String>> {
@@ -104,6 +111,7 @@ impl Oracle {
             context: (!self.is_collection(name)).then(|| self.root(name)).transpose()?,
             collection: self.is_collection(name).then(|| name.into()),
             documents: Rc::new(self.documents.clone()),
+            modules: Rc::new(self.modules.clone()),
             vars: vars.clone(),
             now,
             index_plans: false,

@@ -20,7 +20,7 @@ const FLOORS: &[&str] = &[
     // What statements compute with.
     "item", "stack", "update", "functions", "expr",
     // The way of a statement.
-    "syntax", "analysis", "normal_form", "plan", "operators",
+    "syntax", "analysis", "normal_form", "linking", "plan", "operators",
     // Writes that are bound to nodes.
     "intent", "save",
     // What the crate's users call.

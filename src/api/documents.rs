@@ -126,6 +126,12 @@ pub fn exists(call: &Call) -> Result<Value> {
         .map(Value::boolean)
 }
 
+pub fn json(call: &Call) -> Result<Value> {
+    let (query, vars) = (statement(call, "query")?, Variables::from_json(&call.json(2))?);
+    let json = session::read(|workspace| workspace.json(name(call)?, &query, &vars, transaction::start_time()))?;
+    json.map_or(Ok(Value::NULL), Value::jsonb)
+}
+
 pub fn table(call: &Call) -> Result<Value> {
     call.set_of_records(|columns| {
         let texts = call.texts(2, "column_queries")?;

@@ -4,6 +4,7 @@ mod check;
 mod documents;
 mod extension;
 mod mirrors;
+mod modules;
 mod saves;
 mod status;
 mod strict;
@@ -22,10 +23,14 @@ crate::pg::call::export! {
     "xrep_query" => documents::query,
     "xrep_value" => documents::value,
     "xrep_exists" => documents::exists,
+    "xrep_json" => documents::json,
     "xrep_table" => documents::table,
     "xrep_update" => documents::update,
     "xrep_explain" => documents::explain,
     "xrep_postings" => documents::postings,
+    "xrep_put_module" => modules::put,
+    "xrep_drop_module" => modules::drop_module,
+    "xrep_list_modules" => modules::list,
     "xrep_check" => check::check,
     "xrep_submit" => strict::submit,
     "xrep_await" => strict::await_results,

@@ -23,7 +23,7 @@ fn sized(row: DocumentInfo) -> Record {
 pub fn documents_in(call: &Call) -> Result<Value> {
     call.set_of_records(|_| {
         let collection = as_collection(call.text(0, "collection")?);
-        Ok(session::read(|workspace| workspace.documents_in(&collection))?.into_iter().map(sized).map(Ok))
+        Ok(session::read(|workspace| workspace.documents(&collection))?.into_iter().map(sized).map(Ok))
     })
 }
 
@@ -37,7 +37,7 @@ pub fn documents(call: &Call) -> Result<Value> {
             let names = session::read(|workspace| workspace.names())?;
             names.into_iter().map(|name| vec![Some(name), None, None, None]).collect()
         } else {
-            session::read(|workspace| workspace.documents())?.into_iter().map(sized).collect()
+            session::read(|workspace| workspace.documents(""))?.into_iter().map(sized).collect()
         };
         Ok(records.into_iter().map(Ok))
     })

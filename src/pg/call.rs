@@ -4,6 +4,7 @@ use super::error::enter;
 use pgrx::datum::FromDatum;
 use pgrx::pg_sys::{self, Datum, FunctionCallInfo};
 use std::borrow::Cow;
+use std::ffi::CString;
 use std::time::Duration;
 use xrep_engine::{Class, Error, Result};
 
@@ -126,6 +127,13 @@ impl Value {
 
     pub fn text(text: &str) -> Result<Self> {
         Self::bytes(text.as_bytes())
+    }
+
+    pub fn jsonb(json: String) -> Result<Self> {
+        let json =
+            CString::new(json).map_err(|_| Error::new(Class::InvalidArgument, "jsonb cannot hold a zero byte"))?;
+        // SAFETY: the input function takes one C string, which outlives the call.
+        Ok(Self(unsafe { pgrx::direct_function_call_as_datum(pg_sys::jsonb_in, &[Some(json.as_ptr().into())]) }))
     }
 
     pub fn bytes(bytes: &[u8]) -> Result<Self> {

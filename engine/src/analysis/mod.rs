@@ -1,9 +1,9 @@
 //! Static analysis of a parsed statement: the rules of XQuery Update on where an updating expression may stand.
 
+use crate::expr::position::Position;
 use crate::expr::program::Program;
 use crate::expr::{Expr, Kind, Offset};
 use crate::functions::Intrinsic;
-use crate::syntax::locate;
 use crate::{Error, Result, stack};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -51,7 +51,7 @@ pub fn is_vacuous(program: &Program) -> bool {
 
 impl Checker<'_> {
     fn error(&self, code: &str, message: impl Into<String>, at: Offset) -> Error {
-        locate(Error::xquery(code, message), self.text, at)
+        Position::of(self.text, at).add_to(Error::xquery(code, message), self.program.namespace.as_deref())
     }
 
     fn simple(&self, expr: &Expr) -> Result<()> {

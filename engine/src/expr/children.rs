@@ -22,6 +22,14 @@ macro_rules! operands {
             pub fn $of_clause<'a>(&'a $($mutable)? self, mut visit: impl FnMut(&'a $($mutable)? Expr)) {
                 match self {
                     Self::For(binding) => visit(& $($mutable)? binding.source),
+                    Self::Window(window) => {
+                        let window = & $($mutable)? **window;
+                        visit(& $($mutable)? window.source);
+                        visit(& $($mutable)? window.start.condition);
+                        if let Some(end) = & $($mutable)? window.end {
+                            visit(& $($mutable)? end.condition);
+                        }
+                    }
                     Self::Let(_, operand) | Self::Where(operand) => visit(operand),
                     Self::OrderBy { keys, .. } => {
                         for key in keys {
@@ -56,6 +64,7 @@ macro_rules! operands {
                     | Self::And(operands)
                     | Self::Or(operands)
                     | Self::Call(_, operands)
+                    | Self::FunctionItem(_, operands)
                     | Self::UserCall { arguments: operands, .. } => all!(operands),
                     Self::Range(left, right)
                     | Self::Intersect(left, right)
@@ -88,6 +97,10 @@ macro_rules! operands {
                             visit(operand, Role::Once);
                         }
                     }
+                    Self::DynamicCall(function, arguments) => {
+                        visit(function, Role::Once);
+                        all!(arguments.into_iter().flatten());
+                    }
                     Self::If(condition, then, otherwise) => all!([condition, then, otherwise]),
                     Self::Switch(operand, cases, default) => {
                         visit(operand, Role::Once);
@@ -113,6 +126,7 @@ macro_rules! operands {
                         let mut role = Role::Once;
                         for clause in clauses {
                             let goes_on_once = matches!(clause, Clause::Let(..) | Clause::Where(_));
+                            role = if matches!(clause, Clause::Window(_)) { Role::PerTuple } else { role };
                             clause.$of_clause(|operand| visit(operand, role));
                             role = if goes_on_once { role } else { Role::PerTuple };
                         }
@@ -166,8 +180,13 @@ impl Clause {
     pub fn each_binding(&self, mut visit: impl FnMut(Slot)) {
         match self {
             Self::For(binding) => [binding.slot].into_iter().chain(binding.position).for_each(visit),
+            Self::Window(window) => {
+                let boundaries = [&window.start].into_iter().chain(&window.end);
+                let variables = boundaries.flat_map(|at| [at.item, at.position, at.previous, at.next]).flatten();
+                variables.chain([window.slot]).for_each(visit);
+            }
             Self::Let(slot, _) | Self::Count(slot) => visit(*slot),
-            Self::GroupBy { keys, gathered } => {
+            Self::GroupBy { keys, gathered, .. } => {
                 keys.iter().map(|(_, to)| *to).chain(gathered.iter().map(|variable| variable.to)).for_each(visit);
             }
             Self::Where(_) | Self::OrderBy { .. } => {}

@@ -2,6 +2,7 @@
 
 use super::{Expr, Kind, Step};
 use crate::error::excerpt;
+use crate::functions::Intrinsic;
 use crate::model::{AXES, Axis, NodeKind, NodeTest};
 use crate::value::Comparison;
 use std::fmt::{self, Display, Formatter};
@@ -53,6 +54,10 @@ impl Display for Expr {
             Kind::ContextItem => out.write_str("."),
             Kind::Root => out.write_str("/"),
             Kind::Sequence(operands) => out.write_str("(").and(list(out, operands, ", ")).and(out.write_str(")")),
+            Kind::Call(function, arguments) if function.is(Intrinsic::Lookup) => match &arguments[..] {
+                [input, key] => write!(out, "{}?({key})", Operand(input)),
+                _ => write!(out, "{}?*", Operand(&arguments[0])),
+            },
             Kind::Call(function, arguments) => {
                 write!(out, "{}(", function.name).and(list(out, arguments, ", ")).and(out.write_str(")"))
             }
@@ -85,7 +90,7 @@ impl Display for Expr {
                 rest.iter().try_for_each(|(operator, operand)| write!(out, " {operator} {}", Operand(operand)))
             }
             Kind::Sign { negates, operand } => write!(out, "{}{}", if *negates { "-" } else { "+" }, Operand(operand)),
-            Kind::Cast(operand, to) => write!(out, "{}({operand})", to.atomic),
+            Kind::Cast(operand, to) => write!(out, "{}({operand})", to.target),
             Kind::Invariant { value, .. } => value.fmt(out),
             Kind::Join(join) => join.plain.fmt(out),
             _ => out.write_str("..."),
@@ -105,6 +110,7 @@ impl Display for Step {
             (None, ..) => out.write_str("node()"),
             (Some(NodeKind::Document), ..) => out.write_str("document-node()"),
             (Some(NodeKind::Text), ..) => out.write_str("text()"),
+            (Some(NodeKind::Namespace), ..) => out.write_str("namespace-node()"),
             (Some(NodeKind::Comment), ..) => out.write_str("comment()"),
             (Some(NodeKind::ProcessingInstruction), _, target) => {
                 write!(out, "processing-instruction({})", target.unwrap_or(""))

@@ -1,10 +1,10 @@
 //! What is known about an expression before it runs. Each fact errs on the safe side.
 
 use super::children::Role;
-use super::{Expr, Kind, Slot};
+use super::{Clause, Expr, Kind, Referent, Slot};
 use crate::functions::{Builtin, FocusUse, Intrinsic, Returns};
 use crate::steps;
-use crate::value::AtomicType;
+use crate::value::{AtomicType, CastTarget};
 
 /// The kinds of item that an expression may yield.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,6 +37,8 @@ pub struct Facts {
     pub is_costly: bool,
     /// It yields only nodes, in document order and each once.
     pub is_ordered: bool,
+    /// The last thing that it does, after conditions and `let`, may be to extend a map or an array.
+    pub ends_in_extension: bool,
     yields: Yields,
 }
 
@@ -71,11 +73,24 @@ impl Facts {
             Kind::Invariant { value, .. } => facts.is_ordered = value.facts().is_ordered,
             Kind::Join(join) => facts.is_ordered = join.plain.facts().is_ordered,
             Kind::Call(function, arguments) => facts.note_call(function, arguments.len()),
-            Kind::UserCall { .. } | Kind::Construct(_) | Kind::Update(_) | Kind::Transform { .. } => {
+            Kind::FunctionItem(Referent::Builtin { function, arity, .. }, _) => facts.note_focus(function, *arity),
+            Kind::UserCall { .. }
+            | Kind::DynamicCall(..)
+            | Kind::Construct(_)
+            | Kind::Update(_)
+            | Kind::Transform { .. } => {
                 (facts.is_creative, facts.is_costly) = (true, true);
             }
             _ => {}
         }
+        facts.ends_in_extension = match kind {
+            Kind::Call(function, _) => function.is(Intrinsic::Extend),
+            Kind::If(_, then, otherwise) => then.facts().ends_in_extension || otherwise.facts().ends_in_extension,
+            Kind::Flwor(clauses, result) => {
+                result.facts().ends_in_extension && clauses.iter().all(|clause| matches!(clause, Clause::Let(..)))
+            }
+            _ => false,
+        };
         facts.is_creative &= facts.yields.nodes;
         facts
     }
@@ -95,13 +110,18 @@ impl Facts {
         }
     }
 
-    fn note_call(&mut self, function: &Builtin, arity: usize) {
+    fn note_focus(&mut self, function: &Builtin, arity: usize) {
         match function.properties.focus {
             FocusUse::Nothing => {}
             FocusUse::ItemAtArity(implicit) => self.uses_item |= arity == implicit,
             FocusUse::Position => self.uses_position = true,
             FocusUse::Size => self.uses_size = true,
+            FocusUse::All => (self.uses_item, self.uses_position, self.uses_size) = (true, true, true),
         }
+    }
+
+    fn note_call(&mut self, function: &Builtin, arity: usize) {
+        self.note_focus(function, arity);
         self.is_ordered = function.is(Intrinsic::Collection);
         self.is_creative |= function.properties.is_creative;
         self.is_costly |= function.properties.is_costly;
@@ -140,7 +160,9 @@ fn either<'a>(operands: impl IntoIterator<Item = &'a Expr>) -> Yields {
 fn yields(kind: &Kind) -> Yields {
     match kind {
         Kind::Literal(value) if value.is_numeric() => VALUES,
-        Kind::Cast(_, to) if to.atomic.derives_from(AtomicType::String) => NON_NUMBERS,
+        Kind::Cast(_, to) if matches!(to.target, CastTarget::Atomic(to) if to.derives_from(AtomicType::String)) => {
+            NON_NUMBERS
+        }
         Kind::Range(..) | Kind::Arithmetic(..) | Kind::Sign { .. } | Kind::Cast(..) => VALUES,
         Kind::Literal(_) | Kind::And(_) | Kind::Or(_) | Kind::General(..) | Kind::Value(..) => NON_NUMBERS,
         Kind::NodeOrder(..) | Kind::InstanceOf(..) | Kind::Castable(..) => NON_NUMBERS,

@@ -12,7 +12,7 @@ pub fn flwor_of(mut clauses: Vec<Clause>, result: Expr) -> Expr {
         for clause in clauses.iter_mut().rev() {
             match clause {
                 Clause::OrderBy { carried, .. } => *carried = needed.intersection(&own).copied().collect(),
-                Clause::GroupBy { keys, gathered } => {
+                Clause::GroupBy { keys, gathered, .. } => {
                     gathered.retain(|variable| needed.contains(&variable.to));
                     needed.extend(
                         keys.iter().map(|(from, _)| *from).chain(gathered.iter().map(|variable| variable.from)),

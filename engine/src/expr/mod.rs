@@ -9,21 +9,23 @@ pub mod facts;
 mod flwor;
 pub mod namespaces;
 pub mod plan;
+pub mod position;
 pub mod program;
 pub mod types;
 
 pub use flwor::flwor_of;
 
 use crate::functions::{Builtin, Intrinsic};
+use crate::item::SequenceType;
 use crate::model::{Axis, NodeTest, QName};
 use crate::update::Position;
-use crate::value::{Arithmetic, Atomic, Comparison};
+use crate::value::{Arithmetic, Atomic, Collation, Comparison};
 use facts::Facts;
 use namespaces::Namespaces;
 use plan::Plan;
 use std::cell::OnceCell;
 use std::rc::Rc;
-use types::{SequenceType, SingleType};
+use types::SingleType;
 
 /// A local variable's place in its frame. Each binding has its own; inner ones have higher numbers.
 pub type Slot = usize;
@@ -33,12 +35,12 @@ pub type Offset = usize;
 
 /// Cheap to clone, so that a stream can keep the expressions that it has yet to evaluate.
 #[derive(Clone, Debug)]
-pub struct Expr(Rc<(Kind, Facts)>);
+pub struct Expr(Rc<(Kind, Facts, Option<Offset>)>);
 
 impl Expr {
     pub fn new(kind: Kind) -> Self {
         let facts = Facts::of(&kind);
-        Self(Rc::new((kind, facts)))
+        Self(Rc::new((kind, facts, None)))
     }
 
     pub fn kind(&self) -> &Kind {
@@ -49,9 +51,19 @@ impl Expr {
         &self.0.1
     }
 
+    /// Where it stands in a library module. Those of statements, and those that rewrites make, have no place.
+    pub fn at(&self) -> Option<Offset> {
+        self.0.2
+    }
+
+    /// Gives it a place, unless it has one.
+    pub fn place(&mut self, at: Offset) {
+        Rc::make_mut(&mut self.0).2.get_or_insert(at);
+    }
+
     /// A call that the language itself makes, as `||` calls `concat`.
     pub fn call(name: &str, arguments: Vec<Self>) -> Self {
-        let function = crate::functions::lookup(name, arguments.len()).expect("the library has this function");
+        let function = crate::functions::implicit(name, arguments.len()).expect("the library has this function");
         Kind::Call(function, arguments).into()
     }
 
@@ -65,7 +77,7 @@ impl Expr {
 
     /// Changes this node, and brings its facts up to date.
     pub fn edit<T>(&mut self, change: impl FnOnce(&mut Kind) -> T) -> T {
-        let (kind, facts) = Rc::make_mut(&mut self.0);
+        let (kind, facts, _) = Rc::make_mut(&mut self.0);
         let outcome = change(kind);
         *facts = Facts::of(kind);
         outcome
@@ -120,6 +132,10 @@ pub enum Kind {
         arguments: Vec<Expr>,
         at: Offset,
     },
+    /// `name#2`, or an inline function with the values of the variables that it captures.
+    FunctionItem(Referent, Vec<Expr>),
+    /// `$f(a, ?)`. `None` is a placeholder.
+    DynamicCall(Expr, Vec<Option<Expr>>),
     If(Expr, Expr, Expr),
     Switch(Expr, Vec<(Vec<Expr>, Expr)>, Expr),
     /// The last case is the default, and has no types.
@@ -147,6 +163,14 @@ pub enum Kind {
         memo: usize,
     },
     Join(Box<Join>),
+}
+
+/// A function that a name or an inline function stands for.
+#[derive(Clone, Debug)]
+pub enum Referent {
+    Builtin { function: &'static Builtin, name: QName, arity: usize },
+    Cast(SingleType, QName),
+    Declared(usize),
 }
 
 #[derive(Clone, Debug)]
@@ -193,6 +217,7 @@ impl std::fmt::Debug for Route {
 #[derive(Clone, Debug)]
 pub enum Clause {
     For(For),
+    Window(Box<Window>),
     Let(Slot, Expr),
     Where(Expr),
     Count(Slot),
@@ -204,6 +229,8 @@ pub enum Clause {
     /// A variable gets a new slot after grouping: each pair is the old one and the new.
     GroupBy {
         keys: Vec<(Slot, Slot)>,
+        /// One for each key.
+        collations: Vec<Collation>,
         gathered: Vec<Gathered>,
     },
 }
@@ -222,6 +249,30 @@ pub struct OrderKey {
     pub key: Expr,
     pub descending: bool,
     pub empty_greatest: bool,
+    pub collation: Collation,
+}
+
+#[derive(Clone, Debug)]
+pub struct Window {
+    pub slot: Slot,
+    pub declared: Option<SequenceType>,
+    pub source: Expr,
+    /// Windows may overlap.
+    pub is_sliding: bool,
+    pub start: Boundary,
+    pub end: Option<Boundary>,
+    /// A window that the source ends before its condition does is left out.
+    pub needs_end: bool,
+}
+
+/// The start or the end of a window.
+#[derive(Clone, Debug)]
+pub struct Boundary {
+    pub item: Option<Slot>,
+    pub position: Option<Slot>,
+    pub previous: Option<Slot>,
+    pub next: Option<Slot>,
+    pub condition: Expr,
 }
 
 /// A variable that holds all its values in a group.

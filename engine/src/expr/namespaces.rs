@@ -1,16 +1,12 @@
 //! The namespaces in scope at a point of a statement's text.
 
-pub(crate) use crate::functions::{ERROR_NAMESPACE as ERRORS, MATH_NAMESPACE as MATH, XREP_NAMESPACE as XREP};
+pub use crate::functions::namespaces::{ARRAYS, ERRORS, FUNCTIONS, MAPS, MATH, SCHEMA, XREP};
 use crate::model::{Binding, QName};
 use crate::steps;
 use crate::xml::XML_NAMESPACE;
 use std::rc::Rc;
 
-pub const FUNCTIONS: &str = "http://www.w3.org/2005/xpath-functions";
-pub const SCHEMA: &str = "http://www.w3.org/2001/XMLSchema";
 pub const SCHEMA_INSTANCE: &str = "http://www.w3.org/2001/XMLSchema-instance";
-pub const MAPS: &str = "http://www.w3.org/2005/xpath-functions/map";
-pub const ARRAYS: &str = "http://www.w3.org/2005/xpath-functions/array";
 
 fn predeclared(prefix: &str) -> Option<&'static str> {
     Some(match prefix {

@@ -29,7 +29,8 @@ impl Topic {
     /// Which nodes of a kind there are.
     pub fn kind(kind: NodeKind) -> Self {
         Self(match kind {
-            NodeKind::Document => 6,
+            // Neither is ever added to a document.
+            NodeKind::Document | NodeKind::Namespace => 6,
             NodeKind::Element => 7,
             NodeKind::Attribute => 8,
             NodeKind::Text => 9,

@@ -9,8 +9,8 @@ library! {
     "count" 1, values, is(Count) => |call| call.items(0)?.length(),
     "sum" 1 | 2, costly, values => sum,
     "avg" 1, costly, values => average,
-    "min" 1 | 2, costly, values => |call| extreme(call, Ordering::Less),
-    "max" 1 | 2, costly, values => |call| extreme(call, Ordering::Greater),
+    "min" 1 | 2, collated, costly, values => |call| extreme(call, Ordering::Less),
+    "max" 1 | 2, collated, costly, values => |call| extreme(call, Ordering::Greater),
 }
 
 /// Aggregates have a code of their own for what is a type error elsewhere.
@@ -48,12 +48,15 @@ fn average(call: &mut Call) -> Result<Option<Atomic>> {
 }
 
 fn extreme(call: &mut Call, wanted: Ordering) -> Result<Option<Atomic>> {
-    call.collation(1)?;
+    let collation = call.collation(1)?;
     let mut best: Option<Atomic> = None;
     for value in call.atomics(0)? {
         let value = value?.untyped_as_double()?.into_owned();
         let held = best.unwrap_or_else(|| value.clone());
-        let ordering = value.order(&held).map_err(as_invalid_argument)?;
+        let ordering = match value.as_str().zip(held.as_str()) {
+            Some((value, held)) => collation.compare(value, held),
+            None => value.order(&held).map_err(as_invalid_argument)?,
+        };
         let wins = value.is_nan() || (ordering == wanted && !held.is_nan());
         let (winner, loser) = if wins { (value, held) } else { (held, value) };
         // The result has the type that all the values can be promoted to.

@@ -1,20 +1,26 @@
 //! An entry of the library's tables: a function's body, and all that the other floors know about it.
 
-use crate::Result;
-use crate::item::{Context, Items};
+use crate::item::Body;
 
 #[derive(Debug)]
 pub struct Builtin {
     pub name: &'static str,
     pub properties: Properties,
-    /// The arguments come as they were written, neither atomized nor checked, and are its to take.
-    pub call: fn(&Context<'_>, &mut [Items]) -> Result<Items>,
+    pub call: Body,
 }
 
 impl Builtin {
     #[inline]
     pub fn is(&self, intrinsic: Intrinsic) -> bool {
         self.properties.intrinsic == Some(intrinsic)
+    }
+
+    pub fn reads_focus(&self, arity: usize) -> bool {
+        match self.properties.focus {
+            FocusUse::Nothing => false,
+            FocusUse::ItemAtArity(implicit) => arity == implicit,
+            FocusUse::Position | FocusUse::Size | FocusUse::All => true,
+        }
     }
 }
 
@@ -25,6 +31,10 @@ pub struct Properties {
     pub is_creative: bool,
     /// The result is worth keeping across the turns of a loop.
     pub is_costly: bool,
+    /// Its last argument, which may be left out, is a collation.
+    pub is_collated: bool,
+    /// Language 1 does not have it.
+    pub is_new: bool,
     pub returns: Returns,
     pub intrinsic: Option<Intrinsic>,
 }
@@ -37,6 +47,7 @@ pub enum FocusUse {
     ItemAtArity(usize),
     Position,
     Size,
+    All,
 }
 
 /// The kinds of item that a function may return.
@@ -64,11 +75,15 @@ pub enum Intrinsic {
     Doc,
     /// Needs only the first item of its argument.
     Empty,
-    /// Goes with updates as well as with values, and its arguments are kept for a catch clause.
+    /// Goes with updates as well as with values.
     Error,
     /// Needs only the first item of its argument.
     Exists,
+    /// Changes a map or an array in place, if nothing else holds it.
+    Extend,
     Last,
+    /// The operator `?`.
+    Lookup,
     Not,
     Position,
 }
@@ -80,6 +95,8 @@ impl Properties {
         focus: FocusUse::ItemAtArity(0),
         is_creative: false,
         is_costly: false,
+        is_collated: false,
+        is_new: false,
         returns: Returns::Anything,
         intrinsic: None,
     };
@@ -100,6 +117,18 @@ impl Properties {
 
     pub const fn reads_size(self) -> Self {
         Self { focus: FocusUse::Size, ..self }
+    }
+
+    pub const fn reads_focus(self) -> Self {
+        Self { focus: FocusUse::All, ..self }
+    }
+
+    pub const fn collated(self) -> Self {
+        Self { is_collated: true, ..self }
+    }
+
+    pub const fn since_2(self) -> Self {
+        Self { is_new: true, ..self }
     }
 
     pub const fn creative(self) -> Self {

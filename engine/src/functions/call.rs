@@ -1,21 +1,18 @@
 //! One call of a built-in function: its arguments, converted by the standard's rules, and its result.
 
 use super::uris;
-use crate::error::excerpt;
-use crate::item::{Context, Item, Items, Node, UNCOUNTED_BYTES};
+use crate::item::{Array, Context, Item, Items, Map, Node, Sequence, StaticContext, UNCOUNTED_BYTES};
 use crate::model::{Budget, Charge, QName};
-use crate::value::{Atomic, AtomicType};
+use crate::value::{Atomic, AtomicType, Collation};
 use crate::{Error, Result, steps};
 use std::rc::Rc;
-
-pub const CODEPOINT_COLLATION: &str = "http://www.w3.org/2005/xpath-functions/collation/codepoint";
 
 /// Taking or giving this much text counts as one step. A function that does more than search it counts more.
 const BYTES_PER_STEP: usize = 2 * steps::SCANNED_BYTES;
 
-/// The only collation there is. Its name may be relative to the base URI.
-pub fn is_codepoint_collation(name: &str, base_uri: Option<&str>) -> bool {
-    uris::resolve(name, base_uri.unwrap_or("")) == CODEPOINT_COLLATION
+/// A collation's URI may be relative to the base URI. `code` is that of the error if there is no such collation.
+pub fn collation_named(uri: &str, statics: &StaticContext, code: &str) -> Result<Collation> {
+    Collation::named(&uris::resolve(uri, statics.base_uri.as_deref().unwrap_or("")), code)
 }
 
 /// Arguments count from 0, and each can be taken once.
@@ -68,9 +65,23 @@ impl<'a> Call<'a> {
         Error::xquery("XPTY0004", format!("argument {} of {}(): {what}", index + 1, self.name))
     }
 
+    /// `item()*`, in memory.
+    pub fn held(&mut self, index: usize) -> Result<Sequence> {
+        self.items(index)?.hold(self.budget())
+    }
+
     /// `item()?`.
     pub fn item(&mut self, index: usize) -> Result<Option<Item>> {
-        let mut items = self.items(index)?;
+        self.items(index).and_then(|items| self.at_most_one(index, items))
+    }
+
+    /// The same for one that is to be atomized, so that an array stands for its members.
+    pub fn flattened_item(&mut self, index: usize) -> Result<Option<Item>> {
+        self.items(index).and_then(|items| self.at_most_one(index, items.flattened()))
+    }
+
+    #[inline]
+    fn at_most_one(&self, index: usize, mut items: impl Iterator<Item = Result<Item>>) -> Result<Option<Item>> {
         let Some(first) = items.next().transpose()? else { return Ok(None) };
         match items.next().transpose()? {
             None => Ok(Some(first)),
@@ -80,7 +91,7 @@ impl<'a> Call<'a> {
 
     /// An atomic value of a type, or none.
     pub fn optional(&mut self, index: usize, of: AtomicType) -> Result<Option<Atomic>> {
-        let Some(value) = self.item(index)?.map(Item::atomize).transpose()? else { return Ok(None) };
+        let Some(value) = self.flattened_item(index)?.map(Item::atomize).transpose()? else { return Ok(None) };
         steps::take(1 + value.heap_bytes() / BYTES_PER_STEP)?;
         if value.heap_bytes() > UNCOUNTED_BYTES && self.arity() > 1 {
             let budget = self.budget();
@@ -174,25 +185,48 @@ impl<'a> Call<'a> {
     pub fn as_node(&self, index: usize, item: Item) -> Result<Node> {
         match item {
             Item::Node(node) => Ok(node),
-            Item::Atomic(value) => Err(self.mismatch(index, &format!("expected a node, found {}", value.described()))),
+            other => Err(self.mismatch(index, &format!("expected a node, found {}", other.described()))),
         }
     }
 
-    /// Checks the collation, if one was given.
-    pub fn collation(&mut self, index: usize) -> Result<()> {
-        if index >= self.arity() {
-            return Ok(());
+    /// `map(*)`.
+    pub fn map(&mut self, index: usize) -> Result<Map> {
+        let item = self.item(index)?;
+        self.as_map(index, self.required(index, item)?)
+    }
+
+    pub fn as_map(&self, index: usize, item: Item) -> Result<Map> {
+        match item {
+            Item::Map(map) => Ok(map),
+            other => Err(self.mismatch(index, &format!("expected a map, found {}", other.described()))),
         }
-        let name = self.string(index)?;
-        if is_codepoint_collation(&name, self.context.base_uri().map(|uri| &**uri)) {
-            return Ok(());
+    }
+
+    /// `array(*)`.
+    pub fn array(&mut self, index: usize) -> Result<Array> {
+        let item = self.item(index)?;
+        self.as_array(index, self.required(index, item)?)
+    }
+
+    pub fn as_array(&self, index: usize, item: Item) -> Result<Array> {
+        match item {
+            Item::Array(array) => Ok(array),
+            other => Err(self.mismatch(index, &format!("expected an array, found {}", other.described()))),
         }
-        Err(Error::xquery("FOCH0002", format!("collation {} is not supported", excerpt(&name)))
-            .with_hint("Strings compare by code point."))
+    }
+
+    /// The one that was given, or else the default.
+    pub fn collation(&mut self, index: usize) -> Result<Collation> {
+        let statics = self.context.statics;
+        if index < self.arity() {
+            collation_named(&self.string(index)?, statics, "FOCH0002")
+        } else {
+            Ok(statics.collation.clone())
+        }
     }
 
     pub fn new_text(&self) -> Text<'a> {
-        Text { text: String::new(), budget: self.budget() }
+        Text::new(self.budget())
     }
 }
 
@@ -202,7 +236,24 @@ pub struct Text<'a> {
     budget: &'a Budget,
 }
 
-impl Text<'_> {
+impl<'a> Text<'a> {
+    pub fn new(budget: &'a Budget) -> Self {
+        Self { text: String::new(), budget }
+    }
+
+    pub fn budget(&self) -> &'a Budget {
+        self.budget
+    }
+
+    pub fn into_string(self) -> String {
+        self.text
+    }
+
+    /// Starts a line that is indented by so many levels.
+    pub fn new_line(&mut self, depth: usize) -> Result<()> {
+        self.push("\n").and_then(|()| self.push(&"  ".repeat(depth)))
+    }
+
     pub fn push(&mut self, more: &str) -> Result<()> {
         self.budget.check_string(self.text.len() + more.len())?;
         steps::take(1 + more.len() / BYTES_PER_STEP)?;
@@ -236,6 +287,9 @@ outcomes! {
     Items => |items| items,
     Item => |item| item,
     Node => |node| node,
+    Map => Item::Map,
+    Array => Item::Array,
+    Sequence => |sequence| sequence,
     Atomic => |value| value,
     bool => Atomic::Boolean,
     i64 => Atomic::integer,

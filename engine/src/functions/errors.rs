@@ -4,11 +4,10 @@
 //! `Q{uri}local` for the rest.
 
 use super::call::Call;
-use crate::item::Items;
+use super::namespaces::ERRORS;
+use crate::item::{Items, Raised, Sequence};
 use crate::model::QName;
 use crate::{Class, Error, Result};
-
-pub const ERROR_NAMESPACE: &str = "http://www.w3.org/2005/xqt-errors";
 
 library! {
     "error" 0..=3, no_focus, is(Error) => error,
@@ -23,19 +22,21 @@ pub fn error_name(code: &str) -> QName {
         && code.bytes().skip(4).all(|byte| byte.is_ascii_digit());
     match code.strip_prefix("Q{").and_then(|rest| rest.rsplit_once('}')) {
         Some((uri, local)) => QName::new("", local, uri),
-        None if is_standard => QName::new("err", code, ERROR_NAMESPACE),
+        None if is_standard => QName::new("err", code, ERRORS),
         None => QName::plain(code),
     }
 }
 
 fn error(call: &mut Call) -> Result<Items> {
     let name = if call.arity() > 0 { call.qname(0)? } else { None };
-    let code = match name {
+    let code = match &name {
         None => "FOER0000".to_owned(),
-        Some(name) if error_name(name.local()) == name => name.local().to_owned(),
+        Some(name) if error_name(name.local()) == *name => name.local().to_owned(),
         Some(name) => format!("Q{{{}}}{}", name.uri(), name.local()),
     };
     let mut error = Error::new(Class::Dynamic, &*call.string_or(1, "error() was called")?);
     error.code = Some(code);
+    let value = if call.arity() > 2 { call.held(2)? } else { Sequence::empty() };
+    call.context.environment.raised.replace(Some(Raised { error: error.clone(), name, value }));
     Err(error)
 }

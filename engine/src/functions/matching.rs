@@ -19,7 +19,7 @@ fn pattern(call: &mut Call, flags_index: usize) -> Result<Rc<Pattern>> {
 }
 
 /// A pattern that text can be cut at.
-fn separator(call: &mut Call, flags_index: usize) -> Result<Rc<Pattern>> {
+pub(super) fn separator(call: &mut Call, flags_index: usize) -> Result<Rc<Pattern>> {
     let pattern = pattern(call, flags_index)?;
     match Search::new(pattern.clone(), 0, "").find("", 0)? {
         None => Ok(pattern),

@@ -1,10 +1,9 @@
-//! Functions on sequences. All but `reverse` and `sort` stream.
+//! Functions on sequences. All but `reverse` stream.
 
 use super::call::Call;
-use crate::item::{Buffer, Item, Items};
+use crate::item::{Item, Items};
 use crate::value::{Atomic, AtomicType, Distinct, Rounding};
-use crate::{Error, Result, steps};
-use std::cmp::Ordering;
+use crate::{Error, Result};
 
 library! {
     "position" 0, reads_position, values, is(Position) => |call| call.context.position(),
@@ -20,12 +19,11 @@ library! {
     "subsequence" 2 | 3, subset => subsequence,
     "data" 0 | 1, values, is(Data) => |call| Ok(Items::lazy(call.atomics(0)?.map(|value| value.map(Item::from)))),
     "unordered" 1 => |call| call.items(0),
-    "distinct-values" 1 | 2, costly, values => distinct_values,
-    "index-of" 2 | 3, values => index_of,
+    "distinct-values" 1 | 2, collated, costly, values => distinct_values,
+    "index-of" 2 | 3, collated, values => index_of,
     "insert-before" 3 => insert_before,
     "remove" 2, subset => remove,
     "reverse" 1, subset => reverse,
-    "sort" 1 => sort,
     "zero-or-one" 1, subset => |call| at_most_one(call, "FORG0003", "zero-or-one() was given several items"),
     "exactly-one" 1, subset => exactly_one,
     "one-or-more" 1, subset => one_or_more,
@@ -49,19 +47,21 @@ fn subsequence(call: &mut Call) -> Result<Items> {
 }
 
 fn distinct_values(call: &mut Call) -> Result<Items> {
-    call.collation(1)?;
+    let collation = call.collation(1)?;
     let (mut seen, mut charge) = (Distinct::default(), call.budget().charge());
     Ok(Items::lazy(call.atomics(0)?.filter_map(move |value| match value {
-        Ok(value) if !seen.insert(&value) => None,
+        Ok(value) if !seen.insert(&collation.comparable(value.clone())) => None,
         other => Some(other.map(Item::from).and_then(|item| charge.add(2 * item.weight()).map(|()| item))),
     })))
 }
 
 fn index_of(call: &mut Call) -> Result<Items> {
-    call.collation(2)?;
-    let wanted = call.one(1, AtomicType::AnyAtomic)?;
+    let collation = call.collation(2)?;
+    let wanted = collation.comparable(call.one(1, AtomicType::AnyAtomic)?);
     Ok(Items::lazy(call.atomics(0)?.zip(1..).filter_map(move |(value, position)| {
-        value.map(|value| value.equals(&wanted).then(|| Atomic::integer(position).into())).transpose()
+        value
+            .map(|value| collation.comparable(value).equals(&wanted).then(|| Atomic::integer(position).into()))
+            .transpose()
     })))
 }
 
@@ -91,31 +91,6 @@ fn reverse(call: &mut Call) -> Result<Items> {
     // Walking forwards alongside keeps the limit on the length of a range.
     let pairs = held.items().zip((0..held.len()).rev());
     Ok(Items::lazy(pairs.filter_map(move |(walked, index)| walked.map(|_| held.get(index)).transpose())))
-}
-
-fn sort(call: &mut Call) -> Result<Items> {
-    let (mut keyed, mut charge) = (Vec::<(Atomic, Item)>::new(), call.budget().charge());
-    for item in call.items(0)? {
-        let item = item?;
-        let key = item.clone().atomize()?;
-        charge.add(2 * item.weight() + key.heap_bytes())?;
-        keyed.first().map(|(first, _)| first.order(&key)).transpose()?;
-        keyed.push((key, item));
-    }
-    // Promoting only some pairs would round only some, and the order would not be total.
-    if keyed.iter().any(|(key, _)| matches!(key, Atomic::Float(_) | Atomic::Double(_))) {
-        keyed.iter_mut().try_for_each(|(key, _)| key.cast(AtomicType::Double).map(|double| *key = double))?;
-    }
-    steps::sort(keyed.len(), keyed.iter().map(|(key, _)| key.compared_bytes()).sum())?;
-    steps::uncounted(|| {
-        keyed.sort_by(|(left, _), (right, _)| {
-            crate::interrupt::poll();
-            left.order(right).unwrap_or(Ordering::Equal)
-        })
-    });
-    let mut sorted = Buffer::new(call.budget());
-    keyed.into_iter().try_for_each(|(_, item)| sorted.push(item))?;
-    Ok(sorted.finish().into())
 }
 
 fn at_most_one(call: &mut Call, code: &str, message: &str) -> Result<Option<Item>> {

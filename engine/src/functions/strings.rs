@@ -1,26 +1,27 @@
 //! Functions on strings. Positions and lengths count code points.
 
-use super::call::{CODEPOINT_COLLATION, Call, Text};
+use super::call::{Call, Text};
 use super::sequences::window;
 use crate::error::excerpt;
 use crate::item::Items;
-use crate::value::{Atomic, AtomicType, collapse_space};
+use crate::value::{Anchor, Atomic, AtomicType, Collation, collapse_space};
 use crate::xml::chars::{is_char, is_space};
 use crate::{Error, Result, steps};
 use std::collections::HashMap;
+use std::ops::Range;
 use std::rc::Rc;
 use unicode_normalization::UnicodeNormalization;
 
 library! {
     "string" 0 | 1, non_numbers => |call| call.string_value(0),
-    "contains" 2 | 3, non_numbers, is(Contains) => |call| on_two(call, |text, part| text.contains(part)),
-    "starts-with" 2 | 3, non_numbers => |call| on_two(call, |text, part| text.starts_with(part)),
-    "ends-with" 2 | 3, non_numbers => |call| on_two(call, |text, part| text.ends_with(part)),
-    "substring-before" 2 | 3, non_numbers => |call| {
-        on_two(call, |text, part| Atomic::string(text.split_once(part).unwrap_or_default().0))
+    "contains" 2 | 3, collated, non_numbers, is(Contains) => |call| search(call, Anchor::Anywhere, |_, found| found.is_some()),
+    "starts-with" 2 | 3, collated, non_numbers => |call| search(call, Anchor::Start, |_, found| found.is_some()),
+    "ends-with" 2 | 3, collated, non_numbers => |call| search(call, Anchor::End, |_, found| found.is_some()),
+    "substring-before" 2 | 3, collated, non_numbers => |call| {
+        search(call, Anchor::Anywhere, |text, found| Atomic::string(found.map_or("", |found| &text[..found.start])))
     },
-    "substring-after" 2 | 3, non_numbers => |call| {
-        on_two(call, |text, part| Atomic::string(text.split_once(part).unwrap_or_default().1))
+    "substring-after" 2 | 3, collated, non_numbers => |call| {
+        search(call, Anchor::Anywhere, |text, found| Atomic::string(found.map_or("", |found| &text[found.end..])))
     },
     "substring" 2 | 3, non_numbers => substring,
     "concat" 2.., non_numbers => concat,
@@ -31,17 +32,22 @@ library! {
     "upper-case" 1, non_numbers => |call| recase(call, str::to_uppercase),
     "lower-case" 1, non_numbers => |call| recase(call, str::to_lowercase),
     "translate" 3, non_numbers => translate,
-    "compare" 2 | 3 => |call| compare(call).map(|ordering| ordering.map(|ordering| ordering as i64)),
-    "codepoint-equal" 2 => |call| compare(call).map(|ordering| ordering.map(|ordering| ordering.is_eq())),
+    "compare" 2 | 3, collated => |call| Ok(call.collation(2).and_then(|collation| compare(call, &collation))?.map(|order| order as i64)),
+    "codepoint-equal" 2 => |call| Ok(compare(call, &Collation::Codepoint)?.map(|order| order.is_eq())),
     "codepoints-to-string" 1 => from_codepoints,
     "string-to-codepoints" 1 => to_codepoints,
-    "contains-token" 2 | 3, non_numbers => contains_token,
-    "default-collation" 0 => |_| Ok(Atomic::string(CODEPOINT_COLLATION)),
+    "contains-token" 2 | 3, collated, non_numbers => contains_token,
+    "default-collation" 0 => |call| Ok(Atomic::string(call.context.statics.collation.uri())),
+    "default-language" 0, since_2, no_focus => |_| Ok(Atomic::Text("en".into(), AtomicType::Language)),
+    "collation-key" 1 | 2, since_2, collated, non_numbers => |call| {
+        Ok(Atomic::Binary(call.collation(1)?.key(&call.string(0)?).into(), AtomicType::Base64Binary))
+    },
 }
 
-fn on_two<T>(call: &mut Call, apply: impl FnOnce(&str, &str) -> T) -> Result<T> {
-    call.collation(2)?;
-    Ok(apply(&call.text(0)?, &call.text(1)?))
+/// Looks for the second argument in the first.
+fn search<T>(call: &mut Call, anchor: Anchor, conclude: impl FnOnce(&str, Option<Range<usize>>) -> T) -> Result<T> {
+    let (collation, text, part) = (call.collation(2)?, call.text(0)?, call.text(1)?);
+    Ok(conclude(&text, collation.find(&text, &part, anchor)?))
 }
 
 fn text_or_context(call: &mut Call) -> Result<Rc<str>> {
@@ -59,7 +65,10 @@ fn substring(call: &mut Call) -> Result<Atomic> {
 fn concat<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
     let mut joined = call.new_text();
     for index in 0..call.arity() {
-        joined.push(&call.string_value(index)?)?;
+        if let Some(item) = call.flattened_item(index)? {
+            let text = item.text()?;
+            steps::take(1 + text.len() / steps::SCANNED_BYTES / 2).and_then(|()| joined.push(&text))?;
+        }
     }
     Ok(joined)
 }
@@ -77,16 +86,19 @@ fn join<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
 }
 
 fn normalize_unicode<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
-    let (text, form) = (call.characters(0, 4)?, call.string_or(1, "NFC")?);
-    steps::take(form.len())?;
-    let normalized = call.new_text();
+    normalized(call.new_text(), &call.text(0)?, &call.string_or(1, "NFC")?, "FOCH0003")
+}
+
+/// Adds the text in a normal form of Unicode. `code` is that of the error if there is no such form.
+pub(super) fn normalized<'a>(normalized: Text<'a>, text: &str, form: &str, code: &str) -> Result<Text<'a>> {
+    steps::take(4 * text.len() + form.len())?;
     match form.trim_matches(is_space).to_uppercase().as_str() {
         "" => normalized.with_chars(text.chars()),
         "NFC" => normalized.with_chars(text.nfc()),
         "NFD" => normalized.with_chars(text.nfd()),
         "NFKC" => normalized.with_chars(text.nfkc()),
         "NFKD" => normalized.with_chars(text.nfkd()),
-        _ => Err(Error::xquery("FOCH0003", format!("normalization form {} is not supported", excerpt(&form)))),
+        _ => Err(Error::xquery(code, format!("normalization form {} is not supported", excerpt(form)))),
     }
 }
 
@@ -109,9 +121,8 @@ fn translate<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
     call.new_text().with_chars(text.chars().filter_map(|original| *map.get(&original).unwrap_or(&Some(original))))
 }
 
-fn compare(call: &mut Call) -> Result<Option<std::cmp::Ordering>> {
-    call.collation(2)?;
-    Ok(call.optional_string(0)?.zip(call.optional_string(1)?).map(|(left, right)| left.cmp(&right)))
+fn compare(call: &mut Call, collation: &Collation) -> Result<Option<std::cmp::Ordering>> {
+    Ok(call.optional_string(0)?.zip(call.optional_string(1)?).map(|(left, right)| collation.compare(&left, &right)))
 }
 
 fn from_codepoints<'a>(call: &mut Call<'a>) -> Result<Text<'a>> {
@@ -137,13 +148,12 @@ fn to_codepoints(call: &mut Call) -> Result<Items> {
 }
 
 fn contains_token(call: &mut Call) -> Result<bool> {
-    call.collation(2)?;
-    let token = call.string(1)?;
-    let token = token.trim_matches(is_space);
+    let (collation, token) = (call.collation(2)?, call.string(1)?);
+    let token = collation.key(token.trim_matches(is_space));
     for value in call.atomics(0)? {
         let text = value?.convert(AtomicType::String)?.to_text();
         steps::take(text.len() / 2)?;
-        if text.split(is_space).any(|word| !word.is_empty() && word == token) {
+        if text.split(is_space).any(|word| !word.is_empty() && collation.key(word) == token) {
             return Ok(true);
         }
     }

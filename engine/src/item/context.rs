@@ -1,21 +1,61 @@
-//! The dynamic context: what expressions and built-in functions can see.
+//! The context: what expressions and built-in functions can see.
 
-use super::{Documents, Item, Node};
-use crate::model::Budget;
+use super::{Documents, Home, Item, Node, Sequence};
+use crate::model::{Budget, QName};
+use crate::value::{Collation, DecimalFormat};
 use crate::{Error, Result};
+use std::cell::RefCell;
+use std::collections::HashMap;
 use std::rc::Rc;
 
-/// What stays the same through one evaluation.
+/// What belongs to one evaluation.
 pub struct Environment {
     pub budget: Budget,
     /// Microseconds since 1970, UTC.
     pub now: i64,
-    pub base_uri: Option<Rc<str>>,
     pub documents: Rc<dyn Documents>,
     /// The statement's own document,
     pub context: Option<Node>,
     /// or else its collection.
     pub collection: Option<Rc<str>>,
+    /// The last call of `fn:error`. Work done ahead of need drops its errors, so the next to be caught may be another.
+    pub raised: RefCell<Option<Raised>>,
+    /// The trees that `fn:generate-id` has numbered, by their serial numbers, which differ between mirrors.
+    pub numbered_trees: RefCell<HashMap<u64, usize>>,
+}
+
+/// An error of `fn:error`, with the arguments that a catch clause gets.
+pub struct Raised {
+    pub error: Error,
+    pub name: Option<QName>,
+    pub value: Sequence,
+}
+
+/// What a module's prolog sets for the functions that it calls.
+#[derive(Debug, Default)]
+pub struct StaticContext {
+    pub base_uri: Option<Rc<str>>,
+    pub collation: Collation,
+    /// The default one has no name.
+    pub decimal_formats: HashMap<Option<QName>, DecimalFormat>,
+}
+
+/// What the function library asks of the evaluator.
+pub trait Evaluator {
+    /// The module whose code is running.
+    fn home(&self) -> Home;
+
+    /// The namespace that its prolog gives a prefix.
+    fn namespace(&self, prefix: &str) -> Option<&str>;
+
+    /// Calls a function item, a map or an array.
+    fn call(&self, function: &Item, arguments: Vec<Sequence>) -> Result<Sequence>;
+
+    /// `fn:function-lookup`.
+    fn function_named(&self, name: &QName, arity: usize, focus: Option<&Focus>) -> Result<Option<Item>>;
+
+    /// A handle for a stream to keep.
+    fn share(&self) -> Rc<dyn Evaluator>;
 }
 
 /// The context item, and where it stands in the sequence that is being gone through.
@@ -44,6 +84,8 @@ impl Focus {
 
 pub struct Context<'a> {
     pub environment: &'a Environment,
+    pub statics: &'a StaticContext,
+    pub evaluator: &'a dyn Evaluator,
     pub focus: Option<&'a Focus>,
 }
 
@@ -65,7 +107,7 @@ impl Context<'_> {
     }
 
     pub fn base_uri(&self) -> Option<&Rc<str>> {
-        self.environment.base_uri.as_ref()
+        self.statics.base_uri.as_ref()
     }
 
     pub fn document(&self, name: &str) -> Result<Node> {

@@ -30,6 +30,24 @@ impl Items {
         Self(Source::Lazy(Box::new(items)))
     }
 
+    /// The items of each part in turn.
+    pub fn chained(mut parts: impl Iterator<Item = Result<Self>> + 'static) -> Self {
+        let mut part = Self::empty();
+        Self::lazy(std::iter::from_fn(move || {
+            loop {
+                if let Some(item) = part.next() {
+                    return Some(item);
+                }
+                // The next part may bind the variables that this one reads.
+                part = Self::empty();
+                match parts.next()? {
+                    Ok(next) => part = next,
+                    Err(error) => return Some(Err(error)),
+                }
+            }
+        }))
+    }
+
     /// The items that are left, if they are in memory already.
     pub fn as_held(&self) -> Option<&Sequence> {
         match &self.0 {
@@ -71,17 +89,23 @@ impl Items {
         let Some(first) = self.next().transpose()? else { return Ok(None) };
         match self.next().transpose()? {
             None => Ok(Some(first)),
-            Some(_) => Err(Error::xquery("XPTY0004", "expected at most one item, found a sequence of several")),
+            Some(_) => Err(several()),
         }
     }
 
+    /// The value of a sequence that may have at most one, once it is atomized.
     #[inline]
     pub fn optional_atomic(self) -> Result<Option<Atomic>> {
-        self.optional()?.map(Item::atomize).transpose()
+        let mut items = self.flattened();
+        let Some(first) = items.next().transpose()? else { return Ok(None) };
+        match items.next().transpose()? {
+            None => first.atomize().map(Some),
+            Some(_) => Err(several()),
+        }
     }
 
     pub fn atomized(self) -> impl Iterator<Item = Result<Atomic>> + 'static {
-        self.map(|item| item?.atomize())
+        self.flattened().map(|item| item?.atomize())
     }
 
     pub fn effective_boolean(mut self) -> Result<bool> {
@@ -89,7 +113,10 @@ impl Items {
             None => Ok(false),
             Some(Item::Node(_)) => Ok(true),
             Some(Item::Atomic(value)) if self.next().transpose()?.is_none() => value.effective_boolean(),
-            Some(_) => Err(Error::xquery("FORG0006", "a sequence of several values is neither true nor false")),
+            Some(Item::Atomic(_)) => {
+                Err(Error::xquery("FORG0006", "a sequence of several values is neither true nor false"))
+            }
+            Some(other) => Err(Error::xquery("FORG0006", format!("{} is neither true nor false", other.described()))),
         }
     }
 
@@ -141,6 +168,11 @@ impl Iterator for Items {
             Source::Lazy(items) => items.next(),
         }
     }
+}
+
+#[cold]
+fn several() -> Error {
+    Error::xquery("XPTY0004", "expected at most one item, found a sequence of several")
 }
 
 #[cold]

@@ -2,7 +2,7 @@
 
 use crate::model::{Axis, Binding, NodeKind, NodeTest, QName, TreeAxis, TreeBuilder, TreeNode, counting_subtree};
 use crate::store::{StoredAxis, StoredNode};
-use crate::xml::Sink;
+use crate::xml::{Doctype, Sink};
 use crate::{Result, steps};
 use std::borrow::Cow;
 use std::rc::Rc;
@@ -94,6 +94,14 @@ impl Node {
         match self {
             Self::Stored(node) => node.in_scope_namespaces(),
             Self::Tree(node) => Ok(node.in_scope_namespaces()),
+        }
+    }
+
+    /// That of a document node.
+    pub fn doctype(&self) -> Result<Option<Doctype>> {
+        match self {
+            Self::Stored(node) => node.doctype(),
+            Self::Tree(node) => Ok(node.doctype().cloned()),
         }
     }
 

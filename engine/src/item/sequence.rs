@@ -12,6 +12,7 @@ pub const UNCOUNTED_BYTES: usize = 1024;
 #[derive(Debug)]
 struct Held {
     items: Vec<Item>,
+    depth: usize,
     _charge: Charge,
 }
 
@@ -61,6 +62,25 @@ impl Sequence {
     #[inline]
     pub(super) fn is_large_and_uncounted(&self) -> bool {
         matches!(&self.0, Form::One(item) if item.weight() >= UNCOUNTED_BYTES)
+    }
+
+    /// What its lone item weighs, if no account of its own counts that.
+    pub(super) fn uncounted_bytes(&self) -> usize {
+        if let Form::One(Item::Atomic(value)) = &self.0 { value.heap_bytes() } else { 0 }
+    }
+
+    /// No item is nested more deeply.
+    pub(super) fn depth(&self) -> usize {
+        match &self.0 {
+            Form::One(item) => item.depth(),
+            Form::Many { held, .. } => held.depth,
+            Form::Empty | Form::Range { .. } => 0,
+        }
+    }
+
+    /// Whether it may have a map, an array or a function item.
+    pub fn may_nest(&self) -> bool {
+        self.depth() > 0
     }
 
     pub fn len(&self) -> usize {
@@ -159,17 +179,19 @@ impl<T: Into<Item>> From<T> for Sequence {
 /// Gathers items into a sequence, and counts them against a budget.
 pub struct Buffer {
     items: Vec<Item>,
+    depth: usize,
     charge: Charge,
 }
 
 impl Buffer {
     pub fn new(budget: &Budget) -> Self {
-        Self { items: Vec::new(), charge: budget.charge() }
+        Self { items: Vec::new(), depth: 0, charge: budget.charge() }
     }
 
     #[inline]
     pub fn push(&mut self, item: Item) -> Result<()> {
         self.charge.add(item.weight())?;
+        self.depth = self.depth.max(item.depth());
         self.items.push(item);
         Ok(())
     }
@@ -187,7 +209,8 @@ impl Buffer {
         match self.items.len() as u32 {
             0 => Sequence::empty(),
             end => {
-                Sequence(Form::Many { held: Rc::new(Held { items: self.items, _charge: self.charge }), start: 0, end })
+                let held = Rc::new(Held { items: self.items, depth: self.depth, _charge: self.charge });
+                Sequence(Form::Many { held, start: 0, end })
             }
         }
     }

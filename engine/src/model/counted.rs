@@ -26,7 +26,7 @@ fn length(name: Name<'_>) -> usize {
 impl Sink for Counted<'_> {
     fn doctype(&mut self, doctype: &Doctype) -> Result<()> {
         let ids = [&doctype.public_id, &doctype.system_id].into_iter().flatten();
-        take_node(doctype.name.len() + ids.map(String::len).sum::<usize>())?;
+        take_node(32 * doctype.id_attributes.len() + doctype.name.len() + ids.map(String::len).sum::<usize>())?;
         self.0.doctype(doctype)
     }
 

@@ -13,6 +13,8 @@ pub enum NodeKind {
     Text,
     Comment,
     ProcessingInstruction,
+    /// Only a constructor makes one, and it never has a parent.
+    Namespace,
 }
 
 impl NodeKind {
@@ -25,6 +27,7 @@ impl NodeKind {
             Self::Text => "a text node",
             Self::Comment => "a comment",
             Self::ProcessingInstruction => "a processing instruction",
+            Self::Namespace => "a namespace node",
         }
     }
 

@@ -103,6 +103,11 @@ impl TreeNode {
         (self.tree.serial, self.index)
     }
 
+    /// Tells its tree from all others of this thread.
+    pub fn tree_serial(&self) -> u64 {
+        self.tree.serial
+    }
+
     /// Its number in document order, from 0 for the root.
     pub fn index(&self) -> u32 {
         self.index

@@ -16,7 +16,7 @@ pub(super) fn is_per_tuple(clause: &Clause) -> bool {
 
 fn is_grouped(slot: Slot, clauses: &[Clause]) -> bool {
     clauses.iter().any(|clause| {
-        matches!(clause, Clause::GroupBy { keys, gathered }
+        matches!(clause, Clause::GroupBy { keys, gathered, .. }
             if keys.iter().any(|(from, _)| *from == slot) || gathered.iter().any(|variable| variable.from == slot))
     })
 }

@@ -98,7 +98,7 @@ impl Rewriter {
         };
         for clause in clauses {
             clause.each_operand_mut(|operand| visit(operand, &steady));
-            if let Clause::For(_) = clause {
+            if let Clause::For(_) | Clause::Window(_) = clause {
                 bound.sort_unstable();
                 steady = Some(bound.clone());
             }

@@ -80,7 +80,6 @@ pub fn rewrite(program: &mut Program, target: Target) -> Rewritten {
         rewriter.body(value, false);
     }
     rewriter.body(&mut program.main, false);
-    program.memos = rewriter.memos;
     Rewritten { passes: rewriter.applied, assumes_document: rewriter.assumes_document }
 }
 

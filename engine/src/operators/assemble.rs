@@ -22,6 +22,8 @@ pub(super) struct Assembler {
     open_elements: usize,
     /// The open element has no children yet.
     takes_attributes: bool,
+    /// The name of the element that was opened last.
+    newest: Option<QName>,
     first_attributes: Vec<QName>,
     other_attributes: HashSet<QName>,
     invented_prefixes: usize,
@@ -37,6 +39,7 @@ impl Assembler {
             starts_copy: false,
             open_elements: 0,
             takes_attributes: false,
+            newest: None,
             first_attributes: Vec::new(),
             other_attributes: HashSet::new(),
             invented_prefixes: 0,
@@ -52,7 +55,7 @@ impl Assembler {
         self.builder.open_element(name.clone())?;
         self.scope.open();
         self.open_elements += 1;
-        self.takes_attributes = true;
+        (self.takes_attributes, self.newest) = (true, Some(name.clone()));
         self.first_attributes.clear();
         if !self.other_attributes.is_empty() {
             self.other_attributes = HashSet::new();
@@ -115,9 +118,31 @@ impl Assembler {
         self.builder.leaf(NodeKind::Attribute, Some(name), value)
     }
 
+    /// Binds a prefix on the open element, as a namespace node asks.
+    fn namespace(&mut self, prefix: &str, uri: &str) -> Result<()> {
+        let Some(element) = self.newest.clone().filter(|_| self.open_elements > 0) else {
+            return Err(Error::xquery("XPTY0004", "a document node cannot have namespace nodes"));
+        };
+        if !self.takes_attributes {
+            return Err(Error::xquery("XQTY0024", "a namespace node comes after other content"));
+        }
+        steps::take(self.scope.bound_here().count() + self.other_attributes.len())?;
+        let attributes =
+            self.first_attributes.iter().chain(&self.other_attributes).filter(|name| !name.prefix().is_empty());
+        let used = attributes.chain([&element]).map(|name| (name.prefix(), name.uri()));
+        if used.chain(self.scope.bound_here()).any(|(other, bound)| other == prefix && bound != uri) {
+            return Err(Error::xquery(
+                "XQDY0102",
+                format!("the prefix \"{prefix}\" has another namespace on this element"),
+            ));
+        }
+        self.bind(prefix, uri)
+    }
+
     pub fn copy(&mut self, node: &Node) -> Result<()> {
         match node.kind() {
             NodeKind::Attribute if let Some(name) = node.name() => self.attribute(name, &node.text()?),
+            NodeKind::Namespace => self.namespace(node.name().as_ref().map_or("", QName::local), &node.text()?),
             NodeKind::Text => self.text(&node.text()?),
             _ => {
                 self.starts_copy = true;

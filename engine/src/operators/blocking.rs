@@ -4,7 +4,7 @@ use super::Scope;
 use crate::expr::{Gathered, OrderKey, Slot};
 use crate::item::{Buffer, Focus, Items, Sequence};
 use crate::model::Charge;
-use crate::value::{Atomic, AtomicType, Key};
+use crate::value::{Atomic, AtomicType, Collation, Key};
 use crate::{Result, interrupt, steps};
 use foldhash::HashMap;
 use std::cmp::Ordering;
@@ -86,7 +86,7 @@ impl Scope {
         let (mut values, mut charge) = (Vec::new(), self.budget().charge());
         while next()? {
             for (spec, column) in keys.iter().zip(&mut columns) {
-                let key = self.atomic(&spec.key, focus)?;
+                let key = self.atomic(&spec.key, focus)?.map(|key| spec.collation.comparable(key));
                 charge.add(CELL_BYTES + key.as_ref().map_or(0, Atomic::heap_bytes))?;
                 column.push(key);
             }
@@ -113,7 +113,13 @@ impl Scope {
     }
 
     /// Groups come in the order of their first tuples.
-    pub(super) fn group_by(&self, next: NextTuple<'_>, keys: &[(Slot, Slot)], gathered: &[Gathered]) -> Result<Saved> {
+    pub(super) fn group_by(
+        &self,
+        next: NextTuple<'_>,
+        keys: &[(Slot, Slot)],
+        collations: &[Collation],
+        gathered: &[Gathered],
+    ) -> Result<Saved> {
         let mut numbers: HashMap<Vec<Option<Key>>, usize> = HashMap::default();
         let mut groups: Vec<(Vec<Option<Atomic>>, Vec<Members>)> = Vec::new();
         let (mut atomics, mut hashed, mut charge) = (Vec::new(), Vec::new(), self.budget().charge());
@@ -124,7 +130,9 @@ impl Scope {
                 atomics.push(Items::from(self.get(*from)).optional_atomic()?);
             }
             hashed.clear();
-            hashed.extend(atomics.iter().map(|key| key.as_ref().map(Atomic::key)));
+            hashed.extend(
+                atomics.iter().zip(collations).map(|(key, by)| key.clone().map(|key| by.comparable(key).key())),
+            );
             let number = numbers.get(&hashed).copied().unwrap_or(groups.len());
             if number == groups.len() {
                 let text: usize = atomics.iter().flatten().map(Atomic::heap_bytes).sum();

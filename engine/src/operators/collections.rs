@@ -48,7 +48,7 @@ impl Scope {
             }
             // A kept value has all documents, so a search starts from what it was made of.
             Kind::Invariant { value, .. } => self.collection_of(value, focus),
-            Kind::Global(number, _) => match &self.program().globals[*number] {
+            Kind::Global(number, _) => match self.declaration_of(*number) {
                 Global { is_external: false, declared: None, value: Some(body), .. }
                     if body
                         .expr

@@ -56,6 +56,14 @@ impl Lookups {
 fn compares(item: Item, comparison: Comparison, value: &Atomic) -> Result<bool> {
     match (&item, value.as_str()) {
         (Item::Node(node), Some(text)) => Ok(comparison.accepts(Some((*node.text()?).cmp(text)))),
+        (Item::Array(_), _) => {
+            for member in Items::from(item).atomized() {
+                if comparison.general(&member?, value)? {
+                    return Ok(true);
+                }
+            }
+            Ok(false)
+        }
         _ => comparison.general(&item.atomize()?, value),
     }
 }

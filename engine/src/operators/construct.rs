@@ -6,7 +6,7 @@ use crate::expr::namespaces::Namespaces;
 use crate::expr::{Constructor, Element, Expr, Kind, NameSource};
 use crate::item::{Focus, Item, Items, Node};
 use crate::model::{NodeKind, QName, TreeBuilder};
-use crate::update::CopyMode;
+use crate::update::{CopyMode, not_content};
 use crate::value::collapse_space;
 use crate::xml::{Namespace, Sink, XML_NAMESPACE};
 use crate::{Result, steps};
@@ -68,7 +68,7 @@ impl Scope {
         let (mut text, mut charge): (Option<String>, _) = (None, self.budget().charge());
         for part in parts {
             let mut separator = "";
-            self.each(part, focus, |item| {
+            self.each_flattened(part, focus, |item| {
                 let (piece, text) = (item.text()?, text.get_or_insert_default());
                 self.budget().check_string(text.len() + piece.len())?;
                 steps::take(piece.len() / steps::SCANNED_BYTES)?;
@@ -123,6 +123,10 @@ impl Scope {
     }
 
     fn write(&self, expr: &Expr, content: &mut Content<'_>, focus: Option<&Focus>) -> Result<()> {
+        self.located(self.write_kind(expr, content, focus), expr)
+    }
+
+    fn write_kind(&self, expr: &Expr, content: &mut Content<'_>, focus: Option<&Focus>) -> Result<()> {
         steps::take(1)?;
         match expr.kind() {
             Kind::Construct(constructor) => match &**constructor {
@@ -149,7 +153,7 @@ impl Scope {
     }
 
     fn write_items(&self, expr: &Expr, content: &mut Content<'_>, focus: Option<&Focus>) -> Result<()> {
-        self.each(expr, focus, |item| {
+        self.each_flattened(expr, focus, |item| {
             steps::take(2)?;
             match &item {
                 Item::Node(node) => content.assembler.copy(node)?,
@@ -157,6 +161,7 @@ impl Scope {
                     content.assembler.text(if content.follows_value { " " } else { "" })?;
                     content.assembler.text(&item.text()?)?;
                 }
+                _ => return Err(not_content(&item)),
             }
             content.follows_value = matches!(item, Item::Atomic(_));
             Ok(())

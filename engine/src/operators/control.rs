@@ -14,13 +14,14 @@ impl Scope {
         match expr.kind() {
             Kind::If(condition, then, otherwise) => Ok(if self.truth(condition, focus)? { then } else { otherwise }),
             Kind::Switch(operand, cases, default) => {
-                let value = self.atomic(operand, focus)?;
+                let comparable = |value| self.program().statics.collation.comparable(value);
+                let value = self.atomic(operand, focus)?.map(comparable);
                 let _value = self.waiting(value.as_ref())?;
                 for (case, result) in
                     cases.iter().flat_map(|(values, result)| values.iter().map(move |case| (case, result)))
                 {
                     steps::take(2)?;
-                    match (&value, self.atomic(case, focus)?) {
+                    match (&value, self.atomic(case, focus)?.map(comparable)) {
                         (None, None) => return Ok(result),
                         (Some(value), Some(case)) if value.deep_equals(&case) => return Ok(result),
                         _ => {}
@@ -69,15 +70,17 @@ impl Scope {
         };
         let handles = |catch: &&Catch| catch.codes.iter().any(|code| code.matches(NodeKind::Element, Some(&name)));
         let Some(catch) = catches.iter().find(handles) else { return Err(error) };
-        let raised = self.run().raised.take().filter(|(raised, _)| *raised == error);
-        let mut arguments = raised.into_iter().flat_map(|(_, arguments)| arguments);
-        let given_name = arguments.next().filter(|name| !name.is_empty());
-        let values = [
-            given_name.unwrap_or_else(|| Atomic::QName(name).into()),
-            Atomic::string(&*error.message).into(),
-            arguments.nth(1).unwrap_or_default(),
-        ];
-        let values = values.into_iter().chain(std::iter::repeat(Sequence::empty())).take(ERROR_VARIABLES.len());
+        let (site, description) =
+            self.site_of(&error).map_or((None, &*error.message), |(site, rest)| (Some(site), rest));
+        let raised = self.run().environment.raised.take();
+        let raised = raised.filter(|raised| raised.error.code == error.code && raised.error.message == description);
+        let (given_name, value) = raised.map(|raised| (raised.name, raised.value)).unwrap_or_default();
+        let number = |number: usize| Atomic::integer(number as i64);
+        let place =
+            site.into_iter().flat_map(|site| [Atomic::string(site.module), number(site.line), number(site.column)]);
+        let values = [Atomic::QName(given_name.unwrap_or(name)).into(), Atomic::string(description).into(), value];
+        let values = values.into_iter().chain(place.map(Sequence::from));
+        let values = values.chain(std::iter::repeat(Sequence::empty())).take(ERROR_VARIABLES.len());
         (catch.first_slot..).zip(values).for_each(|(slot, value)| self.set(slot, value));
         Ok(&catch.result)
     }

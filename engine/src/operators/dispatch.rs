@@ -3,7 +3,7 @@
 use super::{Scope, stream};
 use crate::expr::{Expr, Kind};
 use crate::functions::Intrinsic;
-use crate::item::{Focus, Item, Items, Node, Sequence};
+use crate::item::{Buffer, Focus, Item, Items, Node, Sequence};
 use crate::model::NodeKind;
 use crate::value::{Arithmetic, Atomic, AtomicType};
 use crate::{Class, Error, Result, steps};
@@ -13,6 +13,13 @@ const EXPRESSION_STEPS: usize = 2;
 
 impl Scope {
     pub fn evaluate(&self, expr: &Expr, focus: Option<&Focus>) -> Result<Items> {
+        match expr.at() {
+            None => self.items_of(expr, focus),
+            Some(_) => self.located(self.items_of(expr, focus), expr),
+        }
+    }
+
+    fn items_of(&self, expr: &Expr, focus: Option<&Focus>) -> Result<Items> {
         steps::take(EXPRESSION_STEPS)?;
         match expr.kind() {
             Kind::Literal(value) => Ok(value.clone().into()),
@@ -38,11 +45,18 @@ impl Scope {
             Kind::And(_) | Kind::Or(_) | Kind::General(..) | Kind::InstanceOf(..) | Kind::Castable(..) => {
                 self.truth(expr, focus).map(|truth| Atomic::Boolean(truth).into())
             }
+            Kind::Cast(operand, to) if to.is_list() => {
+                let mut members = Buffer::new(self.budget());
+                to.cast(self.atomic(operand, focus)?, |member| members.push(member.into()))?;
+                Ok(members.finish().into())
+            }
             Kind::Value(..) | Kind::NodeOrder(..) | Kind::Arithmetic(..) | Kind::Sign { .. } | Kind::Cast(..) => {
                 self.atomic(expr, focus).and_then(|value| Items::from(value).counted(self.budget()))
             }
             Kind::Call(function, arguments) => self.call_builtin(function, arguments, focus),
             Kind::UserCall { function, arguments, .. } => self.call_declared(*function, arguments, focus),
+            Kind::FunctionItem(referent, captured) => self.function_item(referent, captured, focus).map(Items::from),
+            Kind::DynamicCall(function, arguments) => self.call_dynamic(function, arguments, focus),
             Kind::If(..) | Kind::Switch(..) | Kind::Typeswitch(..) => self.evaluate(self.branch(expr, focus)?, focus),
             Kind::Try(body, catches) => self.attempt(body, catches, focus),
             Kind::Flwor(clauses, result) => self.flwor(expr, clauses, result, focus),
@@ -68,6 +82,11 @@ impl Scope {
 
     /// The effective boolean value.
     pub(super) fn truth(&self, expr: &Expr, focus: Option<&Focus>) -> Result<bool> {
+        self.located(self.truth_of(expr, focus), expr)
+    }
+
+    #[inline]
+    fn truth_of(&self, expr: &Expr, focus: Option<&Focus>) -> Result<bool> {
         steps::take(EXPRESSION_STEPS)?;
         match expr.kind() {
             Kind::And(operands) => self.any_is(false, operands, focus).map(|found| !found),
@@ -77,7 +96,7 @@ impl Scope {
             Kind::Castable(operand, to) => {
                 let mut items = self.evaluate(operand, focus)?.atomized();
                 let value = items.next().transpose()?;
-                Ok(items.next().transpose()?.is_none() && to.cast(value).is_ok())
+                Ok(items.next().transpose()?.is_none() && to.cast(value, |_| Ok(())).is_ok())
             }
             Kind::Path(..) => self.any(expr, focus, &mut |_| Ok(true)),
             Kind::Call(function, arguments) => match (function.properties.intrinsic, &arguments[..]) {
@@ -101,6 +120,13 @@ impl Scope {
 
     /// The atomized value of an expression that may have at most one item.
     pub(super) fn atomic(&self, expr: &Expr, focus: Option<&Focus>) -> Result<Option<Atomic>> {
+        match expr.at() {
+            None => self.atomic_of(expr, focus),
+            Some(_) => self.located(self.atomic_of(expr, focus), expr),
+        }
+    }
+
+    fn atomic_of(&self, expr: &Expr, focus: Option<&Focus>) -> Result<Option<Atomic>> {
         match expr.kind() {
             Kind::Literal(value) => Ok(Some(value.clone())),
             Kind::Arithmetic(first, rest) => self.calculate(first, rest, focus),
@@ -109,9 +135,14 @@ impl Scope {
                 let signed = if *negates { Atomic::negate } else { Atomic::unary_plus };
                 self.atomic(operand, focus)?.as_ref().map(signed).transpose()
             }
-            Kind::Cast(operand, to) => {
+            Kind::Cast(operand, to) if !to.is_list() => {
                 steps::take(2 * EXPRESSION_STEPS)?;
-                to.cast(self.atomic(operand, focus)?)
+                let mut result = None;
+                to.cast(self.atomic(operand, focus)?, |value| {
+                    result = Some(value);
+                    Ok(())
+                })
+                .map(|()| result)
             }
             Kind::Value(comparison, left, right) => self.compare_values(*comparison, left, right, focus),
             Kind::NodeOrder(ordering, left, right) => self.compare_nodes(*ordering, left, right, focus),
@@ -158,20 +189,8 @@ impl Scope {
 }
 
 /// The items of each stream that `next_part` gives.
-pub(super) fn flatten(mut next_part: impl FnMut() -> Result<Option<Items>> + 'static) -> Items {
-    let mut part = Items::empty();
-    Items::lazy(stream(move || {
-        loop {
-            if let Some(item) = part.next() {
-                return item.map(Some);
-            }
-            part = Items::empty();
-            match next_part()? {
-                Some(next) => part = next,
-                None => return Ok(None),
-            }
-        }
-    }))
+pub(super) fn flatten(next_part: impl FnMut() -> Result<Option<Items>> + 'static) -> Items {
+    Items::chained(stream(next_part))
 }
 
 fn root(focus: Option<&Focus>) -> Result<Node> {

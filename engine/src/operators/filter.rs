@@ -83,6 +83,7 @@ impl Scope {
             None => return Ok(Selection::Truth(false)),
             Some(Item::Node(_)) => return Ok(Selection::Truth(true)),
             Some(Item::Atomic(value)) => value,
+            Some(other) => return Items::from(other).effective_boolean().map(Selection::Truth),
         };
         if items.next().transpose()?.is_some() {
             return Sequence::range(1, 2).items().effective_boolean().map(Selection::Truth);

@@ -6,6 +6,7 @@
 use super::Scope;
 use super::blocking::Saved;
 use super::dispatch::flatten;
+use super::windows::Windows;
 use crate::expr::{Clause, Expr, For, Kind};
 use crate::item::{Focus, Items, Sequence};
 use crate::value::Atomic;
@@ -14,8 +15,13 @@ use std::ops::Range;
 
 struct Loop {
     clause: usize,
-    items: Items,
-    position: i64,
+    source: Source,
+}
+
+enum Source {
+    /// The items that are left, and the position of the last.
+    Items(Items, i64),
+    Windows(Windows),
 }
 
 /// The tuples of one stage.
@@ -40,8 +46,8 @@ impl Tuples {
                 Clause::OrderBy { keys, carried } => {
                     tuples = stage(scope.order_by(&mut next, keys, carried, focus)?, index + 1)
                 }
-                Clause::GroupBy { keys, gathered } => {
-                    tuples = stage(scope.group_by(&mut next, keys, gathered)?, index + 1)
+                Clause::GroupBy { keys, collations, gathered } => {
+                    tuples = stage(scope.group_by(&mut next, keys, collations, gathered)?, index + 1)
                 }
                 _ => {}
             }
@@ -52,16 +58,18 @@ impl Tuples {
 
     /// Binds the next tuple, if there is one.
     fn advance(&mut self, scope: &Scope, clauses: &[Clause], focus: Option<&Focus>) -> Result<bool> {
-        'tuples: while let Some(resume) = self.turn(scope, clauses)? {
+        'tuples: while let Some(resume) = self.turn(scope, clauses, focus)? {
             for index in resume..self.stage.end {
                 steps::take(1)?;
                 match &clauses[index] {
                     Clause::For(binding) => {
-                        self.loops.push(Loop {
-                            clause: index,
-                            items: scope.evaluate(&binding.source, focus)?,
-                            position: 0,
-                        });
+                        let source = Source::Items(scope.evaluate(&binding.source, focus)?, 0);
+                        self.loops.push(Loop { clause: index, source });
+                        continue 'tuples;
+                    }
+                    Clause::Window(window) => {
+                        let source = Source::Windows(Windows::new(scope, window, focus)?);
+                        self.loops.push(Loop { clause: index, source });
                         continue 'tuples;
                     }
                     Clause::Let(slot, value) => scope.set(*slot, scope.hold(value, focus)?),
@@ -80,17 +88,26 @@ impl Tuples {
     }
 
     /// Turns the innermost loop that is not done, and gives the clause after it.
-    fn turn(&mut self, scope: &Scope, clauses: &[Clause]) -> Result<Option<usize>> {
+    fn turn(&mut self, scope: &Scope, clauses: &[Clause], focus: Option<&Focus>) -> Result<Option<usize>> {
         steps::take(2)?;
-        while let Some(innermost) = self.loops.last_mut() {
-            let clause = innermost.clause;
-            let Clause::For(binding) = &clauses[clause] else { break };
-            if let Some(item) = innermost.items.next() {
-                innermost.position += 1;
-                scope.bind(binding, Sequence::counted(item?, scope.budget())?, innermost.position)?;
+        while let Some(&mut Loop { clause, ref mut source }) = self.loops.last_mut() {
+            let (binding, items, position) = match (&clauses[clause], source) {
+                (Clause::For(binding), Source::Items(items, position)) => (binding, items, position),
+                (Clause::Window(window), Source::Windows(windows)) => {
+                    if windows.advance(scope, window, focus)? {
+                        return Ok(Some(clause + 1));
+                    }
+                    self.loops.pop();
+                    continue;
+                }
+                _ => unreachable!("a loop has the source of its clause"),
+            };
+            if let Some(item) = items.next() {
+                *position += 1;
+                scope.bind(binding, Sequence::counted(item?, scope.budget())?, *position)?;
                 return Ok(Some(clause + 1));
             }
-            let was_empty = innermost.position == 0;
+            let was_empty = *position == 0;
             self.loops.pop();
             if was_empty && binding.allows_empty {
                 scope.bind(binding, Sequence::empty(), 0)?;
@@ -122,7 +139,7 @@ impl Scope {
         focus: Option<&Focus>,
     ) -> Result<Items> {
         let mut tuples = Tuples::new(self, clauses, focus)?;
-        if !clauses.iter().any(|clause| matches!(clause, Clause::For(_))) {
+        if !clauses.iter().any(|clause| matches!(clause, Clause::For(_) | Clause::Window(_))) {
             return if tuples.advance(self, clauses, focus)? {
                 self.evaluate(result, focus)
             } else {

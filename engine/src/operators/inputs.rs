@@ -1,15 +1,16 @@
 //! What a statement is evaluated on.
 
 use crate::Result;
-use crate::item::{Documents, Node};
+use crate::functions::parse_vars;
+use crate::item::{Documents, Item, Node};
+use crate::linking::Sources;
 use crate::model::QName;
-use crate::value::{Atomic, parse_vars};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
 /// The values of external variables, by name. Cheap to clone.
 #[derive(Clone, Debug, Default)]
-pub struct Variables(Option<Rc<BTreeMap<String, Vec<Atomic>>>>);
+pub struct Variables(Option<Rc<BTreeMap<String, Vec<Item>>>>);
 
 impl Variables {
     /// Each key of a JSON object binds the variable of that name.
@@ -17,8 +18,12 @@ impl Variables {
         Ok(Self(if json == "{}" { None } else { Some(Rc::new(parse_vars(json)?.into_iter().collect())) }))
     }
 
-    pub(super) fn get(&self, name: &QName) -> Option<&[Atomic]> {
-        self.0.as_ref()?.get(&name.to_string()).map(Vec::as_slice)
+    /// The key is the name as it is written, or `Q{uri}local`.
+    pub(super) fn get(&self, name: &QName) -> Option<&[Item]> {
+        let vars = self.0.as_ref()?;
+        vars.get(&name.to_string())
+            .or_else(|| vars.get(&format!("Q{{{}}}{}", name.uri(), name.local())))
+            .map(Vec::as_slice)
     }
 }
 
@@ -28,6 +33,7 @@ pub struct Inputs {
     /// Stands in for a context, in paths that start with `/`.
     pub collection: Option<Rc<str>>,
     pub documents: Rc<dyn Documents>,
+    pub modules: Rc<dyn Sources>,
     pub vars: Variables,
     /// Microseconds since 1970, UTC.
     pub now: i64,
@@ -42,6 +48,7 @@ impl Default for Inputs {
             context: None,
             collection: None,
             documents: Rc::new(BTreeMap::new()),
+            modules: Rc::new(BTreeMap::new()),
             vars: Variables::default(),
             now: 0,
             index_plans: true,

@@ -217,7 +217,7 @@ impl Scope {
             {
                 // A search of a collection counts for so many steps that an update needs a table too.
                 let due = self.lookups_if_due(join.memo);
-                return Ok(match self.program().is_updating {
+                return Ok(match self.is_updating() {
                     true => due.filter(|&lookups| lookups >= MOST_SEARCHES).map(|_| MOST_KEPT_ITEMS),
                     false => due.map(|lookups| MOST_KEPT_ITEMS.min(lookups * DOCUMENTS_PER_SEARCH)),
                 });
@@ -230,7 +230,7 @@ impl Scope {
         if !starts_stored {
             return Ok(Some(MOST_KEPT_ITEMS));
         }
-        let lookups = self.lookups_if_due(join.memo).filter(|_| !self.program().is_updating);
+        let lookups = self.lookups_if_due(join.memo).filter(|_| !self.is_updating());
         Ok(lookups.map(|lookups| MOST_KEPT_ITEMS.min(lookups * ITEMS_PER_LOOKUP)))
     }
 

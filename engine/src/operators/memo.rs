@@ -11,6 +11,7 @@ use crate::expr::facts::Facts;
 use crate::item::{Focus, Item, Items, Node, Sequence};
 use crate::stack::LEVELS_PER_CALL;
 use crate::{Class, Error, Result};
+use std::cell::RefMut;
 use std::rc::Rc;
 
 /// A longer sequence is computed again each time, so that keeping it cannot exhaust the budget.
@@ -73,9 +74,16 @@ impl Scope {
         Ok(Some(Basis { stamp: stamp.max(self.stamp(&facts.variables)), node }))
     }
 
+    fn memo(&self, number: usize) -> RefMut<'_, Memo> {
+        RefMut::map(self.state().memos.borrow_mut(), |memos| {
+            memos.resize_with(memos.len().max(number + 1), Memo::default);
+            &mut memos[number]
+        })
+    }
+
     /// Counts a turn. Gives how many there have been on this basis, and what is kept for it.
     pub(super) fn recall(&self, memo: usize, basis: &Basis) -> (usize, Kept) {
-        let memo = &mut self.run().memos.borrow_mut()[memo];
+        let memo = &mut *self.memo(memo);
         if memo.basis != *basis {
             *memo = Memo { basis: basis.clone(), ..Memo::default() };
         }
@@ -84,18 +92,18 @@ impl Scope {
     }
 
     pub(super) fn keep(&self, memo: usize, basis: Basis, kept: Kept) {
-        let memo = &mut self.run().memos.borrow_mut()[memo];
+        let memo = &mut *self.memo(memo);
         (memo.basis, memo.kept) = (basis, kept);
     }
 
     pub(super) fn count_lookup(&self, memo: usize) {
-        self.run().memos.borrow_mut()[memo].lookups += 1;
+        self.memo(memo).lookups += 1;
     }
 
     /// The lookups so far, each time that they have grown fourfold.
     pub(super) fn lookups_if_due(&self, memo: usize) -> Option<usize> {
         const FIRST_DUE: usize = 16;
-        let memo = &mut self.run().memos.borrow_mut()[memo];
+        let memo = &mut *self.memo(memo);
         (memo.lookups >= memo.table_due.max(FIRST_DUE)).then(|| {
             memo.table_due = 4 * memo.lookups;
             memo.lookups
@@ -110,19 +118,22 @@ impl Scope {
 
     pub(super) fn invariant(&self, value: &Expr, memo: usize, focus: Option<&Focus>) -> Result<Items> {
         let Some(basis) = self.basis(value.facts(), 0, focus)? else { return self.evaluate(value, focus) };
+        // An id that `generate-id` gives a new node is new on each turn.
+        let ids = || self.run().environment.numbered_trees.borrow().len();
+        let ids_before = ids();
         match self.recall(memo, &basis) {
             (_, Kept::Value(kept)) => Ok(kept.into()),
             // The first turn may be the only one, so it streams.
             (1, _) => {
                 let items = self.evaluate(value, focus)?;
-                if let Some(held) = items.as_held() {
+                if let Some(held) = items.as_held().filter(|_| ids() == ids_before) {
                     self.keep(memo, basis, Kept::Value(held.clone()));
                 }
                 Ok(items)
             }
             (_, Kept::Nothing) => {
                 let held = self.tentative(self.hold_at_most(value, MOST_KEPT_ITEMS, focus))?;
-                self.keep(memo, basis, held.clone().map_or(Kept::Refused, Kept::Value));
+                self.keep(memo, basis, held.clone().filter(|_| ids() == ids_before).map_or(Kept::Refused, Kept::Value));
                 held.map_or_else(|| self.evaluate(value, focus), |held| Ok(held.into()))
             }
             _ => self.evaluate(value, focus),

@@ -22,7 +22,7 @@ fn not_a_set_operand() -> Error {
 pub(super) fn as_node(item: Item, refusal: Refusal) -> Result<Node> {
     match item {
         Item::Node(node) => Ok(node),
-        Item::Atomic(_) => Err(refusal()),
+        _ => Err(refusal()),
     }
 }
 

@@ -1,8 +1,8 @@
 //! The operators, which make up the evaluator. It pulls: an expression gives a stream, which works only when asked for an item.
 //!
 //! Variables live in the slots of a frame, and a loop overwrites its slot on each turn. That is
-//! safe because the language has no closures: a stream that reads a slot is used up or dropped
-//! before the loop around it goes on.
+//! safe because a function item copies what it captures, and a stream that reads a slot is used up or
+//! dropped before the loop around it goes on.
 
 mod assemble;
 mod blocking;
@@ -14,6 +14,8 @@ mod control;
 mod dispatch;
 mod filter;
 mod flwor;
+mod function_items;
+mod globals;
 mod index;
 mod inputs;
 mod join;
@@ -21,34 +23,50 @@ mod memo;
 mod merge;
 mod node_names;
 mod paths;
+mod sites;
 mod updates;
 mod visit;
+mod windows;
 
 pub use index::namespace_hints;
 pub use inputs::{Inputs, Variables};
 
 use crate::expr::Slot;
-use crate::expr::program::{Body, Program};
+use crate::expr::program::{Body, Module, Program};
 use crate::item::{Buffer, Environment, Focus, Sequence, UNCOUNTED_BYTES};
 use crate::model::{Budget, Charge};
 use crate::value::Atomic;
-use crate::{Error, Result, steps, syntax};
-use calls::GlobalValue;
+use crate::{Error, Result, steps};
 use compare::Lookups;
+use globals::GlobalValue;
 use memo::Memo;
+use sites::Site;
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
+thread_local! {
+    static RUNS_MADE: Cell<u64> = const { Cell::new(0) };
+}
+
+/// What an evaluation keeps for one module.
+struct State {
+    globals: RefCell<Vec<GlobalValue>>,
+    /// It grows as they are used.
+    memos: RefCell<Vec<Memo>>,
+}
+
 /// One evaluation of a statement.
 struct Run {
-    program: Rc<Program>,
+    /// Tells it from the others of this thread.
+    serial: u64,
+    /// The statement's own comes first.
+    modules: Rc<[Module]>,
+    states: Vec<State>,
     environment: Environment,
     context: Option<Focus>,
     index_plans: bool,
     /// Whether a path has started from a collection.
     has_collection: Cell<bool>,
-    globals: RefCell<Vec<GlobalValue>>,
-    memos: RefCell<Vec<Memo>>,
     lookups: RefCell<Lookups>,
     /// How many times any slot has been bound.
     bindings: Cell<u64>,
@@ -56,15 +74,14 @@ struct Run {
     depth: Cell<usize>,
     /// The greatest depth at which a call has failed.
     deepest_failure: Cell<usize>,
-    /// The last error of `fn:error`, and its arguments for the catch clause. Work done ahead of need
-    /// drops its errors, so the next one to be caught may be another.
-    raised: RefCell<Option<(Error, Vec<Sequence>)>>,
+    site: RefCell<Option<Site>>,
     /// The last error in the value of a global, which `try` may not catch.
     global_failure: RefCell<Option<Error>>,
 }
 
 struct Frame {
     run: Rc<Run>,
+    module: usize,
     /// Each value, and the count of bindings when it was set.
     slots: RefCell<Vec<(Sequence, u64)>>,
 }
@@ -75,58 +92,76 @@ pub struct Scope(Rc<Frame>);
 
 impl Scope {
     /// The scope of a statement's main body.
-    pub fn start(program: &Rc<Program>, inputs: &Inputs, budget: &Budget) -> Result<Self> {
-        let globals = program.globals.iter().map(|global| {
-            match (global.is_external.then(|| inputs.vars.get(&global.name)).flatten(), global.undeclared_at) {
-                (Some(values), _) => GlobalValue::given(values, global, budget),
-                (None, None) => Ok(GlobalValue::Unknown),
-                (None, Some(at)) => {
-                    let error = Error::xquery("XPST0008", format!("the variable ${} is not declared", global.name));
-                    Err(syntax::locate(error, &program.text, at).with_hint("Declare it, or give it a key in vars."))
-                }
-            }
-        });
-        let (now, documents) = (inputs.now, inputs.documents.clone());
+    pub fn start(modules: &Rc<[Module]>, inputs: &Inputs, budget: &Budget) -> Result<Self> {
+        let state = |module: &Module| {
+            let globals = GlobalValue::of(&module.program, &inputs.vars, budget)?.into();
+            Ok(State { globals, memos: RefCell::default() })
+        };
         let run = Run {
-            globals: RefCell::new(globals.collect::<Result<_>>()?),
-            program: program.clone(),
+            serial: RUNS_MADE.replace(RUNS_MADE.get() + 1),
+            states: modules.iter().map(state).collect::<Result<_>>()?,
+            modules: modules.clone(),
             environment: Environment {
                 budget: budget.clone(),
-                now,
-                base_uri: program.base_uri.clone(),
-                documents,
+                now: inputs.now,
+                documents: inputs.documents.clone(),
                 context: inputs.context.clone(),
                 collection: inputs.collection.clone(),
+                raised: RefCell::default(),
+                numbered_trees: RefCell::default(),
             },
             context: inputs.context.clone().map(Focus::on),
             index_plans: inputs.index_plans,
             has_collection: Cell::new(false),
-            memos: RefCell::new((0..program.memos).map(|_| Memo::default()).collect()),
             lookups: RefCell::default(),
             bindings: Cell::new(0),
             depth: Cell::new(0),
             deepest_failure: Cell::new(0),
-            raised: RefCell::default(),
+            site: RefCell::default(),
             global_failure: RefCell::default(),
         };
-        Ok(Self::with_frame(Rc::new(run), &program.main))
+        Ok(Self::with_frame(Rc::new(run), 0, modules[0].program.main.slots))
     }
 
-    fn with_frame(run: Rc<Run>, body: &Body) -> Self {
-        Self(Rc::new(Frame { run, slots: RefCell::new(vec![Default::default(); body.slots]) }))
+    fn with_frame(run: Rc<Run>, module: usize, slots: usize) -> Self {
+        Self(Rc::new(Frame { run, module, slots: RefCell::new(vec![Default::default(); slots]) }))
     }
 
-    /// A new frame in the same run.
+    /// A new frame in the same run, for a body of this module
     pub fn frame_for(&self, body: &Body) -> Self {
-        Self::with_frame(self.0.run.clone(), body)
+        self.frame_in(self.0.module, body)
+    }
+
+    /// or of another.
+    pub fn frame_in(&self, module: usize, body: &Body) -> Self {
+        Self::with_frame(self.0.run.clone(), module, body.slots)
+    }
+
+    /// A module's scope, in which no local variable may be used.
+    fn module_scope(&self, module: usize) -> Self {
+        if module == self.0.module { self.clone() } else { Self::with_frame(self.0.run.clone(), module, 0) }
     }
 
     fn run(&self) -> &Run {
         &self.0.run
     }
 
+    fn module(&self) -> &Module {
+        &self.run().modules[self.0.module]
+    }
+
+    fn state(&self) -> &State {
+        &self.run().states[self.0.module]
+    }
+
+    /// That of the module whose code is running.
     pub fn program(&self) -> &Program {
-        &self.run().program
+        &self.module().program
+    }
+
+    /// Whether the statement is an update.
+    pub fn is_updating(&self) -> bool {
+        self.run().modules[0].program.is_updating
     }
 
     pub fn budget(&self) -> &Budget {

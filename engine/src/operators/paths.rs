@@ -43,7 +43,7 @@ impl Scope {
         if let Kind::ContextItem = start.kind() {
             return match &Focus::require(focus)?.item {
                 Item::Node(node) => self.route_from(node, route),
-                Item::Atomic(_) => Err(if route.is_bare { not_a_context_node() } else { not_a_step_input() }),
+                _ => Err(if route.is_bare { not_a_context_node() } else { not_a_step_input() }),
             };
         }
         if let Some(members) = self.members(start, focus, |scope| scope.needs_of_route(route))? {
@@ -200,7 +200,7 @@ impl Scope {
             return Ok(results);
         }
         let Some(first) = results.next().transpose()? else { return Ok(Items::empty()) };
-        if let Item::Atomic(_) = first {
+        if !matches!(first, Item::Node(_)) {
             let values = results.map(|item| {
                 item.and_then(|item| if let Item::Node(_) = item { Err(mixed_result()) } else { Ok(item) })
             });

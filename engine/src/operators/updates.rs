@@ -23,7 +23,7 @@ impl Scope {
     fn update(&self, expr: &Expr, focus: Option<&Focus>, pending: &mut Pending) -> Result<()> {
         steps::take(2)?;
         match expr.kind() {
-            Kind::Update(update) => self.act(update, focus, pending),
+            Kind::Update(update) => self.located(self.act(update, focus, pending), expr),
             Kind::Sequence(operands) => operands.iter().try_for_each(|operand| self.update(operand, focus, pending)),
             Kind::If(..) | Kind::Switch(..) | Kind::Typeswitch(..) => {
                 self.update(self.branch(expr, focus)?, focus, pending)
@@ -37,9 +37,10 @@ impl Scope {
                 })
             }
             Kind::UserCall { function, arguments, .. } if self.program().functions[*function].is_updating => {
-                let function = &self.program().functions[*function];
-                let callee = self.callee(function, arguments, focus)?;
-                self.descend(&function.body, || callee.update(&function.body.expr, None, pending))
+                let address = self.address_of(*function);
+                let callee = self.callee(address, arguments.iter().map(|argument| self.hold(argument, focus)))?;
+                let body = &self.function_at(address).body;
+                callee.located(self.descend(body, || callee.update(&body.expr, None, pending)), &body.expr)
             }
             // What is left has no action, but may fail.
             _ => self.evaluate(expr, focus)?.length().map(drop),
@@ -49,16 +50,23 @@ impl Scope {
     /// An operand, as items in memory even if it is a range.
     fn operand(&self, expr: &Expr, focus: Option<&Focus>) -> Result<Sequence> {
         let held = self.hold(expr, focus)?;
-        if held.as_range().is_none() {
-            return Ok(held);
-        }
-        let mut items = Buffer::new(self.budget());
-        items.extend(held.into()).map(|()| items.finish())
+        if held.as_range().is_some() { self.operand_from(held.into()) } else { Ok(held) }
+    }
+
+    /// The same for new content, in which an array stands for its members.
+    fn content(&self, expr: &Expr, focus: Option<&Focus>) -> Result<Sequence> {
+        let held = self.operand(expr, focus)?;
+        if held.may_nest() { self.operand_from(Items::lazy(held.items().flattened())) } else { Ok(held) }
+    }
+
+    fn operand_from(&self, items: Items) -> Result<Sequence> {
+        let mut buffer = Buffer::new(self.budget());
+        buffer.extend(items).map(|()| buffer.finish())
     }
 
     fn act(&self, update: &Update, focus: Option<&Focus>, pending: &mut Pending) -> Result<()> {
         let target = self.operand(&update.target, focus)?;
-        let (target, source) = (slice(&target), |source| self.operand(source, focus));
+        let (target, source) = (slice(&target), |source| self.content(source, focus));
         match &update.action {
             Action::Address => update::flwu_target(target),
             Action::Delete => pending.delete(target),

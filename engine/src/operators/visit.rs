@@ -75,6 +75,19 @@ impl Scope {
         self.any(expr, focus, &mut |item| visit(item).map(|()| false)).map(drop)
     }
 
+    /// The same, with the members of an array in its place.
+    pub(super) fn each_flattened(
+        &self,
+        expr: &Expr,
+        focus: Option<&Focus>,
+        mut visit: impl FnMut(Item) -> Result<()>,
+    ) -> Result<()> {
+        self.each(expr, focus, |item| match item {
+            Item::Array(_) => Items::from(item).flattened().try_for_each(|member| visit(member?)),
+            _ => visit(item),
+        })
+    }
+
     /// The whole value, in memory.
     pub(super) fn hold(&self, expr: &Expr, focus: Option<&Focus>) -> Result<Sequence> {
         if !matches!(expr.kind(), Kind::Path(..)) {

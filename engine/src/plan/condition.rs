@@ -3,7 +3,6 @@
 use crate::expr::plan::{Condition, Form, Level};
 use crate::expr::{Expr, Kind};
 use crate::functions::Intrinsic;
-use crate::steps;
 use memchr::memmem::Finder;
 
 /// The levels of a relative path of bare names that meets no node twice.
@@ -38,7 +37,6 @@ impl Form {
 
 impl Condition {
     pub(super) fn new(predicate: &Expr) -> Self {
-        steps::count(40);
         Self { predicate: predicate.clone(), form: Form::of(predicate).unwrap_or(Form::Other) }
     }
 }

@@ -24,8 +24,10 @@ use crate::model::Axis;
 use std::rc::Rc;
 
 /// How to run the steps on the inverted lists. It is worked out once, when it is first asked for.
+///
+/// That takes no steps, as a cached module may have its plans on one mirror and not on another.
 pub fn of(route: &Route) -> Option<&Rc<Plan>> {
-    route.plan.get_or_init(|| Plan::compile(&route.steps).map(Rc::new)).as_ref()
+    route.plan.get_or_init(|| crate::steps::uncounted(|| Plan::compile(&route.steps)).map(Rc::new)).as_ref()
 }
 
 impl Plan {

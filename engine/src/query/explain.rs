@@ -3,7 +3,8 @@
 use super::{Inputs, Statement};
 use crate::expr::children::Role;
 use crate::expr::display::symbols;
-use crate::expr::{Clause, Expr, Kind, Route, Slot};
+use crate::expr::program::Address;
+use crate::expr::{Clause, Expr, Kind, Referent, Route, Slot};
 use crate::functions::Intrinsic;
 use crate::item::{Item, Items, Node};
 use crate::model::Budget;
@@ -11,7 +12,7 @@ use crate::operators::{Scope, namespace_hints};
 use crate::store::StoredNode;
 use crate::value::Comparison;
 use crate::{Class, Result, plan, stack};
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 /// The stored document that an expression's nodes are in, as far as that shows without running it.
 #[derive(Clone)]
@@ -36,6 +37,8 @@ struct Explainer {
     scope: Scope,
     index_plans: bool,
     variables: HashMap<Slot, Origin>,
+    /// The functions that have been shown.
+    called: HashSet<Address>,
     lines: Vec<String>,
     hints: Vec<String>,
 }
@@ -47,16 +50,18 @@ impl Statement {
     }
 
     fn explain_fitted(&self, inputs: &Inputs) -> Result<Vec<String>> {
-        let scope = Scope::start(&self.program, inputs, &Budget::default())?;
+        let scope = Scope::start(&self.modules, inputs, &Budget::default())?;
         let mut lines = vec![if self.is_updating() { "update" } else { "query" }.to_owned()];
-        if !self.passes.is_empty() {
-            let names: Vec<_> = self.passes.iter().map(|pass| pass.name()).collect();
+        if !self.compiled.rewritten.passes.is_empty() {
+            let names: Vec<_> = self.compiled.rewritten.passes.iter().map(|pass| pass.name()).collect();
             lines.push(format!("  rewrites: {}", names.join(", ")));
         }
         let context = Origin::of(inputs.context.clone().map(Item::Node))?;
         let index_plans = inputs.index_plans;
-        let mut explainer = Explainer { scope, index_plans, variables: HashMap::new(), lines, hints: Vec::new() };
-        for body in self.program.bodies() {
+        let (variables, hints, called) = Default::default();
+        let mut explainer = Explainer { scope, index_plans, variables, called, lines, hints };
+        let globals = self.program().globals.iter().filter_map(|global| global.value.as_ref());
+        for body in globals.chain([&self.program().main]) {
             explainer.scope = explainer.scope.frame_for(body);
             explainer.variables.clear();
             stack::from_top(body.expr.facts().height, || explainer.visit(&body.expr, 1, &context, false))?;
@@ -90,6 +95,10 @@ impl Explainer {
                 }
             }
             Kind::Filter(source, _) => self.describe_search(source, expr, focus, indent)?,
+            Kind::UserCall { function, arguments, .. } => self.function(*function, arguments, indent, focus)?,
+            Kind::FunctionItem(Referent::Declared(function), captured) => {
+                self.function(*function, captured, indent, focus)?
+            }
             Kind::Invariant { .. } => self.line(indent, "computed once for its loop"),
             Kind::Join(join) => {
                 let method = if join.operator == Comparison::Eq { "hash" } else { "sorted" };
@@ -112,6 +121,27 @@ impl Explainer {
                 self.visit(operand, indent, focus, in_predicate)?;
             }
         }
+        Ok(())
+    }
+
+    /// Shows a function's body where it is first used. `values` are the arguments, or what an inline function captures.
+    fn function(&mut self, function: usize, values: &[Expr], indent: usize, focus: &Option<Origin>) -> Result<()> {
+        let (caller, address) = (self.scope.clone(), self.scope.address_of(function));
+        if !self.called.insert(address) {
+            return Ok(());
+        }
+        let (function, mut variables) = (caller.function_at(address), HashMap::new());
+        for (index, value) in values.iter().enumerate() {
+            let slot = function.captures.get(index).copied().unwrap_or(index);
+            variables.extend(self.origin(value, focus)?.map(|origin| (slot, origin)));
+        }
+        self.line(indent, function.name.as_ref().map_or("inline function".into(), |name| format!("function {name}")));
+        let (shown, outer) = (self.lines.len(), std::mem::replace(&mut self.variables, variables));
+        self.scope = caller.frame_in(address.0, &function.body);
+        let body = &function.body.expr;
+        stack::with_room(body.facts().height, || self.visit(body, indent + 1, &None, false))?;
+        self.lines.truncate(self.lines.len() - usize::from(self.lines.len() == shown));
+        (self.scope, self.variables) = (caller.clone(), outer);
         Ok(())
     }
 

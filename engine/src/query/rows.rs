@@ -1,7 +1,8 @@
 //! Results as SQL sees them: a text for each item, or a table with a query for each column.
 
 use super::{Inputs, Statement};
-use crate::item::{Focus, Item};
+use crate::functions::as_json;
+use crate::item::{Focus, Item, Items};
 use crate::model::{Budget, NodeKind};
 use crate::operators::Scope;
 use crate::value::SqlType;
@@ -11,10 +12,13 @@ use crate::{Error, Result, stack, steps};
 /// A text for each column, or nothing where its query found nothing.
 pub type Row = Vec<Option<String>>;
 
-/// Elements, documents, comments and processing instructions as XML, and all else as its plain string.
+/// Elements, documents, comments and processing instructions as XML, maps and arrays as JSON, a function item as its name
+/// and arity, and all else as its plain string.
 pub fn row_text(item: &Item) -> Result<String> {
     match item {
-        Item::Node(node) if !matches!(node.kind(), NodeKind::Text | NodeKind::Attribute) => {
+        Item::Map(_) | Item::Array(_) => as_json(&item.clone().into()),
+        Item::Function(function) => Ok(function.to_string()),
+        Item::Node(node) if !matches!(node.kind(), NodeKind::Text | NodeKind::Attribute | NodeKind::Namespace) => {
             let mut text = String::new();
             node.emit(&mut Writer::new(&mut text)).map(|()| text)
         }
@@ -23,6 +27,12 @@ pub fn row_text(item: &Item) -> Result<String> {
             steps::take(4 + text.len() / steps::COPIED_BYTES).map(|()| text.into_owned())
         }
     }
+}
+
+/// The result by the JSON output method, unless it is empty.
+pub fn json(items: Items) -> Result<Option<String>> {
+    let value = items.hold(&Budget::default())?;
+    (!value.is_empty()).then(|| as_json(&value)).transpose()
 }
 
 /// A row for each item of `rows`, which is the context item of the `columns`.
@@ -39,7 +49,7 @@ pub fn table(
             column.start_query(inputs, &budget).map(|scope| (column, scope))
         })
         .collect::<Result<_>>()?;
-    let needs_size = columns.iter().any(|(column, _)| column.program.main.expr.facts().uses_size);
+    let needs_size = columns.iter().any(|(column, _)| column.program().main.expr.facts().uses_size);
     let size = if needs_size { rows.query(inputs)?.length()? } else { 0 };
     Ok(rows.query(inputs)?.zip(1..).map(move |(item, position)| {
         let focus = Focus { item: item?, position, size };
@@ -51,11 +61,11 @@ pub fn table(
 }
 
 fn cell(column: &Statement, number: usize, scope: &Scope, focus: &Focus) -> Result<Option<String>> {
-    let mut items = scope.evaluate(&column.program.main.expr, Some(focus))?;
+    let mut items = scope.evaluate(&column.program().main.expr, Some(focus))?;
     let Some(first) = items.next().transpose()? else { return Ok(None) };
     if column.sql_type == SqlType::Xml {
         let mut text = String::new();
-        for item in [Ok(first)].into_iter().chain(items) {
+        for item in Items::from(first).flattened().chain(items.flattened()) {
             match item? {
                 Item::Node(node) if node.kind() != NodeKind::Attribute => node.emit(&mut Writer::new(&mut text))?,
                 value => crate::xml::Sink::text(&mut Writer::new(&mut text), &value.string_value()?)?,
@@ -71,5 +81,6 @@ fn cell(column: &Statement, number: usize, scope: &Scope, focus: &Focus) -> Resu
     Ok(Some(match first {
         Item::Node(node) => node.text()?.into_owned(),
         Item::Atomic(value) => value.to_sql(column.sql_type),
+        other => as_json(&other.into())?,
     }))
 }

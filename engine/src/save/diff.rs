@@ -7,6 +7,7 @@ use super::tokens::{Item, Token, Tokenizer};
 use super::window::{Window, items};
 use crate::model::{NodeKind, QName, StartTag, TreeNode};
 use crate::store::{ElementId, StoredNode};
+use crate::xml::Doctype;
 use crate::{Result, interrupt};
 use foldhash::{HashMap, HashSet};
 use std::hash::Hash;
@@ -32,7 +33,7 @@ pub(super) fn patch(
     differ.renew_changed_and_gone()?;
     let is_document = target.kind() == NodeKind::Document;
     let doctype =
-        Some([base, content].map(|source| source.doctype().cloned())).filter(|[old, new]| is_document && old != new);
+        Some([base, content].map(|source| doctype_of(source, stored))).filter(|[old, new]| is_document && old != new);
     let (changes, new, deleted, moved) = Default::default();
     let mut patch = Patch { document: target.document(), doctype, changes, new, deleted, moved };
     for (old, new) in differ.changed() {
@@ -205,4 +206,14 @@ impl Differ<'_> {
         }
         Ok(())
     }
+}
+
+/// A document is read without its DTD, so one that is saved without any keeps the ID attributes that it has.
+fn doctype_of(source: &Source, stored: &Source) -> Option<Doctype> {
+    let mut doctype = source.doctype().cloned();
+    let kept = stored.doctype().map(|stored| &stored.id_attributes).filter(|kept| !kept.is_empty());
+    if let Some(kept) = kept.filter(|_| doctype.as_ref().is_none_or(|own| own.id_attributes.is_empty())) {
+        doctype.get_or_insert_default().id_attributes = kept.clone();
+    }
+    doctype
 }

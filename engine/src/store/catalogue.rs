@@ -1,12 +1,12 @@
 //! The names of the documents. They are versioned and have footprints, like the entries of any list.
 
 use super::block::node_count;
-use super::collection_index;
 use super::key::{ID_BYTES, tag};
 use super::read::{Cursor, Reader, Snapshot, StoredNode};
 use super::record::Kind;
-use super::version::{Next, Version, malformed, try_scan};
+use super::version::{Next, Version, decode_folded, malformed, try_scan};
 use super::write::{Action, ActionKind, Step};
+use super::{collection_index, definitions};
 use crate::document::DocumentId;
 use crate::footprint::{Access, Topic};
 use crate::label::Label;
@@ -17,7 +17,10 @@ use std::ops::ControlFlow;
 use twox_hash::XxHash3_64;
 
 /// A name is part of a B-tree key, and the payload of a notification.
-const MAX_NAME_BYTES: usize = 1000;
+pub const MAX_NAME_BYTES: usize = 1000;
+
+/// What the keys of [`super::definitions`] start with. No name does, as it is no byte of UTF-8.
+pub(super) const DEFINITIONS: u8 = 0xFF;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct DocumentInfo {
@@ -58,7 +61,7 @@ fn collections_of(name: &str) -> impl Iterator<Item = &str> {
 /// The keys of a collection's names.
 pub(super) fn key_range(collection: &str) -> (Vec<u8>, Option<Vec<u8>>) {
     let from = DocumentId::CATALOGUE.prefix(collection.as_bytes());
-    let to = prefix_end(&from);
+    let to = Some([&from[..], &[DEFINITIONS]].concat());
     (from, to)
 }
 
@@ -68,7 +71,7 @@ pub(super) fn key(name: &str) -> Vec<u8> {
 
 pub(super) fn name_in(key: &[u8]) -> Result<&str> {
     let name = key.get(ID_BYTES..).and_then(|name| name.strip_suffix(&[0]));
-    name.and_then(|name| std::str::from_utf8(name).ok()).ok_or_else(malformed)
+    name.and_then(|name| std::str::from_utf8(name).ok()).filter(|name| check_name(name).is_ok()).ok_or_else(malformed)
 }
 
 fn dropped_key(id: DocumentId) -> Vec<u8> {
@@ -76,7 +79,7 @@ fn dropped_key(id: DocumentId) -> Vec<u8> {
 }
 
 /// Where a name lies in a footprint.
-fn label(name: &str) -> Label {
+pub(super) fn label(name: &str) -> Label {
     Label::loaded(XxHash3_64::oneshot(name.as_bytes()) as u32 >> 1)
 }
 
@@ -109,7 +112,10 @@ pub(super) fn folded_names(
 
 /// Checks a folded row, which is its last version under a key without a place.
 pub(super) fn check_row(key: &[u8], value: &[u8]) -> Result<()> {
-    name_in(key).and(decode(value)).map(drop)
+    match decode_folded(key, value)? {
+        Version::Definition(_) => definitions::decode(key, value).map(drop),
+        _ => name_in(key).map(drop),
+    }
 }
 
 impl Snapshot {
@@ -118,16 +124,21 @@ impl Snapshot {
             return Ok(None);
         }
         self.observe(DocumentId::CATALOGUE, [&label(name); 2]);
-        let (key, mut newest) = (key(name), None);
+        self.catalogue_row(&key(name), decode)
+    }
+
+    /// What `read` makes of the newest row with this key.
+    pub(super) fn catalogue_row<T>(&self, key: &[u8], read: impl Fn(&[u8]) -> Result<Option<T>>) -> Result<Option<T>> {
+        let mut newest = None;
         for tier in self.tiers() {
-            tier.newest(&key, prefix_end(&key).as_deref(), |_, _, value| {
-                newest = Some(decode(value)?);
+            tier.newest(key, prefix_end(key).as_deref(), |_, _, value| {
+                newest = Some(read(value)?);
                 Ok(Next::Stop)
             })?;
         }
         match newest {
-            Some(id) => Ok(id),
-            None => self.storage.get(Table::Blocks, &key)?.map_or(Ok(None), |value| decode(&value)),
+            Some(found) => Ok(found),
+            None => self.storage.get(Table::Blocks, key)?.map_or(Ok(None), |value| read(&value)),
         }
     }
 
@@ -179,7 +190,7 @@ impl Snapshot {
     }
 
     /// The name of a document, if it is in the collection.
-    pub fn name_in(&self, collection: &str, id: DocumentId) -> Result<Option<String>> {
+    pub fn member_name(&self, collection: &str, id: DocumentId) -> Result<Option<String>> {
         self.observe_collection(collection);
         let plain = self.untracked();
         if let Some(name) = collection_index::name_of(&*self.storage, id)?
@@ -200,7 +211,7 @@ impl Snapshot {
 
     /// The node of a document that once had this name, unless it is dropped.
     pub fn follow(&self, id: DocumentId, name: &str) -> Result<Option<StoredNode>> {
-        let name = if self.document_id(name)? == Some(id) { Some(name.to_owned()) } else { self.name_in("", id)? };
+        let name = if self.document_id(name)? == Some(id) { Some(name.to_owned()) } else { self.member_name("", id)? };
         name.map(|name| self.root_by_id(id, &name)).transpose()
     }
 

@@ -39,7 +39,7 @@ impl StoredNode {
                 NodeKind::Text => "/text()".to_owned(),
                 NodeKind::Comment => "/comment()".to_owned(),
                 NodeKind::ProcessingInstruction => format!("/processing-instruction({local})"),
-                NodeKind::Element | NodeKind::Document => format!("/{wildcard}{local}"),
+                NodeKind::Element | NodeKind::Document | NodeKind::Namespace => format!("/{wildcard}{local}"),
             };
             let uri = (node.kind() == NodeKind::Element && uri.is_empty()).then(|| "".into());
             let test = NodeTest { kind: Some(node.kind()), uri, local: name.map(|name| name.local().into()) };

@@ -8,9 +8,9 @@ use super::collection_index::Naming;
 use super::deleted::DeletedRanges;
 use super::identity::{self, Tag};
 use super::key::{ID_BYTES, NODE_LIST, list_of, split_entry, split_list, tag, value_section, versioned};
-use super::version::{Version, encode_folded_name, malformed, tally_of_name};
+use super::version::{Version, encode_folded, malformed, tally_of_folded};
 use super::write::Written;
-use super::{Tally, catalogue, census, collection_index};
+use super::{Tally, catalogue, census, collection_index, definitions};
 use crate::document::DocumentId;
 use crate::label::Label;
 use crate::storage::{Storage, Table, key_after, prefix_end};
@@ -55,7 +55,7 @@ pub fn fold(storage: &dyn Storage, entries: &[(Place, Written)]) -> Result<Tally
         }
         if document == DocumentId::CATALOGUE {
             for version in &versions {
-                named.push(fold_name(storage, version, &mut names)?);
+                named.extend(fold_catalogue_row(storage, version, &mut names)?);
             }
         } else {
             Folder { storage, document, census_change: Cell::new(0) }.fold(versions)?;
@@ -66,19 +66,24 @@ pub fn fold(storage: &dyn Storage, entries: &[(Place, Written)]) -> Result<Tally
     Ok(names)
 }
 
-fn fold_name(storage: &dyn Storage, Stable { key, value, .. }: &Stable, names: &mut Tally) -> Result<Naming> {
-    let (old, new) = (storage.get(Table::Blocks, key)?, catalogue::decode(value)?);
+/// Gives what became of the name, if the row is a document's.
+fn fold_catalogue_row(storage: &dyn Storage, row: &Stable, tally: &mut Tally) -> Result<Option<Naming>> {
+    let Stable { key, value, .. } = row;
+    let (old, new) = (storage.get(Table::Blocks, key)?, Version::decode(value)?);
     if let Some(old) = &old {
-        names.subtract(tally_of_name(key, old));
+        tally.subtract(tally_of_folded(key, old));
         storage.delete(Table::Blocks, key)?;
     }
-    if let Some(id) = new {
-        let row = encode_folded_name(key, id);
-        names.add(tally_of_name(key, &row));
+    if !matches!(new, Version::Deleted) {
+        let row = encode_folded(key, &new);
+        tally.add(tally_of_folded(key, &row));
         storage.insert(Table::Blocks, key, &row)?;
     }
+    if definitions::is_key(key) {
+        return definitions::decode(key, value).map(|_| None);
+    }
     let old = old.and_then(|old| catalogue::decode(&old).ok().flatten());
-    Ok(Naming { name: catalogue::name_in(key)?.to_owned(), old, new })
+    Ok(Some(Naming { name: catalogue::name_in(key)?.to_owned(), old, new: catalogue::decode(value)? }))
 }
 
 struct Stable {

@@ -4,7 +4,7 @@ use super::block::Block;
 use super::catalogue;
 use super::key::{ID_BYTES, name_list, push_name_part, section_length, split_version, tag, value_hash, value_list};
 use super::read::{Cursor, List, Reader, Snapshot, StoredNode};
-use super::version::{Next, Version, cause, decode_folded_name, malformed};
+use super::version::{Next, Version, cause, malformed};
 use super::write::Step;
 use crate::document::DocumentId;
 use crate::label::Label;
@@ -18,7 +18,7 @@ use std::rc::Rc;
 /// Checks that any row of `Table::Blocks` can be read in full.
 pub fn check_block(key: &[u8], value: &[u8]) -> Result<()> {
     if DocumentId::split(key)?.0 == DocumentId::CATALOGUE {
-        return catalogue::check_row(key, value).and(decode_folded_name(key, value).map(drop));
+        return catalogue::check_row(key, value);
     }
     Block::decode_fully(key, value).map(drop)
 }

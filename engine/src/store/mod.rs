@@ -20,6 +20,7 @@ mod census;
 pub mod check;
 mod checksum;
 pub mod collection_index;
+mod definitions;
 mod deleted;
 mod describe;
 mod fold;
@@ -39,13 +40,16 @@ mod write;
 
 pub use crate::document::DocumentId;
 pub use catalogue::{DocumentInfo, as_collection, check_name, is_collection};
+pub use definitions::{DefinitionKind, Replaced, replaced_definitions};
 pub use fold::{discard, erase, fold};
 pub use inspect::{Posting, check_block, version_place};
 pub use loader::Loader;
 pub use tally::Tally;
 pub use write::{Actions, Changes, PlacedChanges, Written};
 
+pub(crate) use catalogue::MAX_NAME_BYTES;
 pub(crate) use collection_index::Need;
+pub(crate) use definitions::digest_of;
 pub(crate) use describe::path_text;
 pub(crate) use identity::{ElementId, NewIds, hash_of};
 pub(crate) use read::{KeptLists, Snapshot, Sought, StoredAxis, StoredNode, Tracker};

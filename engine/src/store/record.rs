@@ -3,7 +3,7 @@
 use super::key::{COMPLEX, value_hash};
 use crate::label::Label;
 use crate::model::{NodeKind, QName};
-use crate::xml::{Doctype, MAX_DEPTH, Name, Namespace};
+use crate::xml::{Doctype, IdAttribute, MAX_DEPTH, Name, Namespace};
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use std::cell::RefCell;
@@ -37,7 +37,8 @@ impl Kind {
 
     pub fn of(kind: NodeKind) -> Self {
         match kind {
-            NodeKind::Document => Self::Document,
+            // No namespace node is stored, so a test for one may look among documents, and pass none.
+            NodeKind::Document | NodeKind::Namespace => Self::Document,
             NodeKind::Element => Self::Element,
             NodeKind::Attribute => Self::Attribute,
             NodeKind::Text => Self::Text,
@@ -166,7 +167,21 @@ pub fn split_declarations(joined: Option<&str>) -> impl Iterator<Item = Namespac
 
 /// A DOCTYPE as the value of its document node.
 pub fn doctype_value(doctype: &Doctype) -> String {
-    serde_json::json!([doctype.name, doctype.public_id, doctype.system_id]).to_string()
+    let Doctype { name, public_id, system_id, id_attributes } = doctype;
+    let ids = id_attributes.iter().map(|one| (&one.element, &one.name, one.role));
+    match id_attributes.is_empty() {
+        true => serde_json::json!([name, public_id, system_id]),
+        false => serde_json::json!([name, public_id, system_id, Vec::from_iter(ids)]),
+    }
+    .to_string()
+}
+
+/// Reads what [`doctype_value`] wrote.
+pub fn read_doctype(value: &str) -> Option<Doctype> {
+    #[derive(serde::Deserialize)]
+    struct Stored(String, Option<String>, Option<String>, #[serde(default)] Vec<IdAttribute>);
+    let Stored(name, public_id, system_id, id_attributes) = serde_json::from_str(value).ok()?;
+    Some(Doctype { name, public_id, system_id, id_attributes })
 }
 
 /// Appends a name as it is stored: prefix, local part and namespace, with zeros between them.

@@ -11,7 +11,7 @@ use crate::document::DocumentId;
 use crate::label::Label;
 use crate::storage::{Storage, Table, prefix_end};
 use crate::{Error, Place, Result, interrupt};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 use std::ops::ControlFlow;
 use twox_hash::XxHash3_128;
 
@@ -46,6 +46,13 @@ pub(super) enum Version<'a> {
     DeletedRange(Label, Label),
     /// An entry of the catalogue.
     Document(DocumentId),
+    /// Another: the text or the digest of a definition.
+    Definition(#[serde(serialize_with = "as_bytes")] &'a [u8]),
+}
+
+/// The same bytes as a slice has by default, but copied at once.
+fn as_bytes<S: Serializer>(bytes: &&[u8], serializer: S) -> std::result::Result<S::Ok, S::Error> {
+    serializer.serialize_bytes(bytes)
 }
 
 /// A [`Record`] without its start, which is in the key.
@@ -104,7 +111,7 @@ impl<'a> Version<'a> {
                 }
                 Ok(Some(Record { kind, start, end, parent, depth, name, value, is_simple }))
             }
-            Self::DeletedRange(..) | Self::Document(_) => Err(malformed()),
+            Self::DeletedRange(..) | Self::Document(_) | Self::Definition(_) => Err(malformed()),
         }
     }
 }
@@ -142,23 +149,30 @@ pub(super) fn hash_row(hasher: &mut XxHash3_128, key: &[u8], plain: &[u8]) {
 }
 
 /// A folded row of the catalogue. No effect vouches for its key any more, so it holds a checksum of that too.
-pub(super) fn encode_folded_name(key: &[u8], id: DocumentId) -> Vec<u8> {
-    stored(&[&Version::Document(id).encode()[..], &checksum(key, &[])].concat())
+pub(super) fn encode_folded(key: &[u8], version: &Version<'_>) -> Vec<u8> {
+    stored(&[&version.encode()[..], &checksum(key, &[])].concat())
 }
 
-pub(super) fn decode_folded_name(key: &[u8], row: &[u8]) -> Result<DocumentId> {
+/// A document or a definition.
+pub(super) fn decode_folded<'a>(key: &[u8], row: &'a [u8]) -> Result<Version<'a>> {
     match postcard::take_from_bytes(body(row)?) {
         Ok((Version::Document(DocumentId::CATALOGUE), _)) => Err(malformed()),
-        Ok((Version::Document(id), [])) if row[0] == PLAIN => Ok(id),
-        Ok((Version::Document(id), sum)) if row[0] == FORMAT_VERSION && sum == checksum(key, &[]) => Ok(id),
-        Ok((Version::Document(_), _)) => Err(Error::corrupt("it was written for another name")),
+        Ok((version @ Version::Document(_), [])) if row[0] == PLAIN => Ok(version),
+        Ok((version @ (Version::Document(_) | Version::Definition(_)), sum)) => {
+            let is_own = row[0] == FORMAT_VERSION && sum == checksum(key, &[]);
+            if is_own { Ok(version) } else { Err(Error::corrupt("it was written for another name")) }
+        }
         _ => Err(malformed()),
     }
 }
 
 /// What a folded row adds to the catalogue's tally, which is the same in each format version.
-pub(super) fn tally_of_name(key: &[u8], row: &[u8]) -> Tally {
-    Tally::of(key, &decode_folded_name(key, row).map_or(0, u64::from).to_be_bytes())
+pub(super) fn tally_of_folded(key: &[u8], row: &[u8]) -> Tally {
+    match decode_folded(key, row) {
+        Ok(Version::Definition(bytes)) => Tally::of(key, bytes),
+        Ok(Version::Document(id)) => Tally::of(key, &id.0.to_be_bytes()),
+        _ => Tally::of(key, &0_u64.to_be_bytes()),
+    }
 }
 
 pub(super) fn malformed() -> Error {

@@ -4,6 +4,7 @@ use super::Parser;
 use crate::Result;
 use crate::expr::{Constructor, Element, Expr, Kind, NameSource};
 use crate::model::QName;
+use crate::value::Atomic;
 
 impl Parser<'_> {
     pub fn constructor(&mut self, constructor: Constructor) -> Result<Expr> {
@@ -25,10 +26,16 @@ impl Parser<'_> {
         if !has_braces {
             return Ok(None);
         }
-        if word == "namespace" {
-            return Err(self.unsupported("XPST0003", "computed namespace constructors"));
-        }
         self.advance(word.len());
+        if word == "namespace" {
+            self.since_language_2("computed namespace constructors")?;
+            let prefix = match self.sees(&["{"]) {
+                true => self.enclosed()?,
+                false => Kind::Literal(Atomic::string(self.ncname()?)).into(),
+            };
+            let uri = self.enclosed()?;
+            return self.counted(Expr::call("namespace {}", vec![prefix, uri])).map(Some);
+        }
         let constructor = match word {
             "document" => Constructor::Document(self.enclosed()?),
             "text" => Constructor::Text(self.enclosed()?),

@@ -2,10 +2,10 @@
 
 use super::{Parser, within_nesting};
 use crate::Result;
-use crate::expr::types::SequenceType;
 use crate::expr::{Clause, Expr, For, Gathered, Kind, Offset, OrderKey, flwor_of};
-use crate::functions::is_codepoint_collation;
+use crate::item::SequenceType;
 use crate::model::QName;
+use crate::value::Collation;
 
 struct Clauses {
     list: Vec<Clause>,
@@ -18,10 +18,6 @@ struct Clauses {
 impl Parser<'_> {
     pub fn sees_flwor(&self) -> bool {
         self.sees_any_case(&["for", "$"]) || self.sees_any_case(&["let", "$"]) || self.sees_window()
-    }
-
-    fn sees_window(&self) -> bool {
-        self.sees(&["for", "tumbling", "window"]) || self.sees(&["for", "sliding", "window"])
     }
 
     pub fn flwor(&mut self) -> Result<Expr> {
@@ -52,10 +48,9 @@ impl Parser<'_> {
 
     /// False if no clause comes next.
     fn clause(&mut self, clauses: &mut Clauses) -> Result<bool> {
-        if self.sees_window() {
-            return Err(self.unsupported("XPST0003", "window clauses"));
-        }
-        let parsed = if self.eat_keyword("for", clauses) {
+        let parsed = if self.sees_window() {
+            vec![self.window()?]
+        } else if self.eat_keyword("for", clauses) {
             self.list(|parser| parser.for_binding(clauses))?
         } else if self.eat_keyword("let", clauses) {
             self.list(|parser| {
@@ -117,20 +112,11 @@ impl Parser<'_> {
         let descending = !self.eat("ascending") && self.eat("descending");
         let empty_greatest =
             if self.eat("empty") { self.either("greatest", "least")? } else { self.settings.empty_greatest };
-        if self.eat("collation") {
-            self.collation("XQST0076")?;
-        }
-        Ok(OrderKey { key, descending, empty_greatest })
+        Ok(OrderKey { key, descending, empty_greatest, collation: self.collation_of_key()? })
     }
 
-    /// A collation's URI, which must be that of code points.
-    pub fn collation(&mut self, code: &str) -> Result<()> {
-        let at = self.at;
-        let uri = self.uri_literal()?;
-        if !is_codepoint_collation(&uri, self.settings.base_uri.as_deref()) {
-            self.note(at, code, "only the collation by code point is supported");
-        }
-        Ok(())
+    fn collation_of_key(&mut self) -> Result<Collation> {
+        if self.eat("collation") { self.collation("XQST0076") } else { Ok(self.settings.statics.collation.clone()) }
     }
 
     fn group_by(&mut self, clauses: &mut Clauses) -> Result<Clause> {
@@ -142,29 +128,27 @@ impl Parser<'_> {
                 let value = if declared.is_some() { Expr::call("data", vec![value]) } else { value };
                 clauses.list.push(parser.let_clause(name.clone(), value, declared)?);
             }
-            if parser.eat("collation") {
-                parser.collation("XQST0076")?;
-            }
-            Ok((name, at))
+            Ok((name, at, parser.collation_of_key()?))
         })?;
         within_nesting(names.len())?;
         let own = self.locals.split_off(clauses.outer_variables);
         let mut key_slots = Vec::new();
-        for (name, at) in names {
+        for (name, at, collation) in names {
             match own.iter().rfind(|(bound, _)| *bound == name) {
-                Some((_, slot)) => key_slots.push(*slot),
+                Some((_, slot)) => key_slots.push((*slot, collation)),
                 None => self.note(at, "XQST0094", format!("${name} is not bound by this FLWOR, so it cannot group it")),
             }
         }
-        let (mut keys, mut gathered) = (Vec::new(), Vec::new());
+        let (mut keys, mut collations, mut gathered) = (Vec::new(), Vec::new(), Vec::new());
         for (name, from) in own {
             let to = self.bind(name)?;
-            if key_slots.contains(&from) {
+            if let Some((_, collation)) = key_slots.iter().find(|(slot, _)| *slot == from) {
                 keys.push((from, to));
+                collations.push(collation.clone());
             } else {
                 gathered.push(Gathered { from, to, is_only_counted: false });
             }
         }
-        Ok(Clause::GroupBy { keys, gathered })
+        Ok(Clause::GroupBy { keys, collations, gathered })
     }
 }

@@ -5,31 +5,42 @@
 //! noted, because a syntax error further on comes first, and because a start tag may declare a
 //! prefix after an attribute has used it.
 
+pub mod advice;
+mod annotations;
+mod calls;
 mod computed;
 mod control;
+mod declarations;
 mod direct;
 mod flwor;
 mod flwu;
+mod frames;
+mod modules;
 mod names;
 mod operators;
 mod paths;
 mod primary;
 mod prolog;
 mod scan;
+mod structures;
 mod types;
 mod updates;
+mod windows;
 
 use crate::expr::namespaces::{FUNCTIONS, Namespaces};
-use crate::expr::program::{Body, Program};
+use crate::expr::position::Position;
+use crate::expr::program::{Body, Import, Program};
 use crate::expr::{Expr, Kind, Offset, Slot};
 use crate::model::QName;
 use crate::stack::{self, MAX_NESTING, SHALLOW};
 use crate::xml::chars;
-use crate::{Class, Error, Result, steps};
+use crate::{Class, Error, Language, Result, steps};
+use frames::{Capture, Frame};
 use names::Declarations;
 use prolog::Settings;
 use std::borrow::Cow;
 use std::collections::HashMap;
+use std::rc::Rc;
 
 /// The longest statement.
 const MAX_STATEMENT_BYTES: usize = 256 << 20;
@@ -51,6 +62,12 @@ struct Parser<'a> {
     /// The local variables in scope, innermost last.
     locals: Vec<(QName, Slot)>,
     slots: usize,
+    /// What the inline function that is being parsed has captured, and the functions around it.
+    captures: Vec<Capture>,
+    enclosing: Vec<Frame>,
+    /// The namespace of the library module, if this is one.
+    module: Option<Rc<str>>,
+    imports: Vec<Import>,
     declarations: Declarations,
     /// The declarations of start tags that had to be read twice.
     late_declarations: HashMap<Offset, Vec<(&'a str, String)>>,
@@ -66,69 +83,62 @@ pub fn normalize(text: &str) -> Result<Cow<'_, str>> {
     Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n").into() } else { text.into() })
 }
 
-/// Parses a normalized statement that starts with `namespaces` in scope. Also returns those of its prolog.
-pub fn parse(text: &str, namespaces: Namespaces) -> Result<(Program, Namespaces)> {
-    let parser = Parser {
-        text,
-        at: 0,
-        depth: 0,
-        expressions: 0,
-        noted: None,
-        namespaces,
-        function_namespace: FUNCTIONS.into(),
-        settings: Settings::default(),
-        locals: Vec::new(),
-        slots: 0,
-        declarations: Declarations::default(),
-        late_declarations: HashMap::new(),
-        has_updates: false,
-    };
-    parser.statement()
+/// Parses a normalized statement that starts with `namespaces` in scope, and with `imports`.
+pub fn parse(text: &str, namespaces: Namespaces, imports: &[Rc<str>]) -> Result<Program> {
+    let mut parser = Parser::start(text, namespaces)?;
+    if parser.sees(&["module", "namespace"]) {
+        return Err(parser.syntax_error("a library module cannot be run").with_hint("Store it with xrep_put_module."));
+    }
+    parser.imports = imports.iter().map(|namespace| Import { namespace: namespace.clone(), at: 0 }).collect();
+    parser.prolog()?;
+    let main = parser.body(Parser::expr)?;
+    parser.finish(main, "an operator or the end of the statement")
 }
 
-/// Adds the position to a static error, and shows the spot in its detail.
-#[cold]
-pub fn locate(mut error: Error, text: &str, at: Offset) -> Error {
-    const SHOWN: usize = 40;
-    let (before, after) = text.split_at(at);
-    let line_start = before.rsplit('\n').next().unwrap_or(before);
-    let (line, column) = (before.matches('\n').count() + 1, line_start.chars().count() + 1);
-    error.message += &format!(" at line {line}, column {column}");
-    let blanked = |c: char| if c.is_control() { ' ' } else { c };
-    let left: String = line_start.chars().skip((column - 1).saturating_sub(SHOWN)).map(blanked).collect();
-    let right: String = after.chars().take_while(|&c| c != '\n').take(SHOWN).map(blanked).collect();
-    error.with_detail(format!("The position is marked: {left}>>>{right}"))
+/// The same for a library module.
+pub fn parse_library(text: &str) -> Result<Program> {
+    let mut parser = Parser::start(text, Namespaces::default())?;
+    parser.module_declaration()?;
+    parser.prolog()?;
+    parser.finish(Body { expr: Kind::Sequence(Vec::new()).into(), slots: 0 }, "a declaration or the end of the module")
 }
 
-impl Parser<'_> {
-    fn statement(mut self) -> Result<(Program, Namespaces)> {
-        if let Some((at, bad)) = self.text.char_indices().find(|(_, c)| !chars::is_char(*c)) {
-            return Err(self.error_at(at, "XPST0003", format!("U+{:04X} is not a character of XML", u32::from(bad))));
-        }
-        self.skip_space();
-        self.prolog()?;
-        let main = self.body(Self::expr)?;
-        if self.at < self.text.len() {
-            return Err(self.expected("an operator or the end of the statement"));
-        }
-        let (functions, globals) = self.finish_declarations();
-        if let Some((error, at)) = self.noted {
-            return Err(locate(error, self.text, at));
-        }
-        let is_open = globals.iter().any(|global| global.undeclared_at.is_some());
-        let program = Program {
-            main,
-            functions,
-            globals,
-            context_item: self.settings.context_item,
-            base_uri: self.settings.base_uri,
-            copy_mode: self.settings.copy_mode,
-            is_updating: false,
-            has_updates: self.has_updates,
-            memos: 0,
-            text: if is_open { self.text.into() } else { String::new() },
+impl<'a> Parser<'a> {
+    /// Reads up to the end of the version declaration.
+    fn start(text: &'a str, namespaces: Namespaces) -> Result<Self> {
+        let mut parser = Parser {
+            text,
+            at: 0,
+            depth: 0,
+            expressions: 0,
+            noted: None,
+            namespaces,
+            function_namespace: FUNCTIONS.into(),
+            settings: Settings::default(),
+            locals: Vec::new(),
+            slots: 0,
+            captures: Vec::new(),
+            enclosing: Vec::new(),
+            module: None,
+            imports: Vec::new(),
+            declarations: Declarations::default(),
+            late_declarations: HashMap::new(),
+            has_updates: false,
         };
-        Ok((program, self.namespaces))
+        if let Some((at, bad)) = text.char_indices().find(|(_, c)| !chars::is_char(*c)) {
+            return Err(parser.error_at(at, "XPST0003", format!("U+{:04X} is not a character of XML", u32::from(bad))));
+        }
+        parser.skip_space();
+        parser.version().map(|()| parser)
+    }
+
+    /// `next` says what could follow, if the text does not end here.
+    fn finish(mut self, main: Body, next: &str) -> Result<Program> {
+        if self.at < self.text.len() {
+            return Err(self.expected(next));
+        }
+        let program = self.program(main);
+        self.noted.take().map_or(Ok(program), |(error, at)| Err(self.locate(error, at)))
     }
 
     /// Parses something that has a frame of its own, after any parameters have been bound.
@@ -156,6 +166,14 @@ impl Parser<'_> {
         self.counted(kind.into())
     }
 
+    /// Gives an expression of a library module its place, for errors at run time.
+    fn placed(&self, mut expr: Expr, at: Offset) -> Expr {
+        if self.module.is_some() {
+            expr.place(at);
+        }
+        expr
+    }
+
     fn counted(&mut self, expr: Expr) -> Result<Expr> {
         steps::take(20)?;
         // An expression keeps a list of its variables, which may outweigh it.
@@ -169,8 +187,13 @@ impl Parser<'_> {
     }
 
     #[cold]
+    fn locate(&self, error: Error, at: Offset) -> Error {
+        Position::of(self.text, at).add_to(error, self.module.as_deref())
+    }
+
+    #[cold]
     fn error_at(&self, at: Offset, code: &str, message: impl Into<String>) -> Error {
-        locate(Error::xquery(code, message), self.text, at)
+        self.locate(Error::xquery(code, message), at)
     }
 
     #[cold]
@@ -185,7 +208,17 @@ impl Parser<'_> {
 
     #[cold]
     fn note(&mut self, at: Offset, code: &str, message: impl Into<String>) {
-        self.noted.get_or_insert_with(|| (Error::xquery(code, message), at));
+        self.note_error(at, Error::xquery(code, message));
+    }
+
+    #[cold]
+    fn note_error(&mut self, at: Offset, error: Error) {
+        self.noted.get_or_insert((error, at));
+    }
+
+    /// A statement that release 0.1.0 logged must fail here, as it may have on another mirror.
+    fn since_language_2(&self, feature: &str) -> Result<()> {
+        if Language::active() == Language::V1 { Err(self.unsupported("XPST0003", feature)) } else { Ok(()) }
     }
 }
 

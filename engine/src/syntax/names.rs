@@ -1,15 +1,12 @@
-//! Resolving names: of nodes, variables and functions.
+//! Resolving names of nodes and variables, and numbering what a module declares.
 
+use super::Parser;
 use super::scan::Written;
-use super::{Parser, within_nesting};
-use crate::expr::namespaces::{ARRAYS, FUNCTIONS, MAPS, MATH, SCHEMA, XREP};
+use crate::Result;
 use crate::expr::program::{Function, Global};
-use crate::expr::types::SingleType;
-use crate::expr::{Expr, Kind, Offset, Slot};
+use crate::expr::{Expr, Kind, Offset};
 use crate::model::QName;
-use crate::value::AtomicType;
-use crate::{Result, functions, steps};
-use std::collections::HashMap;
+use foldhash::HashMap;
 use std::hash::Hash;
 
 /// Things that may be used before they are declared. Each is numbered when it is first named.
@@ -21,7 +18,7 @@ pub struct Named<K, V> {
 
 impl<K, V> Default for Named<K, V> {
     fn default() -> Self {
-        Self { numbers: HashMap::new(), entries: Vec::new() }
+        Self { numbers: HashMap::default(), entries: Vec::new() }
     }
 }
 
@@ -37,6 +34,23 @@ impl<K: Clone + Eq + Hash, V> Named<K, V> {
     pub fn declare(&mut self, key: K, at: Offset, declaration: V) -> bool {
         let number = self.number(key, at);
         self.entries[number].2.replace(declaration).is_none()
+    }
+
+    pub fn declared(&self) -> impl Iterator<Item = &K> {
+        self.entries.iter().filter(|(.., declaration)| declaration.is_some()).map(|(key, ..)| key)
+    }
+
+    pub fn undeclared(&self) -> impl Iterator<Item = (&K, Offset)> {
+        self.entries.iter().filter(|(.., declaration)| declaration.is_none()).map(|(key, at, _)| (key, *at))
+    }
+
+    /// The numbers and the declarations. `stand_in` makes one for each number that has none.
+    pub fn finish(self, mut stand_in: impl FnMut(usize, K, Offset) -> V) -> (HashMap<K, usize>, Vec<V>) {
+        let entries = self.entries.into_iter().enumerate();
+        (
+            self.numbers,
+            entries.map(|(number, (key, at, own))| own.unwrap_or_else(|| stand_in(number, key, at))).collect(),
+        )
     }
 
     fn truncate(&mut self, length: usize) {
@@ -66,18 +80,6 @@ impl Declarations {
         self.functions.truncate(mark.1);
     }
 }
-
-const HIGHER_ORDER: [&str; 9] = [
-    "for-each",
-    "for-each-pair",
-    "filter",
-    "fold-left",
-    "fold-right",
-    "apply",
-    "function-lookup",
-    "function-name",
-    "function-arity",
-];
 
 impl Parser<'_> {
     /// The namespace of a name. `default` is that of one without a prefix, if not the elements' default.
@@ -118,32 +120,10 @@ impl Parser<'_> {
         self.plain_name()
     }
 
-    pub fn new_slot(&mut self) -> Slot {
-        self.slots += 1;
-        self.slots - 1
-    }
-
-    /// Brings a variable into scope.
-    pub fn bind(&mut self, name: QName) -> Result<Slot> {
-        let slot = self.new_slot();
-        self.locals.push((name, slot));
-        within_nesting(self.locals.len())?;
-        Ok(slot)
-    }
-
-    /// Parses something whose variables go out of scope at its end.
-    pub fn scoped<T>(&mut self, parse: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        let outer = self.locals.len();
-        let parsed = parse(self);
-        self.locals.truncate(outer);
-        parsed
-    }
-
     pub fn variable(&mut self) -> Result<Expr> {
         let at = self.at;
         let name = self.variable_name()?;
-        steps::take(self.locals.len() * (1 + name.bytes() / steps::COPIED_BYTES))?;
-        if let Some(&(_, slot)) = self.locals.iter().rfind(|(bound, _)| *bound == name) {
+        if let Some(slot) = self.local(&name)? {
             return self.node(Kind::Local(slot, name));
         }
         if self.declarations.initializing.as_ref() == Some(&name) {
@@ -152,64 +132,4 @@ impl Parser<'_> {
         let number = self.declarations.globals.number(name.clone(), at);
         self.node(Kind::Global(number, name))
     }
-
-    pub fn function_call(&mut self, name: &Written<'_>, mut arguments: Vec<Expr>) -> Result<Expr> {
-        let (local, arity) = (name.local, arguments.len());
-        let problem = match self.namespace_of(name, Some(&self.function_namespace)) {
-            Some(FUNCTIONS) => match functions::lookup(local, arity) {
-                Some(function) => return self.node(Kind::Call(function, arguments)),
-                None if HIGHER_ORDER.contains(&local) => {
-                    format!("fn:{local} needs function items, which are not supported")
-                }
-                None if local == "put" => "fn:put is not supported".into(),
-                None if (0..6).any(|other| functions::lookup(local, other).is_some()) => {
-                    format!("fn:{local} does not take {}", count_of_arguments(arity))
-                }
-                None => format!("there is no function fn:{local}"),
-            },
-            Some(SCHEMA) => match AtomicType::from_local_name(local).filter(|atomic| !atomic.is_abstract()) {
-                Some(atomic) if arity == 1 => {
-                    let to = SingleType { atomic, allows_none: true, namespaces: self.namespaces.clone() };
-                    return self.node(Kind::Cast(arguments.remove(0), to));
-                }
-                _ => format!("there is no function xs:{local} with {}", count_of_arguments(arity)),
-            },
-            Some(MAPS) => "maps are not supported".into(),
-            Some(ARRAYS) => "arrays are not supported".into(),
-            Some(MATH) => match functions::lookup_math(local, arity) {
-                Some(function) => return self.node(Kind::Call(function, arguments)),
-                None => format!("there is no function math:{local} with {}", count_of_arguments(arity)),
-            },
-            Some(XREP) => match functions::lookup_xrep(local, arity) {
-                Some(function) => return self.node(Kind::Call(function, arguments)),
-                None => format!("there is no function xrep:{local} with {}", count_of_arguments(arity)),
-            },
-            _ => {
-                let resolved = self.resolve(name, Some(&self.function_namespace.clone()));
-                let function = self.declarations.functions.number((resolved, arity), name.at);
-                return self.node(Kind::UserCall { function, arguments, at: name.at });
-            }
-        };
-        self.note(name.at, "XPST0017", problem);
-        self.node(Kind::Sequence(arguments))
-    }
-
-    /// A variable that was never declared is one that the caller must bind.
-    pub fn finish_declarations(&mut self) -> (Vec<Function>, Vec<Global>) {
-        let Declarations { globals, functions, .. } = std::mem::take(&mut self.declarations);
-        let functions = functions.entries.into_iter().filter_map(|((name, arity), at, function)| {
-            if function.is_none() {
-                self.note(at, "XPST0017", format!("there is no function {name} with {}", count_of_arguments(arity)));
-            }
-            function
-        });
-        let globals = globals.entries.into_iter().map(|(name, at, global)| {
-            global.unwrap_or(Global { name, declared: None, is_external: true, value: None, undeclared_at: Some(at) })
-        });
-        (functions.collect(), globals.collect())
-    }
-}
-
-fn count_of_arguments(count: usize) -> String {
-    format!("{count} argument{}", if count == 1 { "" } else { "s" })
 }

@@ -2,6 +2,7 @@
 
 use super::Parser;
 use crate::Result;
+use crate::expr::display::symbols;
 use crate::expr::{Expr, Kind};
 use crate::value::{Arithmetic, Comparison};
 use std::cmp::Ordering;
@@ -52,18 +53,20 @@ impl Parser<'_> {
 
     /// The same, but it ends before an operator at or below `level`.
     pub fn single_above(&mut self, level: Level) -> Result<Expr> {
-        self.nested(|parser| parser.keyword_expr()?.map_or_else(|| parser.operand_of(level), Ok))
+        let at = self.at;
+        let expr = self.nested(|parser| parser.keyword_expr()?.map_or_else(|| parser.operand_of(level), Ok))?;
+        Ok(self.placed(expr, at))
     }
 
     /// The operator that comes next, its level and its length.
     fn operator(&self) -> Option<(Operator, Level, usize)> {
         use Comparison::{Eq, Ge, Gt, Le, Lt, Ne};
-        let symbols = match self.rest().as_bytes() {
+        let length = match self.rest().as_bytes() {
             [b'!' | b'<' | b'>', b'=', ..] | [b'<', b'<', ..] | [b'>', b'>', ..] | [b'|', b'|', ..] => 2,
             [b'=' | b'<' | b'>' | b'|' | b'+' | b'-' | b'*', ..] => 1,
             _ => self.word().len(),
         };
-        let (operator, level) = match &self.rest()[..symbols] {
+        let (operator, level) = match &self.rest()[..length] {
             "" => return None,
             "or" => (Operator::List(|operands| Kind::Or(operands).into()), Level::Or),
             "and" => (Operator::List(|operands| Kind::And(operands).into()), Level::And),
@@ -95,23 +98,28 @@ impl Parser<'_> {
             "except" => (Operator::Pair(Kind::Except), Level::Intersect),
             _ => return None,
         };
-        Some((operator, level, symbols))
+        Some((operator, level, length))
     }
 
     /// An expression whose operators all bind more tightly than `outer`.
     fn operand_of(&mut self, outer: Level) -> Result<Expr> {
-        let mut left = self.typed()?;
+        let start = self.at;
+        let mut left = self.typed().map(|operand| self.placed(operand, start))?;
         let mut previous = None;
         while let Some((operator, level, length)) = self.operator().filter(|(_, level, _)| *level > outer) {
             if previous.replace(level) == Some(level) && matches!(level, Level::Comparison | Level::Range) {
                 return Err(self.syntax_error("comparisons and ranges cannot be chained without parentheses"));
             }
+            let (at, is_collated) = (self.at, !self.settings.statics.collation.is_codepoint());
             let mut right = || {
                 self.advance(length);
                 self.operand_of(level)
             };
             let joined = match operator {
                 Operator::Pair(kind) => kind(left, right()?).into(),
+                // Rewrites and plans take the plain forms to compare by code point.
+                Operator::General(comparison) if is_collated => Expr::call(symbols(comparison).0, vec![left, right()?]),
+                Operator::Value(comparison) if is_collated => Expr::call(symbols(comparison).1, vec![left, right()?]),
                 Operator::General(comparison) => Kind::General(comparison, left, right()?).into(),
                 Operator::Value(comparison) => Kind::Value(comparison, left, right()?).into(),
                 Operator::NodeOrder(ordering) => Kind::NodeOrder(ordering, left, right()?).into(),
@@ -126,7 +134,7 @@ impl Parser<'_> {
                     Kind::Arithmetic(left, rest.collect()).into()
                 }
             };
-            left = self.counted(joined)?;
+            left = self.counted(self.placed(joined, at))?;
         }
         Ok(left)
     }
@@ -145,12 +153,14 @@ impl Parser<'_> {
     fn typed(&mut self) -> Result<Expr> {
         let mut operand = self.signed()?;
         while self.eat("=>") {
-            if matches!(self.peek(), Some(b'$' | b'(')) {
-                return Err(self.unsupported("XPST0003", "function items"));
-            }
-            let name = self.name()?;
-            let arguments = self.arguments(vec![operand])?;
-            operand = self.function_call(&name, arguments)?;
+            operand = if let Some(first @ (b'$' | b'(')) = self.peek() {
+                let function = if first == b'$' { self.variable()? } else { self.between("(", ")")? };
+                let arguments = self.arguments(vec![Some(operand)])?;
+                self.dynamic_call(function, arguments)?
+            } else {
+                let (name, arguments) = (self.name()?, self.arguments(vec![Some(operand)])?);
+                self.function_call(&name, arguments)?
+            };
         }
         if !matches!(self.peek(), Some(b'c' | b't' | b'i')) {
             return Ok(operand);

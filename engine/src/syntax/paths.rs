@@ -3,8 +3,8 @@
 use super::scan::{Written, leading_word};
 use super::{Parser, within_nesting};
 use crate::Result;
-use crate::expr::types::{ItemType, SequenceType};
 use crate::expr::{Expr, Kind, Route, Step};
+use crate::item::{ItemType, SequenceType};
 use crate::model::{AXES, Axis, NodeKind, NodeTest};
 
 enum Part {
@@ -59,12 +59,15 @@ impl Parser<'_> {
     fn starts_step(&self) -> bool {
         match self.rest().as_bytes() {
             [b'<', b'=' | b'<', ..] => false,
-            [b'*' | b'@' | b'.' | b'$' | b'(' | b'"' | b'\'' | b'<' | b'0'..=b'9' | b'[' | b'?', ..] => true,
+            [b'*' | b'@' | b'.' | b'$' | b'(' | b'"' | b'\'' | b'<' | b'0'..=b'9' | b'[' | b'?' | b'%' | b'`', ..] => {
+                true
+            }
             _ => !self.word().is_empty(),
         }
     }
 
     fn part(&mut self) -> Result<Part> {
+        let at = self.at;
         let mut step = if self.eat("..") {
             any_node(Axis::Parent)
         } else if self.eat("@") {
@@ -72,7 +75,7 @@ impl Parser<'_> {
         } else if let Some(axis) = self.axis()? {
             self.step(Some(axis))?
         } else if let Some(primary) = self.primary()? {
-            return self.filtered(primary).map(Part::Other);
+            return self.postfixed(self.placed(primary, at)).map(Part::Other);
         } else if self.peek() == Some(b'*') || !self.word().is_empty() {
             self.step(None)?
         } else {
@@ -85,14 +88,21 @@ impl Parser<'_> {
         Ok(Part::Step(step))
     }
 
-    fn filtered(&mut self, mut input: Expr) -> Result<Expr> {
-        while let Some(predicate) = self.predicate()? {
-            input = self.node(Kind::Filter(input, predicate))?;
-        }
-        match self.peek() {
-            Some(b'(') if self.sees(&["("]) => Err(self.unsupported("XPST0003", "calls of function items")),
-            Some(b'?') => Err(self.unsupported("XPST0003", "lookups in maps and arrays")),
-            _ => Ok(input),
+    /// Predicates, calls and lookups.
+    fn postfixed(&mut self, mut input: Expr) -> Result<Expr> {
+        loop {
+            let at = self.at;
+            let applied = if let Some(predicate) = self.predicate()? {
+                self.node(Kind::Filter(input, predicate))?
+            } else if self.peek() == Some(b'(') && self.sees(&["("]) {
+                let arguments = self.arguments(Vec::new())?;
+                self.dynamic_call(input, arguments)?
+            } else if self.peek() == Some(b'?') {
+                self.lookup(input)?
+            } else {
+                return Ok(input);
+            };
+            input = self.placed(applied, at);
         }
     }
 

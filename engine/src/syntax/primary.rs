@@ -30,10 +30,10 @@ impl Parser<'_> {
                 self.skip_space();
                 return Ok(Some(constructor));
             }
-            [b'[', ..] => return Err(self.unsupported("XPST0003", "arrays")),
-            [b'?', ..] => return Err(self.unsupported("XPST0003", "maps, arrays and function items")),
-            [b'%', ..] => return Err(self.unsupported("XPST0003", "function items")),
-            [b'`', b'`', b'[', ..] => return Err(self.unsupported("XPST0003", "string constructors")),
+            [b'[', ..] => return self.array_constructor().map(Some),
+            [b'?', ..] => return self.lookup(Kind::ContextItem.into()).map(Some),
+            [b'%', ..] => return self.inline_function().map(Some),
+            [b'`', b'`', b'[', ..] => return self.string_constructor().map(Some),
             _ => return self.named_primary(),
         };
         self.node(kind).map(Some)
@@ -50,9 +50,9 @@ impl Parser<'_> {
             "validate" if ["{", "lax", "strict", "type"].iter().any(|next| self.sees(&[word, next])) => {
                 return Err(self.unsupported("XQST0075", "schemas, and so validate expressions,"));
             }
-            "map" if self.sees(&[word, "{"]) => return Err(self.unsupported("XPST0003", "maps")),
-            "array" if self.sees(&[word, "{"]) => return Err(self.unsupported("XPST0003", "arrays")),
-            "function" if self.sees(&[word, "("]) => return Err(self.unsupported("XPST0003", "function items")),
+            "map" if self.sees(&[word, "{"]) => return self.map_constructor().map(Some),
+            "array" if self.sees(&[word, "{"]) => return self.array_constructor().map(Some),
+            "function" if self.sees(&[word, "("]) => return self.inline_function().map(Some),
             _ => {}
         }
         if let Some(constructor) = self.computed_constructor()? {
@@ -63,10 +63,10 @@ impl Parser<'_> {
         let name = self.optional_name().filter(|_| self.sees(&["("]) || self.peek() == Some(b'#'));
         let is_bare = name.as_ref().is_some_and(|name| name.prefix.is_empty() && name.uri.is_none());
         match name {
-            Some(_) if self.peek() == Some(b'#') => Err(self.unsupported("XPST0003", "function items")),
-            Some(_) if is_bare && is_reserved(word) && !KIND_TESTS.contains(&word) => {
+            Some(_) if is_bare && is_reserved(word) && (!KIND_TESTS.contains(&word) || self.peek() == Some(b'#')) => {
                 Err(self.error_at(start, "XPST0003", format!("\"{word}\" cannot stand here, and is no function")))
             }
+            Some(name) if self.peek() == Some(b'#') => self.named_function(&name).map(Some),
             Some(name) if !(is_bare && is_reserved(word)) => {
                 let arguments = self.arguments(Vec::new())?;
                 self.function_call(&name, arguments).map(Some)
@@ -76,16 +76,6 @@ impl Parser<'_> {
                 Ok(None)
             }
         }
-    }
-
-    /// Adds those in parentheses to `arguments`.
-    pub fn arguments(&mut self, mut arguments: Vec<Expr>) -> Result<Vec<Expr>> {
-        self.expect("(")?;
-        if !self.eat(")") {
-            arguments.extend(self.list(Self::single)?);
-            self.expect(")")?;
-        }
-        Ok(arguments)
     }
 
     /// One or more, with commas between them.
@@ -102,7 +92,7 @@ impl Parser<'_> {
     }
 
     /// An expression in brackets, which may be empty.
-    fn between(&mut self, open: &str, close: &str) -> Result<Expr> {
+    pub fn between(&mut self, open: &str, close: &str) -> Result<Expr> {
         self.expect(open)?;
         let inner = self.expr_before(close)?;
         self.expect(close)?;

@@ -1,12 +1,15 @@
 //! Sequence types and kind tests.
 
 use super::Parser;
+use super::annotations::Annotated;
 use crate::Result;
 use crate::expr::namespaces::SCHEMA;
-use crate::expr::types::{ItemType, SequenceType, SingleType};
+use crate::expr::types::SingleType;
+use crate::item::{ItemType, SequenceType, Signature};
 use crate::model::{NodeKind, NodeTest};
-use crate::value::AtomicType;
+use crate::value::{AtomicType, CastTarget};
 use crate::xml::chars::is_ncname;
+use std::rc::Rc;
 
 pub const KIND_TESTS: [&str; 10] = [
     "node",
@@ -54,19 +57,50 @@ impl Parser<'_> {
             let inner = self.nested(Self::item_type)?;
             return self.expect(")").map(|()| inner);
         }
-        for (word, feature) in [("map", "maps"), ("array", "arrays"), ("function", "function items")] {
-            if self.sees(&[word, "("]) {
-                return Err(self.unsupported("XPST0003", feature));
-            }
+        if self.peek() == Some(b'%') || ["map", "array", "function"].iter().any(|word| self.sees(&[word, "("])) {
+            return self.nested(Self::function_test);
         }
         if let Some(test) = self.kind_test()? {
             return Ok(test);
         }
+        self.atomic_type()
+    }
+
+    /// `map(..)`, `array(..)` or `function(..)`.
+    fn function_test(&mut self) -> Result<ItemType> {
+        self.since_language_2("maps, arrays and function items")?;
+        let is_annotated = self.peek() == Some(b'%');
+        self.annotations(Annotated::FunctionTest)?;
+        let word = if is_annotated { self.expect("function").map(|()| "function")? } else { self.ncname()? };
+        self.expect("(")?;
+        let is_any = self.eat("*");
+        let test = match word {
+            "map" if is_any => ItemType::Map(None),
+            "map" => {
+                let keys = SequenceType::new(self.atomic_type()?, false, false, "");
+                self.expect(",")?;
+                ItemType::Map(Some((keys, self.sequence_type()?)))
+            }
+            "array" => ItemType::Array((!is_any).then(|| self.sequence_type()).transpose()?),
+            _ if is_any => ItemType::Function(None),
+            _ => {
+                let parameter = |parser: &mut Self| parser.sequence_type().map(Some);
+                let parameters = if self.sees(&[")"]) { Vec::new() } else { self.list(parameter)? };
+                self.expect(")").and_then(|()| self.expect("as"))?;
+                let result = Some(self.sequence_type()?);
+                return Ok(ItemType::Function(Some(Rc::new(Signature { parameters, result }))));
+            }
+        };
+        self.expect(")").map(|()| test)
+    }
+
+    fn atomic_type(&mut self) -> Result<ItemType> {
         let at = self.at;
         let name = self.element_name()?;
         Ok(match AtomicType::from_local_name(name.local()) {
             Some(atomic) if name.uri() == SCHEMA => ItemType::Atomic(atomic),
             None if name.uri() == SCHEMA && name.local() == "numeric" => ItemType::Numeric,
+            None if name.uri() == SCHEMA && name.local() == "error" => ItemType::Nothing,
             _ => {
                 self.note(at, "XPST0051", format!("{name} is not an atomic type"));
                 ItemType::Nothing
@@ -77,18 +111,14 @@ impl Parser<'_> {
     pub fn single_type(&mut self) -> Result<SingleType> {
         let at = self.at;
         let name = self.element_name()?;
-        let atomic = AtomicType::from_local_name(name.local()).filter(|_| name.uri() == SCHEMA);
-        if atomic.is_some_and(AtomicType::is_abstract) || (name.uri(), name.local()) == (SCHEMA, "anySimpleType") {
+        let target = CastTarget::from_local_name(name.local()).filter(|_| name.uri() == SCHEMA);
+        if name.uri() == SCHEMA && matches!(name.local(), "anySimpleType" | "anyAtomicType" | "NOTATION") {
             self.note(at, "XPST0080", format!("nothing can be cast to {name}"));
-        } else if atomic.is_none() {
+        } else if target.is_none() {
             self.note(at, "XQST0052", format!("{name} is not an atomic type"));
         }
-        let allows_none = self.eat("?");
-        Ok(SingleType {
-            atomic: atomic.unwrap_or(AtomicType::String),
-            allows_none,
-            namespaces: self.namespaces.clone(),
-        })
+        let (target, allows_none) = (target.unwrap_or(CastTarget::Error), self.eat("?"));
+        Ok(SingleType { target, allows_none, namespaces: self.namespaces.clone() })
     }
 
     pub fn kind_test(&mut self) -> Result<Option<ItemType>> {
@@ -101,7 +131,7 @@ impl Parser<'_> {
             "node" => ItemType::Node(NodeTest::default()),
             "text" => ItemType::Node(of_kind(NodeKind::Text)),
             "comment" => ItemType::Node(of_kind(NodeKind::Comment)),
-            "namespace-node" => ItemType::Nothing,
+            "namespace-node" => ItemType::Node(of_kind(NodeKind::Namespace)),
             "element" => self.named_test(NodeKind::Element)?,
             "attribute" => self.named_test(NodeKind::Attribute)?,
             "processing-instruction" => {

@@ -58,18 +58,25 @@ impl Content {
                     charge.add(value.len())?;
                     content.attributes.push((name, value));
                 }
-                Item::Node(node) => add_child(&mut content.children, node)?,
+                Item::Node(node) if node.kind() != NodeKind::Namespace => add_child(&mut content.children, node)?,
+                other => return Err(not_content(other)),
             }
         }
         Ok(content)
     }
 }
 
+#[cold]
+pub fn not_content(item: &Item) -> Error {
+    let code = if matches!(item, Item::Node(_)) { "XUTY0004" } else { "XQTY0105" };
+    Error::xquery(code, format!("{} cannot be put into a node", item.described()))
+}
+
 /// The items' strings, with spaces between them.
 pub(super) fn join(items: &[Item], budget: &Budget) -> Result<String> {
     let mut text = String::new();
     for (index, item) in items.iter().enumerate() {
-        let piece = item.string_value()?;
+        let piece = item.text()?;
         steps::take(4 + piece.len() / steps::SCANNED_BYTES)?;
         budget.check_string(text.len() + piece.len())?;
         text.extend([if index == 0 { "" } else { " " }, &piece]);

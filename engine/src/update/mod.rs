@@ -21,7 +21,7 @@ mod validity;
 
 pub use list::UpdateList;
 
-pub(crate) use content::CopyMode;
+pub(crate) use content::{CopyMode, not_content};
 pub(crate) use list::Edit;
 pub(crate) use merge::INVENTED_PREFIX;
 pub(crate) use pending::{Pending, Position, flwu_target};

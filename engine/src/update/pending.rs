@@ -75,7 +75,7 @@ impl Pending {
     pub fn delete(&mut self, targets: &[Item]) -> Result<()> {
         targets.iter().try_for_each(|target| match target {
             Item::Node(node) => self.push(node, Action::Delete),
-            Item::Atomic(_) => Err(Error::xquery("XUTY0007", "only nodes can be deleted, not values")),
+            _ => Err(Error::xquery("XUTY0007", "only nodes can be deleted, not values")),
         })
     }
 
@@ -144,7 +144,7 @@ impl Pending {
 /// Checks the variable that follows FLWU's UPDATE.
 pub fn flwu_target(items: &[Item]) -> Result<()> {
     steps::take(items.len())?;
-    if items.iter().any(|item| matches!(item, Item::Atomic(_))) {
+    if items.iter().any(|item| !matches!(item, Item::Node(_))) {
         return Err(Error::xquery("XUTY0005", "the target of UPDATE must be a node, not a value"));
     }
     Ok(())
@@ -155,7 +155,7 @@ fn single<'a>(items: &'a [Item], action: &str, code: &str, kinds: &[NodeKind]) -
     match items {
         [Item::Node(node)] if kinds.contains(&node.kind()) => Ok(node),
         [Item::Node(node)] => Err(refuse(&format!("cannot be {}", node.kind().described()))),
-        [Item::Atomic(_)] => Err(refuse("must be a node, not a value")),
+        [_] => Err(refuse("must be a node, not a value")),
         [] => Err(Error::xquery("XUDY0027", format!("the target of \"{action}\" is empty"))
             .with_hint("To act on whatever matches, even nothing, bind the target in a for clause.")),
         _ => Err(refuse(&format!("must be one node, not {} items", items.len()))

@@ -46,7 +46,31 @@ fn decimal_key(value: &Decimal) -> Key {
     }
 }
 
+/// Whether a double holds all of a decimal's value, and not only prints as it.
+fn is_binary(value: &Decimal) -> bool {
+    value.parts().is_some_and(|(mantissa, scale)| {
+        let whole = 5_u128.checked_pow(scale).filter(|fives| mantissa.unsigned_abs().is_multiple_of(*fives));
+        whole
+            .map(|fives| mantissa.unsigned_abs() / fives)
+            .is_some_and(|whole| whole == 0 || whole >> whole.trailing_zeros() < 1 << f64::MANTISSA_DIGITS)
+    })
+}
+
 impl Atomic {
+    /// Equal for the same key of a map: numbers must be equal exactly, and moments both have a zone or neither.
+    pub fn map_key(&self) -> Key {
+        match (self, self.key()) {
+            (Self::Decimal(value, _), Key::Double(_) | Key::Decimal(_)) => match is_binary(value) {
+                true => double_key(value.to_f64()),
+                false => Key::Decimal(value.to_string().into()),
+            },
+            (Self::Moment(moment, _), Key::Moment(instant, of)) => {
+                Key::Moment(2 * instant + i128::from(moment.zone().is_some()), of)
+            }
+            (_, key) => key,
+        }
+    }
+
     pub fn key(&self) -> Key {
         // A key is made to be hashed and looked up.
         steps::count(8 + self.heap_bytes() / (2 * steps::SCANNED_BYTES));

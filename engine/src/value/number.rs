@@ -179,3 +179,18 @@ impl Atomic {
         if is_integer { Self::wide_integer(value.whole(), AtomicType::Integer) } else { Some(Self::decimal(value)) }
     }
 }
+
+impl Atomic {
+    /// A JSON number with all its digits: an integer or a decimal if 96 bits hold them, or else a double that prints
+    /// as them, since `jsonb` writes 1e300 and 1e-300 out in full. Failing both, a longer decimal.
+    pub fn exact_number(text: &str) -> Option<Self> {
+        let Some(numeral) = Numeral::parse(text) else { return parse_double(text).map(Self::Double) };
+        let is_exact =
+            |printed: String| Numeral::parse(&printed).is_some_and(|printed| printed.has_digits_of(&numeral));
+        let exact = || Self::number_literal(text).ok().filter(|exact| is_exact(exact.to_string()));
+        crate::Language::V1
+            .run(exact)
+            .or_else(|| parse_double(text).filter(|double| is_exact(double.to_string())).map(Self::Double))
+            .or_else(exact)
+    }
+}

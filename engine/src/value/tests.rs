@@ -35,33 +35,3 @@ fn keys_meet_when_values_are_equal() {
     assert_ne!(key("decimal", "0.1000000000000000000001"), key("decimal", "0.1"));
     assert_ne!(key("string", "1"), key("integer", "1"));
 }
-
-#[test]
-fn vars_keep_every_digit() {
-    let json = r#"{"s": "a\"\u00e9: ]}", "n" : [9007199254740993, 0.10, 1e2, [null, true ]], "none": null, "e": []}"#;
-    let show = |(name, values): (String, Vec<Atomic>)| (name, values.iter().map(Atomic::described).collect::<Vec<_>>());
-    let shown: Vec<_> = parse_vars(json).unwrap().into_iter().map(show).collect();
-    assert_eq!(shown.iter().map(|(name, _)| name).collect::<Vec<_>>(), ["s", "n", "none", "e"]);
-    assert_eq!(shown[0].1, [r#"xs:string "a"é: ]}""#]);
-    let numbers =
-        [r#"xs:integer "9007199254740993""#, r#"xs:decimal "0.1""#, r#"xs:double "100""#, r#"xs:boolean "true""#];
-    assert_eq!(shown[1].1, numbers);
-    assert!(shown[2].1.is_empty() && shown[3].1.is_empty());
-    let written_out = format!(r#"{{"x": 1{}}}"#, "0".repeat(300));
-    assert_eq!(parse_vars(&written_out).unwrap()[0].1, [Atomic::Double(1e300)]);
-}
-
-#[test]
-fn vars_without_an_exact_value_are_refused() {
-    for (json, cause) in [
-        ("[1]", "must be a JSON object"),
-        (r#"{"a": 1"#, "not valid JSON"),
-        (r#"{"a": [{"b": 1}]}"#, "\"a\" holds an object"),
-        (r#"{"a": "\u0001"}"#, "U+0001"),
-        (r#"{"a": "\ud800"}"#, "not valid JSON"),
-        (r#"{"a": 12345678901234567890123456789012}"#, "more digits than any type"),
-    ] {
-        let error = parse_vars(json).unwrap_err();
-        assert!(error.message.contains(cause), "{json} gave {error}");
-    }
-}

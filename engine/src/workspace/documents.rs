@@ -1,7 +1,8 @@
-//! The stored documents, as one statement opens them.
+//! The stored documents and modules, as one statement opens them.
 
 use crate::item::{Documents, Item, Items, Node};
-use crate::store::{DocumentId, Need, Snapshot, StoredNode};
+use crate::linking::Sources;
+use crate::store::{DefinitionKind, DocumentId, Need, Snapshot, StoredNode};
 use crate::{Result, steps};
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -64,6 +65,16 @@ impl Documents for Stored {
 
     fn member(&self, collection: &str, id: DocumentId) -> Result<Option<Node>> {
         steps::take(10 * DOCUMENT_STEPS)?;
-        self.snapshot.name_in(collection, id)?.map(|name| self.document(&name)).transpose()
+        self.snapshot.member_name(collection, id)?.map(|name| self.document(&name)).transpose()
+    }
+}
+
+impl Sources for Stored {
+    fn digest(&self, namespace: &str) -> Result<Option<u128>> {
+        self.snapshot.definition_digest(DefinitionKind::Module, namespace)
+    }
+
+    fn source(&self, namespace: &str) -> Result<Option<String>> {
+        self.snapshot.definition(DefinitionKind::Module, namespace)
     }
 }

@@ -15,7 +15,9 @@ pub use writes::{Done, Told};
 use crate::footprint::Footprint;
 use crate::steps::Meter;
 use crate::storage::Storage;
-use crate::store::{Changes, DocumentId, DocumentInfo, Journal, KeptLists, Posting, Snapshot, StoredNode, Tracker};
+use crate::store::{
+    Changes, DefinitionKind, DocumentId, DocumentInfo, Journal, KeptLists, Posting, Snapshot, StoredNode, Tracker,
+};
 use crate::xml::Sink;
 use crate::{Language, Place, Result};
 use std::cell::Cell;
@@ -141,14 +143,19 @@ impl Workspace {
         }
     }
 
-    /// In order of name.
-    pub fn documents(&self) -> Result<Vec<DocumentInfo>> {
-        self.documents_in("")
+    /// Those of a collection, in order of name.
+    pub fn documents(&self, collection: &str) -> Result<Vec<DocumentInfo>> {
+        self.snapshot(false).documents(collection)
     }
 
-    /// The same for a collection.
-    pub fn documents_in(&self, collection: &str) -> Result<Vec<DocumentInfo>> {
-        self.snapshot(false).documents(collection)
+    /// Each name with its text, in order of name.
+    pub fn definitions(&self, kind: DefinitionKind) -> Result<Vec<(String, String)>> {
+        self.snapshot(false).definitions(kind)
+    }
+
+    /// It always counts as a read, as a caller asks in order to decide on a change.
+    pub fn is_defined(&self, kind: DefinitionKind, name: &str) -> Result<bool> {
+        Ok(self.snapshot(true).definition_digest(kind, name)?.is_some())
     }
 
     /// Whether a document has this id, under whatever name. It counts as a read.

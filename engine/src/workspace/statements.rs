@@ -43,9 +43,9 @@ impl Workspace {
         })
     }
 
-    /// Parses a statement in the workspace's language. A shared meter counts that too.
+    /// Parses a statement of an entry in the workspace's language, and links it. A shared meter counts that too.
     pub fn parse(&self, text: &str) -> Result<Statement> {
-        self.read_text(text, Statement::parse)
+        self.read_text(text, |text| Ok(Statement::parse(text)?.linked(&Stored::new(self.snapshot(true)))?.into_owned()))
     }
 
     /// The same for the JSON of its variables.
@@ -53,7 +53,7 @@ impl Workspace {
         self.read_text(json, Variables::from_json)
     }
 
-    fn read_text<T>(&self, text: &str, read: fn(&str) -> Result<T>) -> Result<T> {
+    fn read_text<T>(&self, text: &str, read: impl Fn(&str) -> Result<T>) -> Result<T> {
         self.options.language.run(|| match &self.shared_meter {
             Some(meter) => meter.run(|| steps::take(STATEMENT_STEPS + 2 * text.len()).and_then(|()| read(text))),
             None => read(text),
@@ -81,7 +81,7 @@ impl Workspace {
         let documents = Rc::new(Stored::new(snapshot));
         let context = (!is_collection).then(|| documents.document(document)).transpose()?;
         let (collection, index_plans) = (is_collection.then(|| document.into()), self.options.index_plans);
-        Ok(Inputs { context, collection, documents, vars: vars.clone(), now, index_plans })
+        Ok(Inputs { context, collection, modules: documents.clone(), documents, vars: vars.clone(), now, index_plans })
     }
 
     fn is_collection(&self, snapshot: &Snapshot, name: &str) -> Result<bool> {
@@ -100,6 +100,12 @@ impl Workspace {
             let items = statement.query(&self.inputs(document, vars, now, false)?)?;
             Ok(items.map(|item| query::row_text(&item?)))
         })
+    }
+
+    /// A query's result as JSON, unless it is empty.
+    pub fn json(&self, document: &str, statement: &Statement, vars: &Variables, now: i64) -> Result<Option<String>> {
+        let json = || query::json(statement.query(&self.inputs(document, vars, now, false)?)?);
+        self.rows(|| Ok(json().transpose().into_iter()))?.next().transpose()
     }
 
     pub fn table(

@@ -5,7 +5,7 @@ use crate::intent::{self, Binding, Derivation, Deviation, Intent};
 use crate::item::Node;
 use crate::model::TreeNode;
 use crate::save::{Merge, Patch, Request, Save};
-use crate::store::{ActionKind, DocumentId, NewIds, Snapshot, Step, hash_of};
+use crate::store::{ActionKind, DefinitionKind, DocumentId, NewIds, Snapshot, Step, hash_of};
 use crate::update::UpdateList;
 use crate::{Error, Result, steps};
 use foldhash::HashMap;
@@ -79,6 +79,11 @@ impl Workspace {
 
     pub fn rename(&mut self, document: (DocumentId, &str), new_name: &str) -> Result<()> {
         self.change(|step, snapshot| step.rename(snapshot, document, new_name))
+    }
+
+    /// Without a text it removes the definition, if there is one.
+    pub fn define(&mut self, kind: DefinitionKind, name: &str, text: Option<&str>) -> Result<()> {
+        self.change(|step, _| step.define(kind, name, text))
     }
 
     pub fn drop_document(&mut self, name: &str, missing_ok: bool, told: Told<'_>) -> Result<Done> {

@@ -20,7 +20,7 @@ mod writer;
 pub use digest::Digest;
 pub use encoding::decode;
 pub use parser::parse;
-pub use sink::{Attribute, Doctype, Name, Namespace, Sink};
+pub use sink::{Attribute, Doctype, IdAttribute, IdRole, Name, Namespace, Sink};
 pub use writer::Writer;
 
 pub(crate) use limits::{MAX_DEPTH, check_namespace_length, too_deep};

@@ -26,11 +26,28 @@ pub struct Attribute<'a> {
     pub value: &'a str,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Doctype {
+    /// Empty if the document has no DOCTYPE, and its DTD came beside it.
     pub name: String,
     pub public_id: Option<String>,
     pub system_id: Option<String>,
+    /// In order. They are all that is kept of a DTD, and are not written out again.
+    pub id_attributes: Vec<IdAttribute>,
+}
+
+/// An attribute that a DTD declares as ID, IDREF or IDREFS. Its names are as they are written.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+pub struct IdAttribute {
+    pub element: String,
+    pub name: String,
+    pub role: IdRole,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+pub enum IdRole {
+    Id,
+    Reference,
 }
 
 /// Producers send each text node whole, and none that is empty.

@@ -74,6 +74,9 @@ fn push_attribute(out: &mut String, prefix: &str, local: &str, value: &str) {
 
 impl Sink for Writer<'_> {
     fn doctype(&mut self, doctype: &Doctype) -> Result<()> {
+        if doctype.name.is_empty() {
+            return Ok(());
+        }
         self.out.extend(["<!DOCTYPE ", &doctype.name]);
         if doctype.system_id.is_some() {
             self.out.push_str(if doctype.public_id.is_some() { " PUBLIC" } else { " SYSTEM" });

@@ -12,6 +12,7 @@ use std::rc::Rc;
 use v1::EntryV1;
 use xrep_engine::intent::Intent;
 use xrep_engine::save::Patch;
+use xrep_engine::store::DefinitionKind;
 use xrep_engine::{Class, Error, Language, MirrorId, Place, Result};
 
 /// What the statements and variables of one transaction may come to. An entry is one value in a table.
@@ -119,6 +120,12 @@ pub enum Call {
         id: u64,
         new_name: String,
     },
+    /// Without a text it removes the definition. It cannot fail, and the later of two wins.
+    Define {
+        kind: DefinitionKind,
+        name: String,
+        text: Option<String>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -155,12 +162,14 @@ impl Call {
         }
     }
 
+    /// For a definition, its name.
     pub fn document(&self) -> &str {
         let (Self::Create { document, .. }
         | Self::Drop { document, .. }
         | Self::Update { document, .. }
         | Self::Put { document, .. }
-        | Self::Rename { document, .. }) = self;
+        | Self::Rename { document, .. }
+        | Self::Define { name: document, .. }) = self;
         document
     }
 
@@ -170,6 +179,7 @@ impl Call {
             Self::Update { statement, .. } => statement.len(),
             Self::Put { patch, .. } => patch.bytes(),
             Self::Rename { new_name, .. } => new_name.len(),
+            Self::Define { text, .. } => text.as_ref().map_or(0, String::len),
             Self::Create { .. } | Self::Drop { .. } => 0,
         };
         size_of::<Self>() + self.document().len() + content + self.vars().len()
@@ -190,6 +200,10 @@ impl Call {
             Self::Drop { .. } => format!("xrep_drop('{}')", quoted()),
             Self::Put { .. } => format!("xrep_put('{}')", quoted()),
             Self::Rename { new_name, .. } => format!("xrep_rename('{}', '{}')", quoted(), new_name.replace('\'', "''")),
+            Self::Define { kind: DefinitionKind::Module, text: None, .. } => {
+                format!("xrep_drop_module('{}')", quoted())
+            }
+            Self::Define { kind: DefinitionKind::Module, .. } => format!("xrep_put_module('{}')", quoted()),
             Self::Update { statement, .. } => statement.clone(),
         }
     }

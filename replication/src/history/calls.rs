@@ -40,6 +40,7 @@ pub(super) fn run_rule(
         Call::Rename { document, id, new_name } => {
             workspace.rename((DocumentId(*id), document), new_name).map(|()| 1)?
         }
+        Call::Define { kind, name, text } => workspace.define(*kind, name, text.as_deref()).map(|()| 1)?,
         _ => {
             return workspace.drop_document(call.document(), matches!(call, Call::Drop { missing_ok: true, .. }), told);
         }
@@ -68,7 +69,7 @@ pub(super) fn run_edit(workspace: &mut Workspace, call: &Call, told: &Intent, st
         Call::Drop { document, .. } => {
             Ok(workspace.drop_document(document, false, Told::Edit(told))?.deviation.is_none())
         }
-        Call::Create { .. } | Call::Put { .. } | Call::Rename { .. } => {
+        Call::Create { .. } | Call::Put { .. } | Call::Rename { .. } | Call::Define { .. } => {
             run_rule(workspace, call, 0, Told::Edit(told), stage).map(|_| true)
         }
     }

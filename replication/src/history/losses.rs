@@ -7,7 +7,7 @@ use crate::entry::{Body, Call, Entry, Mode, Optimistic};
 use std::collections::BTreeMap;
 use xrep_engine::intent::Deviation;
 use xrep_engine::loss::{Ledger, Loss, Past};
-use xrep_engine::store::{DocumentId, is_collection};
+use xrep_engine::store::{DocumentId, is_collection, replaced_definitions};
 use xrep_engine::{MirrorId, Place, Result};
 
 /// `detail` has this much of each lost value. `lost` has all of it.
@@ -105,6 +105,13 @@ impl Finder<'_> {
             lost.entry(old.writer).or_default().push(Loss::somewhere_in(&old.document, Some(old.lost.clone())));
         }
         let has_seen_all = header.unseen == Default::default() && header.vector.covers(&progress.settled_vector);
+        let has_seen = |other| other <= progress.purged || header.knows(place, other);
+        if !has_seen_all {
+            let replaced = replaced_definitions(&*past.0, place, &effect.written)?;
+            for old in replaced.into_iter().filter(|old| !has_seen(old.writer)) {
+                lost.entry(old.writer).or_default().push(Loss::somewhere_in(&old.name, Some(old.text)));
+            }
+        }
         if !actions.has_clashes() && (has_seen_all || !actions.can_overwrite()) {
             return Ok(lost);
         }
@@ -113,7 +120,6 @@ impl Finder<'_> {
             let has_seen = |other| other <= progress.purged || effect.header.knows(own, other);
             self.ledger.enter(past, (own, &effect.actions), &has_seen, None)?;
         }
-        let has_seen = |other| other <= progress.purged || header.knows(place, other);
         let seen = || last_seen(past, progress, place, header);
         for (writer, loss) in self.ledger.enter(past, (place, actions), &has_seen, Some(&seen))? {
             lost.entry(writer).or_default().push(loss);
@@ -173,6 +179,7 @@ impl Finder<'_> {
                 Call::Rename { document, new_name, .. } => {
                     losses.push(Loss::somewhere_in(document, Some(format!("the name {new_name}"))))
                 }
+                Call::Define { name, text, .. } => losses.push(Loss::somewhere_in(name, text.clone())),
                 Call::Drop { .. } | Call::Update { .. } => losses.extend(self.past.of_failure(places, told)?),
             }
         }

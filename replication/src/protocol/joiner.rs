@@ -73,7 +73,8 @@ impl Joiner {
         // A document may have been created between the request and the closing of the gate.
         if !self.is_empty && self.joining.denial.is_none() {
             self.is_empty = self.joining.copying.is_some() || !has_documents(&storage)?;
-            self.joining.denial = (!self.is_empty).then(|| "this database has documents of its own".to_owned());
+            self.joining.denial =
+                (!self.is_empty).then(|| "this database has modules or documents of its own".to_owned());
         }
         for reply in std::mem::take(&mut self.replies) {
             self.take(storage.as_ref(), reply, board.now)?;

@@ -29,7 +29,7 @@ pub fn documents(storage: Rc<dyn Storage>, upto: Place) -> Documents {
         workspace.emit(&name, &mut Writer::new(&mut text)).unwrap();
         (name, text)
     };
-    workspace.documents().unwrap().into_iter().map(|document| text(document.name)).collect()
+    workspace.documents("").unwrap().into_iter().map(|document| text(document.name)).collect()
 }
 
 /// The name and content of the document of the referee of intent. It is empty if it does not exist.
@@ -232,6 +232,8 @@ fn run_optimistic(oracle: &mut Oracle, transaction: &Optimistic) -> Result<()> {
                     _ => return Err(xrep_engine::Error::no_such_document(document)),
                 }
             }
+            Call::Define { name, text: Some(source), .. } => _ = oracle.modules.insert(name.clone(), source.clone()),
+            Call::Define { name, .. } => _ = oracle.modules.remove(name),
             Call::Put { .. } => unreachable!("the oracle has no ids"),
         }
     }
@@ -240,7 +242,7 @@ fn run_optimistic(oracle: &mut Oracle, transaction: &Optimistic) -> Result<()> {
 
 fn run_strict(oracle: &mut Oracle, strict: &Strict, now: Time) -> Result<Vec<Answer>> {
     let vars = Variables::from_json(&strict.vars)?;
-    let answer = |text: &String| match Statement::parse(text)? {
+    let answer = |text: &String| match oracle.parse(text)? {
         statement if statement.is_updating() => {
             oracle.update(&strict.document, &statement, &vars, now).map(Answer::Count)
         }

@@ -4,7 +4,7 @@ use rand::Rng;
 use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
 use xrep_engine::storage::Storage;
-use xrep_engine::store::{DocumentId, Loader};
+use xrep_engine::store::{DefinitionKind, DocumentId, Loader};
 use xrep_engine::xml;
 use xrep_replication::entry::{Call, Strict};
 use xrep_replication::history::Isolation;
@@ -37,7 +37,26 @@ const UPDATES: &[&str] = &[
     "FOR $i IN /r/l/i WHERE $i/@k = $k UPDATE $i { INSERT <b>{$tag}</b> }",
     "for $i in /r/l/*[@k = $k] return replace value of node $i/@k with $j",
     "replace value of node /r/x with count(doc('list')//i)",
+    "import module namespace m = 'urn:m'; m:touch(/r, $k)",
+    "import module namespace m = 'urn:m'; replace value of node /r/y with $m:version || m:keys(//i)",
 ];
+/// Each version of the module acts otherwise, so a mirror that took the wrong one would differ.
+const MODULE: &str = "urn:m";
+
+fn module(version: u64) -> String {
+    let position = ["into", "as first into"][version as usize % 2];
+    format!(
+        "module namespace m = '{MODULE}';
+         declare variable $m:version := {version};
+         declare function m:keys($items) {{ string-join(map:keys(map:merge($items ! map:entry(string(@k), .)))) }};
+         declare updating function m:touch($r, $k) {{ insert node <i k='{{$k}}'>v{version}</i> {position} $r/l }};"
+    )
+}
+
+fn define(text: Option<String>) -> Call {
+    Call::Define { kind: DefinitionKind::Module, name: MODULE.into(), text }
+}
+
 /// For the collection of the documents that come and go.
 const COLLECTION: &str = "t/";
 const COLLECTION_UPDATES: &[&str] = &[
@@ -105,7 +124,7 @@ impl Work {
             index_plans: random.random_bool(0.8),
         };
         let [other, third] = [(); 2].map(|()| format!("{COLLECTION}{}", random.random_range(0..3)));
-        let calls = match random.random_range(0..27) {
+        let calls = match random.random_range(0..31) {
             _ if isolation == Isolation::RepeatableRead && !is_snax_free => {
                 let statement = format!("replace value of node {CELL_TARGET} with $tag || ':'");
                 vec![Call::Update {
@@ -123,6 +142,9 @@ impl Work {
             ],
             2 => vec![update(random, LIST), Call::Drop { document: other, missing_ok: true }],
             21..=22 => vec![tag_call(tag), Call::Rename { document: other, id: 0, new_name: third }],
+            27..=28 => vec![tag_call(tag), define(Some(module(tag)))],
+            29 => vec![define(Some(module(tag))), update(random, LIST)],
+            30 if random.random_bool(0.3) => vec![tag_call(tag), define(None)],
             23.. => vec![tag_call(tag), update(random, COLLECTION)],
             3..=4 => vec![update(random, &other)],
             5..=6 => vec![update(random, CELLS)],
@@ -149,7 +171,7 @@ pub fn tag_of(calls: &[Call]) -> Option<u64> {
     calls.iter().find_map(|call| match call {
         Call::Create { id, .. } => Some(*id),
         Call::Update { vars, .. } => serde_json::from_str::<serde_json::Value>(vars).ok()?["tag"].as_u64(),
-        Call::Drop { .. } | Call::Put { .. } | Call::Rename { .. } => None,
+        Call::Drop { .. } | Call::Put { .. } | Call::Rename { .. } | Call::Define { .. } => None,
     })
 }
 

@@ -1,5 +1,7 @@
 //! Whole numbers as digits, letters, Roman numerals or words.
 
+use crate::value::{in_script, zero_of};
+
 const UNITS: [&str; 20] = [
     "zero",
     "one",
@@ -29,16 +31,19 @@ const POWERS: [(u32, &str); 5] = [(12, "trillion"), (9, "billion"), (6, "million
 pub struct Digits {
     pub mandatory: usize,
     signs: usize,
+    /// That of their script.
+    zero: Option<char>,
     /// Each separator, and how many digits stand to its right.
     separators: Vec<(usize, char)>,
 }
 
 impl Digits {
     pub fn parse(pattern: &str) -> Option<Self> {
-        let mut digits = Self { mandatory: 0, signs: 0, separators: Vec::new() };
+        let mut digits = Self { mandatory: 0, signs: 0, zero: None, separators: Vec::new() };
         for sign in pattern.chars().rev() {
+            let is_own_digit = zero_of(sign).is_some_and(|zero| *digits.zero.get_or_insert(zero) == zero);
             match sign {
-                '0'..='9' if digits.mandatory == digits.signs => digits.mandatory += 1,
+                _ if is_own_digit && digits.mandatory == digits.signs => digits.mandatory += 1,
                 '#' => {}
                 _ if sign.is_alphanumeric() || digits.separators.last().map_or(0, |last| last.0) == digits.signs => {
                     return None;
@@ -69,7 +74,7 @@ impl Digits {
         let mut grouped = String::new();
         for (index, digit) in padded.char_indices() {
             grouped.extend(self.separator_at(padded.len() - index).filter(|_| index > 0));
-            grouped.push(digit);
+            grouped.push(in_script(digit, self.zero.unwrap_or('0')));
         }
         grouped
     }
@@ -81,13 +86,16 @@ pub fn format(value: u128, token: &str, is_ordinal: bool, least: usize) -> Optio
         "" => return None,
         "A" | "a" if value > 0 => letters(value),
         "I" | "i" if (1..4000).contains(&value) => roman(value),
+        "①" | "⑴" | "⒈" if (1..=20).contains(&value) => {
+            return char::from_u32(u32::from(token.chars().next()?) + value as u32 - 1).map(String::from);
+        }
         "W" | "w" | "Ww" if is_ordinal => ordinal_words(value),
         "W" | "w" | "Ww" => words(value),
         _ => {
             // As the standard asks, a numbering that we lack falls back to plain digits.
-            let pattern = if token.contains(char::is_numeric) { token } else { "1" };
-            let digits =
-                Digits::parse(pattern).filter(|_| pattern.starts_with(|sign| matches!(sign, '#' | '0'..='9')))?;
+            let pattern = if token.contains(|sign| zero_of(sign).is_some()) { token } else { "1" };
+            let digits = Digits::parse(pattern)
+                .filter(|_| pattern.starts_with(|sign| sign == '#' || zero_of(sign).is_some()))?;
             return Some(
                 digits.format(&value.to_string(), least) + if is_ordinal { ordinal_suffix(value) } else { "" },
             );

@@ -42,7 +42,7 @@ fn too_large() -> Error {
 pub struct Pattern {
     source: Box<str>,
     flags: Box<str>,
-    groups: usize,
+    parents: Vec<usize>,
     /// No shorter text can match, which is known even of a pattern too large to compile.
     shortest: usize,
     /// No longer text can match.
@@ -90,11 +90,11 @@ impl Pattern {
         let linear = (backtracking.is_some() && !translation.has_back_references)
             .then(|| regex::RegexBuilder::new(&translation.text).size_limit(MAX_COMPILED_BYTES).build().ok())
             .flatten();
-        let (groups, shortest) = (translation.groups, tree.properties().minimum_len().unwrap_or(0));
+        let shortest = tree.properties().minimum_len().unwrap_or(0);
         Ok(Self {
             source: source.into(),
             flags: flags.into(),
-            groups,
+            parents: translation.parents,
             shortest,
             longest: tree.properties().maximum_len().filter(|_| !translation.has_back_references),
             size,
@@ -112,7 +112,12 @@ impl Pattern {
 
     /// The number of capturing groups.
     pub fn groups(&self) -> usize {
-        self.groups
+        self.parents.len()
+    }
+
+    /// For each of them, the number of the one around it, or 0.
+    pub fn parents(&self) -> &[usize] {
+        &self.parents
     }
 
     /// With the flag `q`, neither the pattern nor a replacement has special characters.
@@ -183,7 +188,7 @@ impl Search {
         if self.groups.len() > 1
             && let Some(found) = regex.find_at(text, from)
         {
-            steps::take(size.steps_to_capture(found.len(), self.pattern.groups))?;
+            steps::take(size.steps_to_capture(found.len(), self.pattern.groups()))?;
         }
         self.find_linear(regex, text, from);
         Ok(())

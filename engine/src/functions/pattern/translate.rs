@@ -20,6 +20,8 @@ const BLOCK_STEPS: usize = 200_000;
 pub struct Translation {
     pub text: String,
     pub groups: usize,
+    /// For each group, the number of the one around it, or 0.
+    pub parents: Vec<usize>,
     pub has_back_references: bool,
     /// The steps that were taken to make it.
     pub steps: usize,
@@ -167,6 +169,7 @@ impl<'a> Translator<'a> {
             self.write("(?:");
         } else {
             self.out.groups += 1;
+            self.out.parents.push(self.open.iter().rev().find_map(|group| *group).unwrap_or(0));
             self.open.push(Some(self.out.groups));
             self.write(&format!("(?<g{}>", self.out.groups));
         }

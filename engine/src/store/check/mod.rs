@@ -61,7 +61,7 @@ impl<'a> Checker<'a> {
     /// The document within the scope that an entry's key belongs to.
     fn owner(&self, key: &[u8]) -> Option<String> {
         let name = match DocumentId::split(key).ok()?.0 {
-            DocumentId::CATALOGUE => names::name_in(key),
+            DocumentId::CATALOGUE => super::catalogue::name_in(key).ok(),
             id => self.names.get(&id).map(String::as_str),
         };
         name.filter(|_| self.findings.scope.includes(name)).map(str::to_owned)

@@ -4,34 +4,29 @@ use super::findings::{Findings, Scope};
 use super::rows::{KeyRange, Rows};
 use crate::document::DocumentId;
 use crate::storage::{Storage, Table, prefix_end};
-use crate::store::key::{ID_BYTES, split_version};
-use crate::store::version::{self, Version, malformed};
-use crate::store::{Tally, check_name};
+use crate::store::catalogue::{self, name_in};
+use crate::store::key::split_version;
+use crate::store::version::{Version, decode_folded, malformed, tally_of_folded};
+use crate::store::{Tally, definitions};
 use crate::{Error, Result};
 use std::collections::BTreeMap;
 
 pub(super) fn range(scope: &Scope) -> KeyRange {
-    let prefix = DocumentId::CATALOGUE.prefix(&match scope {
-        Scope::Everything => Vec::new(),
-        Scope::Document(name) => [name.as_bytes(), &[0]].concat(),
-        Scope::Prefix(prefix) => prefix.as_bytes().to_vec(),
-    });
-    (prefix.clone(), prefix_end(&prefix))
-}
-
-/// The name in a key of the catalogue that has no place.
-pub(super) fn name_in(key: &[u8]) -> Option<&str> {
-    let name = std::str::from_utf8(key.get(ID_BYTES..)?.strip_suffix(&[0])?).ok()?;
-    check_name(name).is_ok().then_some(name)
-}
-
-/// The document that a row of the catalogue names, unless the row is a deletion.
-fn id_in(table: Table, key: &[u8], value: &[u8]) -> Result<Option<DocumentId>> {
-    name_in(key).ok_or_else(|| Error::corrupt("its key is no document's name"))?;
-    if table == Table::Blocks {
-        return version::decode_folded_name(key, value).map(Some);
+    match scope {
+        Scope::Everything => DocumentId::CATALOGUE.block_range(),
+        Scope::Document(name) => (catalogue::key(name), prefix_end(&catalogue::key(name))),
+        Scope::Prefix(prefix) => catalogue::key_range(prefix),
     }
-    match Version::decode_exactly(value)? {
+}
+
+/// The document that a row of the catalogue names, unless the row is a deletion or a definition.
+fn id_in(table: Table, key: &[u8], value: &[u8]) -> Result<Option<DocumentId>> {
+    let decode = || if table == Table::Blocks { decode_folded(key, value) } else { Version::decode_exactly(value) };
+    if definitions::is_key(key) {
+        return decode().and(definitions::decode(key, value)).map(|_| None);
+    }
+    name_in(key).map_err(|_| Error::corrupt("its key is no document's name"))?;
+    match decode()? {
         Version::Document(id) if id != DocumentId::CATALOGUE => Ok(Some(id)),
         Version::Deleted => Ok(None),
         _ => Err(malformed()),
@@ -59,7 +54,7 @@ pub fn named_documents(storage: &dyn Storage, findings: &mut Findings) -> Result
         for row in Rows::between(storage, table, range(&findings.scope)) {
             let (row, value) = row?;
             let key = if table == Table::Blocks { &row } else { split_version(&row).map_or(&row[..], |(key, _)| key) };
-            match (id_in(table, key, &value), name_in(key)) {
+            match (id_in(table, key, &value), name_in(key).ok()) {
                 (Err(error), name) => findings.damaged(name, table_name, &row, &error),
                 (Ok(id), Some(name)) => {
                     current.entry(name.to_owned()).or_insert(id);
@@ -86,7 +81,7 @@ pub fn catalogue_tally(storage: &dyn Storage) -> Result<Tally> {
     let mut tally = Tally::default();
     for row in Rows::between(storage, Table::Blocks, range(&Scope::Everything)) {
         let (key, value) = row?;
-        tally.add(version::tally_of_name(&key, &value));
+        tally.add(tally_of_folded(&key, &value));
     }
     Ok(tally)
 }

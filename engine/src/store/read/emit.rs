@@ -60,9 +60,7 @@ impl StoredNode {
     pub(crate) fn doctype(&self) -> Result<Option<Doctype>> {
         self.observe_start(Topic::NODES);
         let Some(stored) = self.at.block().value(self.slot())? else { return Ok(None) };
-        let (name, public_id, system_id) =
-            serde_json::from_str(stored).map_err(|_| Error::corrupt("a DOCTYPE is malformed"))?;
-        Ok(Some(Doctype { name, public_id, system_id }))
+        crate::store::record::read_doctype(stored).map(Some).ok_or_else(|| Error::corrupt("a DOCTYPE is malformed"))
     }
 
     /// Those on this element, whether its parent has the same or not.

@@ -65,7 +65,7 @@ fn documents_are_created_and_dropped_by_versions() {
     database.commit(&workspace);
 
     assert_eq!(run(&mut database.at(place(2), Options::default()), "/").unwrap(), ["<first><a/></first>"]);
-    let documents = database.reader().documents().unwrap();
+    let documents = database.reader().documents("").unwrap();
     assert_eq!(documents.iter().map(|info| (&*info.name, info.nodes)).collect::<Vec<_>>(), [(DOCUMENT, 4)]);
     database.fold();
     assert_eq!(database.query("name(/*)"), "second");

@@ -5,6 +5,7 @@ use super::{Entity, collapse_spaces};
 use crate::Result;
 use crate::error::excerpt;
 use crate::xml::cursor::{Cursor, ill_formed};
+use crate::xml::{IdAttribute, IdRole};
 
 impl Reader<'_> {
     pub(super) fn declaration(&mut self) -> Result<()> {
@@ -135,30 +136,37 @@ impl Reader<'_> {
         while self.skip_space()? && self.scan(|cursor| cursor.peek()) != Some(b'>') {
             let name = self.name()?;
             self.space()?;
-            let is_tokenized = self.attribute_type()?;
+            let (is_tokenized, role) = self.attribute_type()?;
             self.space()?;
-            definitions.push((name, is_tokenized, self.attribute_default(is_tokenized)?));
+            definitions.push((name, is_tokenized, role, self.attribute_default(is_tokenized)?));
         }
         if !self.applies_declarations() {
             return Ok(());
         }
-        let list = self.dtd.attribute_lists.entry(element).or_default();
-        for (name, is_tokenized, default) in definitions {
+        let list = self.dtd.attribute_lists.entry(element.clone()).or_default();
+        for (name, is_tokenized, role, default) in definitions {
             if !list.is_tokenized.contains_key(&name) {
                 list.is_tokenized.insert(name.clone(), is_tokenized);
+                self.dtd.id_attributes.extend(role.map(|role| IdAttribute {
+                    element: element.clone(),
+                    name: name.clone(),
+                    role,
+                }));
                 list.defaults.extend(default.map(|value| (name, value)));
             }
         }
         Ok(())
     }
 
-    /// Says whether the type is other than CDATA.
-    fn attribute_type(&mut self) -> Result<bool> {
+    /// Says whether the type is other than CDATA, and what it has to do with IDs.
+    fn attribute_type(&mut self) -> Result<(bool, Option<IdRole>)> {
         let mut alternative: fn(&mut Cursor<'_>) -> Result<()> = |cursor| cursor.name_token().map(drop);
         if !self.eat("(") {
             match &*self.name()? {
-                "CDATA" => return Ok(false),
-                "ID" | "IDREF" | "IDREFS" | "ENTITY" | "ENTITIES" | "NMTOKEN" | "NMTOKENS" => return Ok(true),
+                "CDATA" => return Ok((false, None)),
+                "ID" => return Ok((true, Some(IdRole::Id))),
+                "IDREF" | "IDREFS" => return Ok((true, Some(IdRole::Reference))),
+                "ENTITY" | "ENTITIES" | "NMTOKEN" | "NMTOKENS" => return Ok((true, None)),
                 "NOTATION" => alternative = |cursor| cursor.name().map(drop),
                 other => return Err(ill_formed(format!("{} is not an attribute type", excerpt(other)))),
             }
@@ -167,7 +175,7 @@ impl Reader<'_> {
         }
         self.skip_space()?;
         self.scan(alternative)?;
-        self.more_alternatives(alternative).map(|_| true)
+        self.more_alternatives(alternative).map(|_| (true, None))
     }
 
     fn attribute_default(&mut self, is_tokenized: bool) -> Result<Option<String>> {

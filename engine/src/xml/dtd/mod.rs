@@ -34,6 +34,7 @@ pub struct AttributeList {
 pub struct Dtd {
     entities: HashMap<String, Entity>,
     attribute_lists: HashMap<String, AttributeList>,
+    id_attributes: Vec<super::IdAttribute>,
     /// The first parameter entity that could not be read. Later declarations are not applied.
     unread: Option<String>,
 }

@@ -60,13 +60,17 @@ pub fn read(
         dtd: Dtd::default(),
         budget,
     };
-    let doctype = reader.doctype().map_err(|error| reader.locate(error, document, ""))?;
+    let mut doctype = reader.doctype().map_err(|error| reader.locate(error, document, ""))?;
     cursor.take(cursor.rest.len() - reader.base.rest.len());
 
     (reader.base, reader.is_external) = (Cursor::new(&external), true);
     let result = reader.base.declaration(false).and_then(|_| reader.subset());
     result.map_err(|error| reader.locate(error, &external, IN_ARGUMENT))?;
     reader.dtd.attribute_lists.retain(|_, list| !list.defaults.is_empty() || list.is_tokenized.values().any(|is| *is));
+    if !reader.dtd.id_attributes.is_empty() {
+        reader.dtd.id_attributes.sort_unstable();
+        doctype.get_or_insert_default().id_attributes = std::mem::take(&mut reader.dtd.id_attributes);
+    }
     Ok((doctype, reader.dtd))
 }
 
@@ -163,7 +167,7 @@ impl Reader<'_> {
             return Ok(None);
         }
         self.space()?;
-        let mut doctype = Doctype { name: self.name()?, public_id: None, system_id: None };
+        let mut doctype = Doctype { name: self.name()?, ..Doctype::default() };
         if self.skip_space()? && !matches!(self.base.peek(), Some(b'[' | b'>')) {
             (doctype.public_id, doctype.system_id) = self.external_id(true)?;
             self.skip_space()?;

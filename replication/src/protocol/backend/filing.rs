@@ -22,7 +22,7 @@ pub fn file(storage: &Rc<dyn Storage>, ticket: u128, request: Request) -> Result
             }
             let is_copy = standing.joining.as_ref().is_some_and(|joining| joining.copying.is_some());
             if via.is_some() && !is_copy && has_documents(storage)? {
-                return Err(wrong_state("a database with documents of its own cannot join a group")
+                return Err(wrong_state("a database with modules or documents of its own cannot join a group")
                     .with_hint("Drop them first, or found the group here by leaving out join_dsn."));
             }
         }

@@ -14,6 +14,7 @@ use crate::history::{self, log};
 use std::ops::ControlFlow;
 use std::rc::Rc;
 use xrep_engine::storage::{Storage, Table};
+use xrep_engine::store::DefinitionKind;
 use xrep_engine::workspace::{Options, Workspace};
 use xrep_engine::{Class, Error, MirrorId, Place, Result};
 
@@ -130,5 +131,6 @@ pub fn is_pending(storage: &dyn Storage, id: &TransactionId) -> Result<bool> {
 }
 
 pub(super) fn has_documents(storage: &Rc<dyn Storage>) -> Result<bool> {
-    Ok(!Workspace::new(storage.clone(), Place::END, Options::default()).names()?.is_empty())
+    let workspace = Workspace::new(storage.clone(), Place::END, Options::default());
+    Ok(!workspace.names()?.is_empty() || !workspace.definitions(DefinitionKind::Module)?.is_empty())
 }
