@@ -12,7 +12,7 @@ for feature in inline-8bit-counters pc-table trace-compares; do
 done
 RUSTFLAGS="$coverage" cargo build --release --target "$host" --target-dir target
 
-[ $# -gt 0 ] || set -- xml dtd query block message
+[ $# -gt 0 ] || set -- xml dtd query json block message
 for name; do
     mkdir -p "target/corpus/$name" target/found
     [ ! -d "seeds/$name" ] || cp "seeds/$name"/* "target/corpus/$name"

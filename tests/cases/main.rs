@@ -5,6 +5,7 @@ mod collections;
 mod edits;
 mod files;
 mod harness;
+mod language;
 mod operations;
 mod ordering;
 mod release;

@@ -6,6 +6,7 @@ pub mod edits;
 pub mod growth;
 pub mod healing;
 pub mod isolation;
+pub mod language;
 pub mod locking;
 pub mod mirrors;
 pub mod server;

@@ -57,6 +57,7 @@ mod pattern;
 mod random;
 mod sequences;
 mod serialize;
+mod signatures;
 mod sorting;
 mod strings;
 #[cfg(test)]
@@ -69,6 +70,7 @@ pub(crate) use documents::collection_named;
 pub(crate) use errors::error_name;
 pub(crate) use json::parse_vars;
 pub(crate) use serialize::as_json;
+pub(crate) use signatures::written_signature;
 
 use crate::Language;
 use crate::model::QName;

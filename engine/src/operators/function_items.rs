@@ -5,10 +5,10 @@ use crate::expr::namespaces::SCHEMA;
 use crate::expr::program::Address;
 use crate::expr::{Expr, Referent};
 use crate::functions::{self, Builtin};
-use crate::item::{Buffer, Code, Evaluator, Focus, Function, Home, Item, Items, Sequence, SequenceType};
+use crate::item::{Buffer, Code, Evaluator, Focus, Function, Home, Item, Items, Sequence, SequenceType, Signature};
 use crate::model::QName;
 use crate::value::CastTarget;
-use crate::{Class, Error, Result, steps};
+use crate::{Class, Error, Result, steps, syntax};
 use std::rc::Rc;
 
 /// The levels that a call of a built-in function or of a wrapper nests.
@@ -39,12 +39,13 @@ impl Scope {
     fn builtin_item(&self, function: &Builtin, (name, arity): (&QName, usize), focus: Option<&Focus>) -> Result<Item> {
         let focus = focus.filter(|_| function.reads_focus(arity));
         let code = Code::Builtin(self.home(), function.call, focus.map_or((0, 0), |at| (at.position, at.size)));
-        let (item, signature) = (focus.map(|focus| focus.item.clone().into()), None);
+        let (item, signature) =
+            (focus.map(|focus| focus.item.clone().into()), syntax::standard_signature(name, arity)?.map(Rc::new));
         Function::new((Some(name.clone()), arity), signature, code, item, self.budget()).map(Item::from)
     }
 
     fn cast_item(&self, target: CastTarget, name: &QName) -> Result<Item> {
-        let signature = Some(Rc::new(crate::item::Signature::of_cast(target)));
+        let signature = Some(Rc::new(Signature::of_cast(target)));
         Function::new((Some(name.clone()), 1), signature, Code::Cast(self.home(), target), [], self.budget())
             .map(Item::from)
     }

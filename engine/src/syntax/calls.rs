@@ -8,7 +8,7 @@ use crate::expr::namespaces::{FUNCTIONS, SCHEMA};
 use crate::expr::program::{Body, Function};
 use crate::expr::types::SingleType;
 use crate::expr::{Expr, Kind, Offset, Referent};
-use crate::item::Signature;
+use crate::item::{SequenceType, Signature};
 use crate::model::QName;
 use crate::value::{Atomic, CastTarget};
 use crate::{Error, Result, functions};
@@ -47,7 +47,12 @@ impl Parser<'_> {
         if uri != SCHEMA && !functions::is_library(uri) {
             return Some(Referent::Declared(self.declarations.functions.number((name, arity), written.at)));
         }
-        if self.noted.is_none() {
+        if (name.uri(), name.local()) == (FUNCTIONS, "put") {
+            self.note_error(
+                written.at,
+                Error::xquery("XPST0017", "fn:put is not supported").with_hint("Use xrep_put."),
+            );
+        } else if self.noted.is_none() {
             let declared = self.declarations.functions.declared().map(|(name, _)| name.clone());
             let error = no_such_function(&name, arity, functions::names().chain(declared));
             self.note_error(written.at, error);
@@ -128,7 +133,7 @@ impl Parser<'_> {
         Ok(Function { parameters, signature, body, ..Function::placeholder(name, at) })
     }
 
-    fn parameter(&mut self) -> Result<(QName, Option<crate::item::SequenceType>)> {
+    fn parameter(&mut self) -> Result<(QName, Option<SequenceType>)> {
         let at = self.at;
         let name = self.variable_name()?;
         if self.locals.iter().any(|(earlier, _)| *earlier == name) {

@@ -27,10 +27,12 @@ mod types;
 mod updates;
 mod windows;
 
-use crate::expr::namespaces::{FUNCTIONS, Namespaces};
+use crate::expr::namespaces::{FUNCTIONS, Namespaces, SCHEMA};
 use crate::expr::position::Position;
 use crate::expr::program::{Body, Import, Program};
 use crate::expr::{Expr, Kind, Offset, Slot};
+use crate::functions::written_signature;
+use crate::item::{ItemType, Signature};
 use crate::model::QName;
 use crate::stack::{self, MAX_NESTING, SHALLOW};
 use crate::xml::chars;
@@ -101,6 +103,17 @@ pub fn parse_library(text: &str) -> Result<Program> {
     parser.module_declaration()?;
     parser.prolog()?;
     parser.finish(Body { expr: Kind::Sequence(Vec::new()).into(), slots: 0 }, "a declaration or the end of the module")
+}
+
+/// The signature of a standard function, for one of its arities.
+pub fn standard_signature(name: &QName, arity: usize) -> Result<Option<Signature>> {
+    let Some(written) = written_signature(name).filter(|_| arity <= MAX_NESTING) else { return Ok(None) };
+    let (text, mut namespaces) = (format!("function{written}"), Namespaces::default());
+    steps::take(100 + 2 * text.len() + arity)?;
+    namespaces.declare("", SCHEMA, false);
+    let ItemType::Function(Some(whole)) = Parser::start(&text, namespaces)?.item_type()? else { return Ok(None) };
+    let parameters = whole.parameters.iter().cycle().take(arity).cloned().collect();
+    Ok(Some(Signature { parameters, result: whole.result.clone() }))
 }
 
 impl<'a> Parser<'a> {

@@ -107,10 +107,9 @@ impl Fields {
         self.days() - Self { month: 1, day: 0, ..self }.days()
     }
 
-    /// As in ISO 8601, a week belongs to the year of its Thursday.
-    pub fn week_of_year(self) -> i64 {
-        let thursday = Moment { seconds: (self.days() + 4 - self.weekday()) * 86_400, subsecond_nanos: 0, zone: None };
-        (thursday.fields().day_of_year() + 6) / 7
+    /// That of its week. As in ISO 8601, a week belongs to the year and the month of its Thursday.
+    pub fn thursday(self) -> Self {
+        Moment { seconds: (self.days() + 4 - self.weekday()) * 86_400, subsecond_nanos: 0, zone: None }.fields()
     }
 
     fn in_zone(self, zone: Option<i16>) -> Result<Moment> {

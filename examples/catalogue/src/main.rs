@@ -10,8 +10,7 @@ use postgres::error::SqlState;
 use postgres::fallible_iterator::FallibleIterator;
 use postgres::{Client, NoTls};
 
-const HELP: &str =
-    "commands: add ID PRICE TITLE | price ID PRICE | remove ID | edit ID | save TITLE | overwrite TITLE | conflicts";
+const HELP: &str = "commands: add ID PRICE TITLE | price ID PRICE | remove ID | search WORDS | edit ID | save TITLE | overwrite TITLE | conflicts";
 
 // The condition is part of the statement, so it holds even when two people add one ID at once.
 const ADD: &str = "
@@ -20,6 +19,9 @@ const ADD: &str = "
 // An element id names the item that the user meant, and never another that has taken its ID meanwhile.
 const PRICE: &str = "for $p in xrep:node($node)/price return replace value of node $p with xs:decimal($price)";
 const REMOVE: &str = "delete nodes xrep:node($node)";
+
+const MODULE: &str = include_str!("catalogue.xqm");
+const SEARCH: &str = "import module namespace cat = 'urn:example:catalogue'; cat:search(/catalogue, $words)";
 
 /// An item as the user read it.
 struct Item {
@@ -56,6 +58,8 @@ fn run(dsn: &str) -> Result<(), Box<dyn Error>> {
         _ => println!("{HELP}"),
     }
 
+    client.execute("SELECT xrep_put_module($1) WHERE $1 NOT IN (SELECT source FROM xrep.modules)", &[&MODULE])?;
+
     let listener = Client::connect(dsn, NoTls)?;
     std::thread::spawn(|| watch(listener).map_err(|error| report(&error)));
     let mut editor = Editor { client, open: None };
@@ -83,6 +87,10 @@ impl Editor {
                 self.with_item(id, |editor, item| Ok(format!("editing {id}: {}", editor.open.insert(item).title)))
             }
             ("save" | "overwrite", _) if !rest.is_empty() => self.save(rest, command == "overwrite"),
+            ("search", _) => {
+                let call = "SELECT xrep_json('catalogue', $1, jsonb_build_object('words', $2::text))::text";
+                Ok(self.client.query_one(call, &[&SEARCH, &rest])?.get(0))
+            }
             ("conflicts", [""]) => self.conflicts(),
             _ => Ok(HELP.into()),
         }

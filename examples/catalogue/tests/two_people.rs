@@ -160,3 +160,17 @@ fn an_edit_never_lands_on_another_item_with_the_same_id() {
         r#"<catalogue><item id="b1"><title>New</title><price>7</price></item></catalogue>"#
     );
 }
+
+#[test]
+fn a_search_answers_in_json() {
+    let (group, first, second) = two_people();
+    for item in ["b1 0.20 Linear Algebra", "b2 0.10 Algèbre linéaire", "b3 5 Calculus"] {
+        first.does(&format!("add {item}"));
+    }
+    group.settle();
+    second.types("search algebr LINE");
+    second.sees(concat!(
+        r#"{"items": [{"id": "b2", "price": 0.1, "title": "Algèbre linéaire"}, "#,
+        r#"{"id": "b1", "price": 0.2, "title": "Linear Algebra"}], "total": 0.3}"#
+    ));
+}

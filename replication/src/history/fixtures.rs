@@ -61,6 +61,14 @@ fn rules_edits_and_saves_keep_their_bytes() {
 }
 
 #[test]
+fn renames_and_definitions_keep_their_bytes() {
+    let [site, _] = Site::pair("<r/>");
+    PAGE.assert_current("rename", &site.run(Call::Rename { document: "d".into(), id: 7, new_name: "e".into() }));
+    let kind = xrep_engine::store::DefinitionKind::Module;
+    PAGE.assert_current("define", &site.run(Call::Define { kind, name: "u".into(), text: Some("t".into()) }));
+}
+
+#[test]
 fn an_effect_keeps_its_bytes() {
     let [site, _] = Site::pair("<r a='0'/>");
     let place = site.run(update("replace value of node /r/@a with 1")).place();

@@ -10,7 +10,7 @@ use std::rc::Rc;
 use xrep_engine::footprint::Footprint;
 use xrep_engine::storage::{Storage, Table, Visit};
 use xrep_engine::store::DocumentId;
-use xrep_engine::{Class, Place};
+use xrep_engine::{Class, Error, Place};
 use xrep_replication::entry::{Call, Stamp, Time};
 use xrep_replication::history::{self, Isolation, Merged, Transaction, commute};
 use xrep_replication::protocol::{self, Host, Numbers};
@@ -39,7 +39,8 @@ impl Open {
             *id = self.transaction.workspace(true).document_id(document).unwrap()?.0;
         }
         let count = self.transaction.run(call);
-        count.inspect_err(|error| assert!(!error.is_local_fault() && error.class != Class::Static, "{error}")).ok()
+        let is_expected = |error: &Error| error.class != Class::Static || error.code.as_deref() == Some("XQST0059");
+        count.inspect_err(|error| assert!(!error.is_local_fault() && is_expected(error), "{error}")).ok()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use xrep_tests::{DATABASE, Group, Server, Sql, project_root, skipped};
+use xrep_tests::{DATABASE, Group, Server, Sql, output_of, project_root, skipped};
 
 use crate::support::run_script;
 
@@ -34,9 +34,35 @@ fn calls_go_to_the_shard_of_their_document_and_queries_on_a_collection_to_all() 
         assert!(proxy.rows(&own).len() > 10);
     }
 
+    let added = double(&proxy, &shards);
+    let count = |server: &Server| server.number("SELECT count(*) FROM xrep.documents");
+    let counts = [&shards[0][0], &shards[1][0], &added[0], &added[1]].map(count);
+    assert!(counts.iter().sum::<i64>() == 39 && !counts.contains(&0), "{counts:?}");
+    assert_eq!(proxy.value("SELECT count(shards.get('in/' || n)) FROM generate_series(1, 39) n"), "39");
+
     shards[1][0].stop();
     let session = proxy.connect();
     let reset = "shards.update('in/', 'for $s in /sum return replace value of node $s with 1')";
     assert_eq!(session.value(&format!("SELECT sum(n) FROM {reset} n")), "39");
-    assert_eq!(session.value(total), "2|39");
+    assert_eq!(session.value(total), "4|39");
+}
+
+/// Follows the README from two shards to four. The new ones have one mirror each.
+fn double(proxy: &Server, shards: &[Group; 2]) -> [Server; 2] {
+    let added = shards.each_ref().map(|shard| {
+        let server = Server::new();
+        shard.settle();
+        server.boot();
+        run_script(&server, &server.write_file("dump.sql", output_of(&mut shard[0].tool("pg_dump"))), &[]);
+        server.run(&format!("SELECT xrep_join('new', '{}')", server.dsn()));
+        server
+    });
+    for (number, server) in [&shards[0][0], &shards[1][0], &added[0], &added[1]].into_iter().enumerate() {
+        let shard_of_name = "('x' || left(md5(name), 7))::bit(28)::integer % 4";
+        server.wait_stable();
+        server.run(&format!("SELECT xrep_drop(name) FROM xrep.documents WHERE {shard_of_name} <> {number}"));
+        server.wait_stable();
+    }
+    proxy.run(&format!("ALTER SERVER shards OPTIONS (ADD p2 '{}', ADD p3 '{}')", added[0].dsn(), added[1].dsn()));
+    added
 }

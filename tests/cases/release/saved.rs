@@ -56,10 +56,16 @@ fn every_function_view_and_table_has_a_comment() {
     assert_eq!(Server::start().rows(uncommented), [""; 0]);
 }
 
-/// A dump with folded documents, an outcome, a conflict, and unstable entries of every kind from two mirrors.
+fn put_module(name: &str) -> String {
+    format!("SELECT xrep_put_module('module namespace m = \"{name}\"; declare variable $m:v := \"{name}\";')")
+}
+
+/// A dump with folded documents and modules, the collection index, an outcome, a conflict, and unstable entries of every kind from two mirrors.
 fn dump_of_a_history() -> String {
     let group = Group::start(3);
-    group[0].create("mixed", MIXED);
+    group[0].create("old name", MIXED);
+    group[0].run("SELECT xrep_rename('old name', 'mixed')");
+    group[0].run(&put_module("folded"));
     group[0].create("d", COUNTER);
     group[0].create("dropped", COUNTER);
     create_items(&group[0], "items", 400);
@@ -70,10 +76,13 @@ fn dump_of_a_history() -> String {
     });
     group.settle();
     group[0].wait_purged();
+    group[0].wait_value("SELECT count(*) > 0 FROM xrep.records WHERE key >= 'xt' AND key < 'xu'", "t");
 
     group[2].stop();
     group[1].update("d", INCREMENT);
-    group[1].create("unstable", MIXED);
+    group[1].create("old name", MIXED);
+    group[1].run("SELECT xrep_rename('old name', 'unstable')");
+    group[1].run(&put_module("unstable"));
     group[1].run("SELECT xrep_drop('dropped')");
     group[1].run("SELECT xrep_update('items', 'insert node <item key=\"{$k}\"/> after //item[1]', '{\"k\": \"new\"}')");
     group[0].catch_up_with(&group[1]);
@@ -105,7 +114,12 @@ fn data_saved_by_every_release_opens() {
             println!("opening {}", path.display());
             let server = Server::new();
             server.boot();
-            run_script(&server, &server.write_file("dump.sql", fs::read(path).unwrap()), &[]);
+            run_script(&server, &server.write_file("dump.sql", fs::read(&path).unwrap()), &[]);
+            if !path.ends_with("data-0.1.0.sql") {
+                let imports = "import module namespace f = 'folded'; import module namespace u = 'unstable';";
+                let query = format!("{imports} $f:v, $u:v, //item[@key = 'k399']/base-uri()");
+                assert_eq!(server.query("", &query), ["folded", "unstable", "items"]);
+            }
             assert_history(&server);
             server.update("mixed", "delete nodes //none");
             server.wait_stable();

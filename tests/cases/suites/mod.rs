@@ -17,14 +17,27 @@ use compare::{Outcome, clark_form, meets, w3c_code};
 
 #[test]
 fn qt3() {
-    run("qt3", include_str!("known_failures/qt3.txt"), |runner, case| {
-        let name = case["doc"].as_str().unwrap_or("empty");
-        if runner.stored.insert(name.to_owned()) {
-            runner.store(name, case);
-        }
-        let outcome = runner.session.try_query(name, text(&case["query"]));
-        Verdict { is_pass: meets(&case["expect"], &outcome), outcome }
-    });
+    run("qt3", include_str!("known_failures/qt3.txt"), judge_query);
+}
+
+#[test]
+fn qt31() {
+    run("qt31", include_str!("known_failures/qt31.txt"), judge_query);
+}
+
+/// A module that cannot be stored gives the case's outcome.
+fn judge_query(runner: &mut Runner, case: &Value) -> Verdict {
+    let name = case["doc"].as_str().unwrap_or("empty");
+    if runner.stored.insert(name.to_owned()) {
+        runner.store(name, case);
+    }
+    let (session, modules) = (&runner.session, case["modules"].as_array().map_or(&[][..], Vec::as_slice));
+    let put = |source| session.try_rows(&format!("SELECT xrep_put_module({})", literal(text(source)))).map(drop);
+    let outcome = modules.iter().try_for_each(put).and_then(|()| session.try_query(name, text(&case["query"])));
+    if !modules.is_empty() {
+        session.run("SELECT xrep_drop_module(namespace) FROM xrep.modules");
+    }
+    Verdict { is_pass: meets(&case["expect"], &outcome), outcome }
 }
 
 #[test]
@@ -113,7 +126,9 @@ fn run(suite: &str, known_failures: &str, judge: fn(&mut Runner, &Value) -> Verd
             assert!(!verdict.outcome.as_ref().is_err_and(|error| error.code == "08006"), "{id} lost the connection");
             verdict
         });
-        let reads_clock = case["query"].as_str().is_some_and(|query| query.contains("current-"));
+        let reads_clock = case["query"]
+            .as_str()
+            .is_some_and(|query| ["current-", "generate-id", "random-number"].iter().any(|word| query.contains(word)));
         passed += usize::from(planned.is_pass && plain.is_pass);
         if planned.is_pass != plain.is_pass || (planned.outcome != plain.outcome && !reads_clock) {
             surprises.push(format!("{id}: {} with plans, but {} without", show(&planned), show(&plain)));

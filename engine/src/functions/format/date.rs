@@ -102,13 +102,8 @@ impl<'a> Marker<'a> {
             'D' => fields.day,
             'd' => fields.day_of_year(),
             'F' => fields.weekday(),
-            'W' => fields.week_of_year(),
-            // A week is in the month of its Thursday.
-            'w' => (fields.day - fields.weekday() + 10)
-                .div_euclid(7)
-                .checked_sub(1)
-                .filter(|week| *week >= 0)
-                .map_or(4, |week| week + 1),
+            'W' => (fields.thursday().day_of_year() + 6) / 7,
+            'w' => (fields.thursday().day + 6) / 7,
             'H' => fields.hour(),
             'h' => (fields.hour() + 11) % 12 + 1,
             'm' => fields.minute(),

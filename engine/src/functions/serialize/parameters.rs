@@ -5,7 +5,7 @@ use crate::functions::call::{Call, Text};
 use crate::functions::namespaces::OUTPUT;
 use crate::functions::options::single;
 use crate::functions::strings::normalized;
-use crate::item::{Item, Node, Sequence};
+use crate::item::{Entry, Item, Node, Sequence};
 use crate::model::{Axis, NodeKind, NodeTest, QName};
 use crate::value::{Atomic, AtomicType};
 use crate::xml::chars::is_space;
@@ -190,7 +190,7 @@ impl Given<'_> {
                     return Err(Error::xquery("XPTY0004", format!("the option {name} must be a map")));
                 };
                 let text = |value: &Sequence| single(name, value, AtomicType::String).map(|text| text.to_text());
-                let pair = |entry: &crate::item::Entry| Ok([text(&entry.key().clone().into())?, text(entry.value())?]);
+                let pair = |entry: &Entry| Ok([text(&entry.key().clone().into())?, text(entry.value())?]);
                 map.entries()?.iter().map(pair).collect::<Result<_>>()?
             }
             Self::Element(_, element) => {

@@ -39,6 +39,26 @@ fn patterns() {
     check(include_str!("patterns.txt"));
 }
 
+#[test]
+fn maps_arrays_and_function_items() {
+    check(include_str!("structures.txt"));
+}
+
+#[test]
+fn json_serialization_and_collations() {
+    check(include_str!("texts.txt"));
+}
+
+#[test]
+fn each_standard_function_has_a_signature() {
+    for name in super::names().filter(|name| name.prefix() != "xrep") {
+        for arity in (0..6).filter(|&arity| super::lookup(name.uri(), name.local(), arity).is_some()) {
+            let signature = crate::syntax::standard_signature(&name, arity).unwrap();
+            assert_eq!(signature.map(|signature| signature.parameters.len()), Some(arity), "{name}");
+        }
+    }
+}
+
 /// A seeded mix of functions and awkward arguments: each call must end in a result or an error.
 #[test]
 fn no_arguments_make_a_function_panic() {
@@ -57,7 +77,9 @@ fn no_arguments_make_a_function_panic() {
     let forms = "matches(_,_) replace(_,_,_) tokenize(_,_) substring(_,_,_) subsequence((1,2),_,_) resolve-uri(_,'a://b/c') \
         round(_,_) round-half-to-even(_,_) format-number(_,_) format-integer(_,_) format-dateTime(_,_) format-date(_,_) \
         (_)+(_) (_)-(_) (_)*(_) (_)div(_) (_)idiv(_) (_)mod(_) (_)<(_) -(_) abs(_) avg((_,_)) adjust-date-to-timezone(_,_) \
-        distinct-values((_,_)) xs:duration(_) xs:time(_) xs:gYear(_) xs:decimal(_) xs:integer(_) insert-before(1,_,2)";
+        distinct-values((_,_)) xs:duration(_) xs:time(_) xs:gYear(_) xs:decimal(_) xs:integer(_) insert-before(1,_,2) \
+        parse-json(_) json-to-xml(_) parse-ietf-date(_) analyze-string(_,_) map{_:1,_:2} array:subarray([1,2],_,_) [1]?(_) \
+        format-time(_,_) substring-after(_,_,'http://www.w3.org/2013/collation/UCA?strength=1') sort((_,_,_))";
     for form in forms.split(' ').cycle().take(20_000) {
         let mut argument = || match random.random_range(0..14) {
             length @ ..7 => format!("'{}'", (0..length).map(|_| *pieces.choose(random).unwrap()).collect::<String>()),

@@ -3,6 +3,7 @@
 mod constructors;
 mod expressions;
 mod limits;
+mod modules;
 mod rewrites;
 mod statements;
 

@@ -111,20 +111,10 @@ fn habits_from_other_languages_get_a_hint() {
 #[test]
 fn what_is_left_out_is_refused_by_name() {
     for (query, feature) in [
-        ("import module namespace m = 'u'; 1", "modules"),
-        ("module namespace m = 'u';", "modules"),
         ("import schema 'u'; 1", "schemas"),
         ("validate { <a/> }", "schemas"),
-        ("map { 1: 2 }", "maps"),
-        ("map:keys(1)", "maps"),
-        ("$m?key", "maps"),
-        ("[1, 2]", "arrays"),
-        ("1 instance of array(*)", "arrays"),
-        ("function($a) { $a }", "function items"),
-        ("count#1", "function items"),
-        ("$f(1)", "function items"),
-        ("for-each(1, 2)", "function items"),
-        ("for tumbling window $w in 1 start when 1 return $w", "window clauses"),
+        ("declare function local:f() external; 1", "external functions"),
+        ("put(<a/>, 'u')", "fn:put"),
     ] {
         let error = Statement::parse(query).unwrap_err();
         assert!(error.message.contains(feature) && error.message.contains("not supported"), "{query}: {error}");

@@ -3,12 +3,13 @@
 use super::{DOCUMENT, Database, catalogue, run};
 use crate::storage::{Storage, Table};
 use crate::store::check::{Checker, Findings, Scope};
-use crate::store::check_block;
+use crate::store::{DefinitionKind, check_block, collection_index};
 use crate::{Class, Result};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-const PAGE: &str = include_str!("../../../../docs/formats/documents.md");
+const PAGE: &str =
+    concat!(include_str!("../../../../docs/formats/documents.md"), include_str!("../../../../docs/formats/log.md"));
 
 type Rows = Vec<(Vec<u8>, Vec<u8>)>;
 
@@ -46,6 +47,23 @@ fn versions_are_written_as_in_the_fixture() {
         printed(&fixture("versions")),
         "\n{}",
         printed(&written.rows(Table::Blocks))
+    );
+}
+
+#[test]
+fn a_definition_and_the_collection_index_are_written_as_in_the_fixtures() {
+    let mut database = Database::default();
+    let mut workspace = database.writer();
+    workspace.create("d", database.load(7, "<r k='1'/>")).unwrap();
+    workspace.define(DefinitionKind::Module, "u", Some("t")).unwrap();
+    database.commit(&workspace);
+    database.fold();
+    while collection_index::build(&*database.storage, 1).unwrap().has_more {}
+    let mut definitions = database.rows(Table::Blocks);
+    definitions.retain(|(key, _)| key.starts_with(b"\0\0\0\0\0\0\0\0\xFF"));
+    assert_eq!(
+        [definitions, database.rows(Table::Records)].map(|rows| printed(&rows)),
+        ["definition", "index"].map(|name| printed(&fixture(name)))
     );
 }
 

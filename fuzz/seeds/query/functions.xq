@@ -1,0 +1,1 @@
+let $m := map { "a": [1, //*], 2: count#1 } return ($m?a?*, map:put($m, $s, $n)(2)($list), fold-left(1 to 3, [], array:append#2), sort($list, (), function($x as item()) as xs:string { string($x) }), concat(?, "x")(1))

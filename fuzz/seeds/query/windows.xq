@@ -1,0 +1,1 @@
+declare default decimal-format digit = "!"; declare default collation "http://www.w3.org/2013/collation/UCA?lang=de;strength=1"; for sliding window $w in //* start $a at $i when true() only end next $z when $i > 1 return ``[`{ format-number($i, "!0.0e0") }` `{ contains($a, $s) }`]``
