@@ -33,6 +33,7 @@ pub mod store;
 mod syntax;
 pub mod update;
 pub mod value;
+pub mod words;
 pub mod workspace;
 pub mod xml;
 

@@ -14,7 +14,7 @@ use std::sync::LazyLock;
 const FLOORS: &[&str] = &[
     "error", "interrupt", "steps", "language", "place", "document",
     // The data model.
-    "xml", "model", "value",
+    "xml", "model", "value", "words",
     // Storage.
     "label", "storage", "footprint", "store",
     // What statements compute with.
