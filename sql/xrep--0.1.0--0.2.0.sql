@@ -96,6 +96,33 @@ REVOKE ALL ON FUNCTION @extschema@.xrep_json(text, text, jsonb), @extschema@.xre
     @extschema@.xrep_drop_module(text, boolean), xrep.list_modules FROM PUBLIC;
 
 
+-- Indexes
+
+CREATE FUNCTION @extschema@.xrep_create_index(collection text, kind text, names text[] DEFAULT NULL,
+    options jsonb DEFAULT '{}') RETURNS void
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_create_index';
+COMMENT ON FUNCTION @extschema@.xrep_create_index(text, text, text[], jsonb)
+    IS 'Defines a text or range index for the whole group, which each mirror then builds';
+
+CREATE FUNCTION @extschema@.xrep_drop_index(collection text, kind text, missing_ok boolean DEFAULT false) RETURNS void
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_drop_index';
+COMMENT ON FUNCTION @extschema@.xrep_drop_index(text, text, boolean) IS 'Removes a text or range index';
+
+CREATE FUNCTION xrep.list_indexes() RETURNS TABLE (
+    collection text, kind text, names text[], options jsonb, bytes bigint, ready boolean, progress real
+)
+    LANGUAGE c AS 'MODULE_PATHNAME', 'xrep_list_indexes';
+COMMENT ON FUNCTION xrep.list_indexes IS 'Internal: the rows of xrep.indexes';
+
+CREATE VIEW xrep.indexes AS
+    SELECT collection, kind, names, options, bytes, ready, progress
+    FROM xrep.list_indexes();
+COMMENT ON VIEW xrep.indexes IS 'The text and range indexes, and how far this mirror has built them';
+
+REVOKE ALL ON FUNCTION @extschema@.xrep_create_index(text, text, text[], jsonb),
+    @extschema@.xrep_drop_index(text, text, boolean), xrep.list_indexes FROM PUBLIC;
+
+
 -- Conflicts. Their view reads the table itself, so that it streams and can use an index.
 
 CREATE FUNCTION xrep.read_conflict(value bytea) RETURNS TABLE (
@@ -161,12 +188,14 @@ LANGUAGE sql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
     VALUES
         ('read', '{xrep_get, xrep_query, xrep_table, xrep_digest, xrep_explain, xrep_postings, xrep_position, xrep_wait,
             xrep_outcome, xrep_check, list_documents, list_conflicts, read_conflict, conflict_document,
-            list_operations, xrep_value, xrep_exists, xrep_documents, xrep_json, list_modules}'::name[],
-            '{documents, conflicts, operations, modules}'::name[]),
+            list_operations, xrep_value, xrep_exists, xrep_documents, xrep_json, list_modules, list_indexes}'::name[],
+            '{documents, conflicts, operations, modules, indexes}'::name[]),
         ('write', '{xrep_update, xrep_create, xrep_put, xrep_drop, xrep_transaction, submit, await, xrep_outcome,
-            xrep_position, xrep_wait, xrep_rename, xrep_put_module, xrep_drop_module}', '{}'),
+            xrep_position, xrep_wait, xrep_rename, xrep_put_module, xrep_drop_module, xrep_create_index,
+            xrep_drop_index}', '{}'),
         ('admin', '{xrep_join, xrep_part, xrep_set_dsn, xrep_pause, xrep_resume, xrep_position, xrep_wait, xrep_check,
-            list_mirrors, list_operations, list_documents, xrep_documents}', '{mirrors, operations, documents}'),
+            list_mirrors, list_operations, list_documents, xrep_documents, xrep_create_index, xrep_drop_index,
+            list_indexes}', '{mirrors, operations, documents, indexes}'),
         ('mirror', '{deliver}', '{}')
 $$;
 
@@ -175,7 +204,7 @@ CREATE FUNCTION xrep.run_as_user(command text) RETURNS void LANGUAGE c AS 'MODUL
 WITH members AS (
     SELECT p.privilege, r.*, r.name IN ('xrep_check', 'xrep_put', 'read_conflict', 'conflict_document',
         'xrep_value', 'xrep_exists', 'xrep_documents', 'xrep_rename', 'xrep_json', 'list_modules', 'xrep_put_module',
-        'xrep_drop_module') AS is_added
+        'xrep_drop_module', 'xrep_create_index', 'xrep_drop_index', 'list_indexes') AS is_added
     FROM xrep.privileges() p JOIN xrep.routines() r ON r.name = ANY (p.routines)
 ), holders AS (
     SELECT m.privilege, a.grantee FROM members m, aclexplode(m.acl) a
@@ -185,8 +214,9 @@ WITH members AS (
 )
 SELECT xrep.run_as_user(format('GRANT EXECUTE ON ROUTINE %s TO %s', m.routine, h.grantee::regrole))
 FROM members m JOIN holders h USING (privilege) WHERE m.is_added;
-SELECT xrep.run_as_user(format('GRANT SELECT ON xrep.modules TO %s', a.grantee::regrole))
-FROM xrep.routines() r, aclexplode(r.acl) a WHERE r.name = 'list_modules' AND a.grantee NOT IN (0, a.grantor);
+SELECT xrep.run_as_user(format('GRANT SELECT ON xrep.%I TO %s', substr(r.name, 6), a.grantee::regrole))
+FROM xrep.routines() r, aclexplode(r.acl) a
+WHERE r.name IN ('list_modules', 'list_indexes') AND a.grantee NOT IN (0, a.grantor);
 -- So does a role that was given the view of conflicts by hand.
 SELECT xrep.run_as_user(format('GRANT EXECUTE ON FUNCTION xrep.read_conflict, xrep.conflict_document TO %s',
     CASE a.grantee WHEN 0 THEN 'PUBLIC' ELSE a.grantee::regrole::text END))

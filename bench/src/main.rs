@@ -38,7 +38,7 @@ impl Scale {
 
 type Run = fn(Scale) -> Section;
 
-const SECTIONS: [(&str, Run); 10] = [
+const SECTIONS: [(&str, Run); 11] = [
     ("server", sections::server::run),
     ("xmark", sections::xmark::run),
     ("growth", sections::growth::run),
@@ -47,6 +47,7 @@ const SECTIONS: [(&str, Run); 10] = [
     ("healing", sections::healing::run),
     ("edits", sections::edits::run),
     ("collections", sections::collections::run),
+    ("ranges", sections::ranges::run),
     ("locking", sections::locking::run),
     ("isolation", sections::isolation::run),
 ];

@@ -8,6 +8,7 @@ use crate::pg::wait::Event;
 use crate::pg::wal;
 use crate::{pairing, session, shared};
 use std::time::Duration;
+use xrep_engine::store::search::Builds;
 use xrep_engine::{Class, Error, Result};
 use xrep_replication::protocol::{Request, Standing, Until};
 
@@ -71,6 +72,8 @@ pub fn wait(call: &Call) -> Result<Value> {
         }
     };
     let (relations, mut lagging) = (*Tables::latest()?.relations(), Vec::new());
+    // A token asks for writes, which a search finds whatever the state of an index.
+    let (mut builds, mut building) = (token.is_none().then(Builds::default), None);
     if !wal::is_standby() {
         shared::wake_worker(shared::attach(relations.installation())?);
     }
@@ -90,11 +93,18 @@ pub fn wait(call: &Call) -> Result<Value> {
             token = Some(wanted.clone());
         }
         let awaited = standing.awaited(&*tables, &wanted, until)?;
-        Ok(awaited.map(|mirrors| lagging = mirrors).is_none().then_some(()))
+        building = builds.as_mut().filter(|_| awaited.is_none()).map_or(Ok(None), |builds| builds.awaited(tables))?;
+        Ok((awaited.map(|mirrors| lagging = mirrors).is_none() && building.is_none()).then_some(()))
     })?;
     if reached.is_none() {
-        let message = format!("timed out before the position was {goal}: waiting for {}", status::names(&lagging));
-        let mut error = Error::new(Class::Timeout, message).with_hint("See xrep.mirrors.");
+        let (message, view) = match building {
+            Some(index) => (format!("timed out before the {index} was built"), "indexes"),
+            None => (
+                format!("timed out before the position was {goal}: waiting for {}", status::names(&lagging)),
+                "mirrors",
+            ),
+        };
+        let mut error = Error::new(Class::Timeout, message).with_hint(format!("See xrep.{view}."));
         error.detail = status::troubles(&*Tables::latest()?)?;
         return Err(error);
     }

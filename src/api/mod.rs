@@ -3,6 +3,7 @@
 mod check;
 mod documents;
 mod extension;
+mod indexes;
 mod mirrors;
 mod modules;
 mod saves;
@@ -31,6 +32,9 @@ crate::pg::call::export! {
     "xrep_put_module" => modules::put,
     "xrep_drop_module" => modules::drop_module,
     "xrep_list_modules" => modules::list,
+    "xrep_create_index" => indexes::create,
+    "xrep_drop_index" => indexes::drop,
+    "xrep_list_indexes" => indexes::list,
     "xrep_check" => check::check,
     "xrep_submit" => strict::submit,
     "xrep_await" => strict::await_results,

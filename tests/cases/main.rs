@@ -5,6 +5,7 @@ mod collections;
 mod edits;
 mod files;
 mod harness;
+mod indexes;
 mod operations;
 mod ordering;
 mod release;

@@ -8,5 +8,6 @@ pub mod healing;
 pub mod isolation;
 pub mod locking;
 pub mod mirrors;
+pub mod ranges;
 pub mod server;
 pub mod xmark;

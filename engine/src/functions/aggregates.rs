@@ -9,8 +9,8 @@ library! {
     "count" 1, values, is(Count) => |call| call.items(0)?.length(),
     "sum" 1 | 2, costly, values => sum,
     "avg" 1, costly, values => average,
-    "min" 1 | 2, collated, costly, values => |call| extreme(call, Ordering::Less),
-    "max" 1 | 2, collated, costly, values => |call| extreme(call, Ordering::Greater),
+    "min" 1 | 2, collated, costly, values, is(Min) => |call| extreme(call, Ordering::Less),
+    "max" 1 | 2, collated, costly, values, is(Max) => |call| extreme(call, Ordering::Greater),
 }
 
 /// Aggregates have a code of their own for what is a type error elsewhere.

@@ -84,8 +84,14 @@ pub enum Intrinsic {
     Last,
     /// The operator `?`.
     Lookup,
+    /// A range index finds the few values that it needs.
+    Max,
+    Min,
     Not,
+    Number,
     Position,
+    StartsWith,
+    String,
 }
 
 /// The words that a table's entry may have after its arity.

@@ -5,7 +5,7 @@ use crate::Result;
 use crate::value::{Atomic, AtomicType, Rounding};
 
 library! {
-    "number" 0 | 1, values => number,
+    "number" 0 | 1, values, is(Number) => number,
     "abs" 1, values => |call| call.optional(0, AtomicType::AnyAtomic)?.map(|value| value.abs()).transpose(),
     "floor" 1, values => |call| round(call, Rounding::Floor),
     "ceiling" 1, values => |call| round(call, Rounding::Ceiling),

@@ -13,9 +13,9 @@ use std::rc::Rc;
 use unicode_normalization::UnicodeNormalization;
 
 library! {
-    "string" 0 | 1, non_numbers => |call| call.string_value(0),
+    "string" 0 | 1, non_numbers, is(String) => |call| call.string_value(0),
     "contains" 2 | 3, collated, non_numbers, is(Contains) => |call| search(call, Anchor::Anywhere, |_, found| found.is_some()),
-    "starts-with" 2 | 3, collated, non_numbers => |call| search(call, Anchor::Start, |_, found| found.is_some()),
+    "starts-with" 2 | 3, collated, non_numbers, is(StartsWith) => |call| search(call, Anchor::Start, |_, found| found.is_some()),
     "ends-with" 2 | 3, collated, non_numbers => |call| search(call, Anchor::End, |_, found| found.is_some()),
     "substring-before" 2 | 3, collated, non_numbers => |call| {
         search(call, Anchor::Anywhere, |text, found| Atomic::string(found.map_or("", |found| &text[..found.start])))

@@ -1,6 +1,7 @@
 //! The documents that a statement can reach.
 
 use super::{Item, Items, Node};
+use crate::store::search::Indexes;
 use crate::store::{DocumentId, Need};
 use crate::{Error, Result};
 use std::collections::BTreeMap;
@@ -18,6 +19,11 @@ pub trait Documents {
 
     /// The node of the collection's document that has this id.
     fn member(&self, collection: &str, id: DocumentId) -> Result<Option<Node>>;
+
+    /// Trees have none.
+    fn indexes(&self) -> Option<&Indexes> {
+        None
+    }
 }
 
 /// Trees, by name.

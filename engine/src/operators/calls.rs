@@ -33,6 +33,7 @@ impl Scope {
         steps::take(4)?;
         let call = |arguments: &mut [Items]| (function.call)(&self.context(focus), arguments);
         let result = match arguments {
+            _ if let Some((values, _)) = self.extremes(function, arguments, focus)? => call(&mut [values]),
             [] => call(&mut []),
             [only] => call(&mut [self.evaluate(only, focus)?]),
             [first, second] => call(&mut [self.evaluate(first, focus)?, self.evaluate(second, focus)?]),

@@ -2,7 +2,7 @@
 //!
 //! As the standard allows, an error that only another document would raise is not raised.
 
-use super::Scope;
+use super::{Scope, route_of_predicate};
 use crate::expr::plan::Key;
 use crate::expr::program::Global;
 use crate::expr::{Expr, Kind, Route};
@@ -20,23 +20,23 @@ fn is_literal(expr: &Expr) -> bool {
 }
 
 impl Scope {
-    /// The documents of `source`, if that is a collection. `needs` says what they must have.
+    /// The documents of `source`, if that is a collection. `needs` says what they must have, given its name.
     pub fn members(
         &self,
         source: &Expr,
         focus: Option<&Focus>,
-        needs: impl FnOnce(&Self) -> Result<Vec<Need>>,
+        needs: impl FnOnce(&Self, &str) -> Result<Vec<Need>>,
     ) -> Result<Option<Items>> {
         let Some(collection) = self.collection_of(source, focus)? else { return Ok(None) };
         self.run().has_collection.set(true);
-        let needs = if self.run().index_plans { needs(self)? } else { Vec::new() };
+        let needs = if self.run().index_plans { needs(self, &collection)? } else { Vec::new() };
         if needs.is_empty() && matches!(source.kind(), Kind::Invariant { .. } | Kind::Global(..)) {
             return Ok(None);
         }
         self.run().environment.documents.clone().members(&collection, needs).map(Some)
     }
 
-    pub(super) fn collection_of(&self, source: &Expr, focus: Option<&Focus>) -> Result<Option<Rc<str>>> {
+    pub fn collection_of(&self, source: &Expr, focus: Option<&Focus>) -> Result<Option<Rc<str>>> {
         let environment = &self.run().environment;
         match source.kind() {
             Kind::Root if !matches!(focus, Some(Focus { item: Item::Node(_), .. })) => {
@@ -64,17 +64,18 @@ impl Scope {
     }
 
     /// Values come first, as they rule out more. The last names of a path are the rarest.
-    pub fn needs_of_route(&self, route: &Route) -> Result<Vec<Need>> {
+    pub fn needs_of_route(&self, collection: &str, route: &Route) -> Result<Vec<Need>> {
         let lookups = plan::of(route).map_or(&[][..], |plan| &plan.lookups);
         let mut needs = self.needs_of_keys(lookups.iter().map(|lookup| &lookup.keys[..]))?;
         if needs.is_empty() {
             needs.extend(plan::required_names(&route.steps).filter_map(Need::name).take(MOST_NAMES));
         }
+        needs.extend(self.range_need(collection, route)?);
         Ok(needs)
     }
 
     /// The same for a predicate on the documents themselves.
-    pub fn needs_of_predicate(&self, predicate: &Expr) -> Result<Vec<Need>> {
+    pub fn needs_of_predicate(&self, collection: &str, predicate: &Expr) -> Result<Vec<Need>> {
         if predicate.facts().is_positional() {
             return Ok(Vec::new());
         }
@@ -82,6 +83,7 @@ impl Scope {
         if needs.is_empty() {
             needs.extend(plan::names_in_predicate(predicate).filter_map(Need::name).take(MOST_NAMES));
         }
+        needs.extend(self.range_need(collection, &route_of_predicate(predicate))?);
         Ok(needs)
     }
 

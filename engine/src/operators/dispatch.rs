@@ -27,7 +27,7 @@ impl Scope {
             Kind::ContextItem => Focus::require(focus).map(|focus| focus.item.clone().into()),
             Kind::Global(number, _) => self.global(*number).map(Items::from),
             Kind::Root => {
-                self.members(expr, focus, |_| Ok(Vec::new()))?.map_or_else(|| root(focus).map(Items::from), Ok)
+                self.members(expr, focus, |_, _| Ok(Vec::new()))?.map_or_else(|| root(focus).map(Items::from), Ok)
             }
             Kind::Sequence(operands) if operands.is_empty() => Ok(Items::empty()),
             Kind::Sequence(_) => Ok(self.concatenate(expr, focus)),
@@ -36,7 +36,7 @@ impl Scope {
             Kind::Apply(input, step) => self.apply(input, step, focus),
             Kind::Map(input, mapping) => self.evaluate(input, focus).and_then(|items| self.map(items, mapping)),
             Kind::Filter(input, predicate) => {
-                let members = self.members(input, focus, |scope| scope.needs_of_predicate(predicate))?;
+                let members = self.members(input, focus, |scope, name| scope.needs_of_predicate(name, predicate))?;
                 self.filter(members.map_or_else(|| self.evaluate(input, focus), Ok)?, predicate)
             }
             Kind::Union(operands) => self.union(operands, focus),

@@ -38,6 +38,12 @@ impl Tuples {
     fn new(scope: &Scope, clauses: &[Clause], focus: Option<&Focus>) -> Result<Self> {
         steps::take(8 + clauses.len())?;
         let stage = |input, start| Self { input, stage: start..clauses.len(), loops: Vec::new(), counts: Vec::new() };
+        if let Some(items) = scope.in_order(clauses, focus)? {
+            return Ok(Self {
+                loops: vec![Loop { clause: 0, source: Source::Items(items, 0) }],
+                ..stage(Saved::default(), 0)
+            });
+        }
         let mut tuples = stage(Saved::unit(), 0);
         for (index, clause) in clauses.iter().enumerate() {
             tuples.stage.end = index;

@@ -28,7 +28,7 @@ mod updates;
 mod visit;
 mod windows;
 
-pub use index::namespace_hints;
+pub use index::{namespace_hints, route_of_predicate};
 pub use inputs::{Inputs, Variables};
 
 use crate::expr::Slot;

@@ -46,7 +46,7 @@ impl Scope {
                 _ => Err(if route.is_bare { not_a_context_node() } else { not_a_step_input() }),
             };
         }
-        if let Some(members) = self.members(start, focus, |scope| scope.needs_of_route(route))? {
+        if let Some(members) = self.members(start, focus, |scope, name| scope.needs_of_route(name, route))? {
             return Ok(self.route_from_each(members, path));
         }
         let starts = self.ordered(start, focus, not_a_step_input)?;
@@ -82,9 +82,10 @@ impl Scope {
     /// The one place where index plans take over.
     pub(super) fn planned(&self, node: &Node, route: &Route) -> Result<Option<Items>> {
         match node {
-            Node::Stored(stored) if self.run().index_plans => {
-                plan::of(route).map_or(Ok(None), |plan| plan.run(stored, self))
-            }
+            Node::Stored(stored) if self.run().index_plans => match self.by_range(stored, route)? {
+                None => plan::of(route).map_or(Ok(None), |plan| plan.run(stored, self)),
+                found => Ok(found),
+            },
             _ => Ok(None),
         }
     }

@@ -14,6 +14,7 @@ mod condition;
 mod level;
 mod lookup;
 mod names;
+pub mod operand;
 
 pub use lookup::keys_of_predicate;
 pub use names::{names_in_predicate, required_names};
@@ -31,6 +32,11 @@ pub fn of(route: &Route) -> Option<&Rc<Plan>> {
 }
 
 impl Plan {
+    /// One that only checks nodes of its levels, which a range index finds.
+    pub fn of_levels(steps: &[Step], lead: usize, levels: Vec<Level>) -> Self {
+        Self { steps: steps.to_vec(), lead, levels, lookups: Vec::new(), wildcards: 0, joined: 0 }
+    }
+
     /// `None` if the steps are best walked.
     fn compile(steps: &[Step]) -> Option<Self> {
         let children = steps.iter().take_while(|step| step.axis == Axis::Child).take(level::MOST_LEVELS).count();

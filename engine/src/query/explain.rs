@@ -6,9 +6,9 @@ use crate::expr::display::symbols;
 use crate::expr::program::Address;
 use crate::expr::{Clause, Expr, Kind, Referent, Route, Slot};
 use crate::functions::Intrinsic;
-use crate::item::{Item, Items, Node};
+use crate::item::{Focus, Item, Items, Node};
 use crate::model::Budget;
-use crate::operators::{Scope, namespace_hints};
+use crate::operators::{Scope, namespace_hints, route_of_predicate};
 use crate::store::StoredNode;
 use crate::value::Comparison;
 use crate::{Class, Result, plan, stack};
@@ -26,6 +26,10 @@ impl Origin {
     fn of(item: Option<Item>) -> Result<Option<Self>> {
         let Some(Item::Node(Node::Stored(node))) = item else { return Ok(None) };
         node.root().map(|document| Some(Self { is_exact: document == node, document }))
+    }
+
+    fn focus(&self) -> Option<Focus> {
+        self.is_exact.then(|| Focus::on(Node::Stored(self.document.clone())))
     }
 
     fn below(self) -> Self {
@@ -85,8 +89,10 @@ impl Explainer {
                 let origin = self.origin(start, focus)?;
                 if !(in_predicate && matches!(start.kind(), Kind::ContextItem)) {
                     self.line(indent, format_args!("path {expr}"));
-                    self.describe_search(start, expr, focus, indent + 1)?;
-                    self.describe_plan(route, origin.as_ref(), indent + 1)?;
+                    let is_search = self.describe_search(start, expr, focus, indent + 1)?;
+                    if is_search || !self.describe_range(route, origin.as_ref(), indent + 1)? {
+                        self.describe_plan(route, origin.as_ref(), indent + 1)?;
+                    }
                 }
                 if let Some(origin) = origin {
                     let mut hints = namespace_hints(&origin.document, &route.steps)?;
@@ -94,7 +100,13 @@ impl Explainer {
                     self.hints.extend(hints);
                 }
             }
-            Kind::Filter(source, _) => self.describe_search(source, expr, focus, indent)?,
+            Kind::Filter(source, _) => _ = self.describe_search(source, expr, focus, indent)?,
+            Kind::Call(function, arguments) if expr.facts().variables.is_empty() => {
+                let focus = focus.as_ref().and_then(Origin::focus);
+                if let Some((_, index)) = self.scope.extremes(function, arguments, focus.as_ref())? {
+                    self.line(indent, format_args!("{} for the outermost values, in place of:", index.spec));
+                }
+            }
             Kind::UserCall { function, arguments, .. } => self.function(*function, arguments, indent, focus)?,
             Kind::FunctionItem(Referent::Declared(function), captured) => {
                 self.function(*function, captured, indent, focus)?
@@ -107,7 +119,15 @@ impl Explainer {
                     format_args!("{method} join on {} {} {}", join.key, symbols(join.operator).0, join.probe),
                 );
             }
-            Kind::Flwor(clauses, _) => clauses.iter().try_for_each(|clause| self.clause(clause, indent, focus))?,
+            Kind::Flwor(clauses, _) => {
+                if expr.facts().variables.is_empty()
+                    && let Some(index) =
+                        self.scope.order_index(clauses, focus.as_ref().and_then(Origin::focus).as_ref())?
+                {
+                    self.line(indent, format_args!("{} for the first tuples, and if more are read:", index.spec));
+                }
+                clauses.iter().try_for_each(|clause| self.clause(clause, indent, focus))?;
+            }
             _ => {}
         }
         indent += usize::from(self.lines.len() > lines_before);
@@ -168,9 +188,9 @@ impl Explainer {
         if !source.facts().variables.is_empty() || (source.facts().uses_focus() && focus.is_some()) {
             return Ok(None);
         }
-        let needs = |scope: &Scope| match search.map(Expr::kind) {
-            Some(Kind::Path(_, route)) => scope.needs_of_route(route),
-            Some(Kind::Filter(_, predicate)) => scope.needs_of_predicate(predicate),
+        let needs = |scope: &Scope, name: &str| match search.map(Expr::kind) {
+            Some(Kind::Path(_, route)) => scope.needs_of_route(name, route),
+            Some(Kind::Filter(_, predicate)) => scope.needs_of_predicate(name, predicate),
             _ => Ok(Vec::new()),
         };
         match self.scope.members(source, None, needs) {
@@ -179,13 +199,28 @@ impl Explainer {
         }
     }
 
-    /// `search` is a path or a predicate on `source`.
-    fn describe_search(&mut self, source: &Expr, search: &Expr, focus: &Option<Origin>, indent: usize) -> Result<()> {
-        let Some(all) = self.members(source, None, focus)?.map(Items::length).transpose()? else { return Ok(()) };
+    /// `search` is a path or a predicate on `source`. Tells whether that is a collection.
+    fn describe_search(&mut self, source: &Expr, search: &Expr, focus: &Option<Origin>, indent: usize) -> Result<bool> {
+        let Some(all) = self.members(source, None, focus)?.map(Items::length).transpose()? else { return Ok(false) };
+        let collection = self.scope.collection_of(source, None)?.unwrap_or_default();
+        let lines = match search.kind() {
+            Kind::Path(_, route) => self.scope.explain_range_in(&collection, route)?,
+            Kind::Filter(_, predicate) => self.scope.explain_range_in(&collection, &route_of_predicate(predicate))?,
+            _ => Vec::new(),
+        };
+        lines.into_iter().for_each(|line| self.line(indent, line));
         let is_known = search.facts().variables.is_empty();
         let read = self.members(source, is_known.then_some(search), focus)?.map_or(Ok(all), Items::length)?;
         self.line(indent, format_args!("in {}{read} of {all} documents", if is_known { "" } else { "at most " }));
-        Ok(())
+        Ok(true)
+    }
+
+    /// Tells whether a range index takes the place of the path's plan.
+    fn describe_range(&mut self, route: &Route, origin: Option<&Origin>, indent: usize) -> Result<bool> {
+        let Some(origin) = origin.filter(|origin| origin.is_exact) else { return Ok(false) };
+        let (lines, is_used) = self.scope.explain_range(&origin.document, route)?;
+        lines.into_iter().for_each(|line| self.line(indent, line));
+        Ok(is_used)
     }
 
     fn describe_plan(&mut self, route: &Route, origin: Option<&Origin>, indent: usize) -> Result<()> {

@@ -178,15 +178,22 @@ impl Snapshot {
         if check_name(collection).is_err() {
             return Ok(Vec::new());
         }
-        let (folded, (from, to)) = (folded_names(&*self.storage, collection, None, usize::MAX)?, key_range(collection));
+        let folded = folded_names(&*self.storage, collection, None, usize::MAX)?;
         let mut ids: BTreeMap<_, _> = folded.into_iter().map(|(name, id)| (name, Some(id))).collect();
+        ids.extend(self.recent_names(collection)?);
+        Ok(ids.into_iter().filter_map(|(name, id)| Some((name, id?))).collect())
+    }
+
+    /// The names of a collection that have versions, each with its document now. It is no recorded read.
+    pub(super) fn recent_names(&self, collection: &str) -> Result<BTreeMap<String, Option<DocumentId>>> {
+        let ((from, to), mut ids) = (key_range(collection), BTreeMap::new());
         for tier in self.tiers() {
             tier.newest(&from, to.as_deref(), |key, _, value| {
                 ids.insert(name_in(key)?.to_owned(), decode(value)?);
                 Ok(Next::Entry)
             })?;
         }
-        Ok(ids.into_iter().filter_map(|(name, id)| Some((name, id?))).collect())
+        Ok(ids)
     }
 
     /// The name of a document, if it is in the collection.

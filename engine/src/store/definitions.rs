@@ -28,6 +28,9 @@ use twox_hash::XxHash3_128;
 pub enum DefinitionKind {
     /// A library module, by its namespace.
     Module,
+    /// An index, by its collection.
+    TextIndex,
+    RangeIndex,
 }
 
 #[derive(Clone, Copy)]

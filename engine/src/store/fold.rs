@@ -8,6 +8,7 @@ use super::collection_index::Naming;
 use super::deleted::DeletedRanges;
 use super::identity::{self, Tag};
 use super::key::{ID_BYTES, NODE_LIST, list_of, split_entry, split_list, tag, value_section, versioned};
+use super::search::{self, Touch};
 use super::version::{Version, encode_folded, malformed, tally_of_folded};
 use super::write::Written;
 use super::{Tally, catalogue, census, collection_index, definitions};
@@ -21,6 +22,7 @@ use std::ops::ControlFlow;
 
 /// Removes the blocks of a document that never got a name.
 pub fn discard(storage: &dyn Storage, document: DocumentId) -> Result<()> {
+    search::forget(storage, document)?;
     let (from, to) = document.block_range();
     storage.delete_range(Table::Blocks, &from, to.as_deref())
 }
@@ -46,6 +48,7 @@ pub fn fold(storage: &dyn Storage, entries: &[(Place, Written)]) -> Result<Tally
         }
     }
     let (mut named, changed) = (Vec::new(), Vec::from_iter(newest.keys().copied()));
+    let mut touched = search::has_any(storage)?.then(Vec::new);
     for (document, keys) in newest {
         let mut versions = Vec::with_capacity(keys.len());
         for (key, place) in keys {
@@ -58,10 +61,15 @@ pub fn fold(storage: &dyn Storage, entries: &[(Place, Written)]) -> Result<Tally
                 named.extend(fold_catalogue_row(storage, version, &mut names)?);
             }
         } else {
+            if let Some(touched) = &mut touched {
+                let touches = versions.iter().filter_map(|version| Touch::of(&version.key, &version.value).transpose());
+                touched.push((document, touches.collect::<Result<_>>()?));
+            }
             Folder { storage, document, census_change: Cell::new(0) }.fold(versions)?;
         }
     }
     collection_index::note_fold(storage, &named, &changed)?;
+    touched.map_or(Ok(()), |mut touched| search::note_fold(storage, &named, &mut touched))?;
     entries.iter().try_for_each(|(place, written)| erase(storage, written, *place))?;
     Ok(names)
 }

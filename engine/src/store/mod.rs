@@ -31,6 +31,7 @@ mod loader;
 mod read;
 mod record;
 mod reference;
+pub mod search;
 mod shred;
 mod tally;
 #[cfg(test)]

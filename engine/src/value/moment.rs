@@ -134,6 +134,11 @@ impl Moment {
         Ok(Self { seconds, subsecond_nanos, zone })
     }
 
+    /// The inverse of [`Moment::instant`], in UTC.
+    pub(crate) fn at_instant(nanos: i128) -> Option<Self> {
+        Self::at(nanos, Some(0)).ok()
+    }
+
     pub(super) fn from_unix_micros(micros: i64) -> Self {
         let subsecond_nanos = micros.rem_euclid(1_000_000) as u32 * 1000;
         Self { seconds: micros.div_euclid(1_000_000), subsecond_nanos, zone: Some(0) }
@@ -144,7 +149,7 @@ impl Moment {
     }
 
     /// Nanoseconds since the start of 1970 in UTC, which is also the implicit time zone.
-    pub(super) fn instant(self) -> i128 {
+    pub(crate) fn instant(self) -> i128 {
         self.local_nanos() - i128::from(self.zone.unwrap_or(0)) * MINUTE
     }
 

@@ -2,6 +2,7 @@
 
 use crate::item::{Documents, Item, Items, Node};
 use crate::linking::Sources;
+use crate::store::search::Indexes;
 use crate::store::{DefinitionKind, DocumentId, Need, Snapshot, StoredNode};
 use crate::{Result, steps};
 use std::cell::RefCell;
@@ -17,12 +18,13 @@ const MOST_KEPT: usize = 256;
 
 pub(super) struct Stored {
     snapshot: Snapshot,
+    indexes: Indexes,
     opened: RefCell<BTreeMap<String, StoredNode>>,
 }
 
 impl Stored {
     pub fn new(snapshot: Snapshot) -> Self {
-        Self { snapshot, opened: RefCell::default() }
+        Self { indexes: Indexes::new(snapshot.clone()), snapshot, opened: RefCell::default() }
     }
 
     fn open(&self, name: &str, is_kept: bool, open: impl FnOnce() -> Result<StoredNode>) -> Result<Node> {
@@ -61,6 +63,10 @@ impl Documents for Stored {
         let found = self.snapshot.search(collection, needs)?;
         let keep = move |root: StoredNode| self.open(root.document_name(), false, || Ok(root.clone())).map(Item::Node);
         Ok(Items::lazy(found.map(move |root| root.and_then(&keep))))
+    }
+
+    fn indexes(&self) -> Option<&Indexes> {
+        Some(&self.indexes)
     }
 
     fn member(&self, collection: &str, id: DocumentId) -> Result<Option<Node>> {

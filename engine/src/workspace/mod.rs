@@ -15,6 +15,7 @@ pub use writes::{Done, Told};
 use crate::footprint::Footprint;
 use crate::steps::Meter;
 use crate::storage::Storage;
+use crate::store::search::Status;
 use crate::store::{
     Changes, DefinitionKind, DocumentId, DocumentInfo, Journal, KeptLists, Posting, Snapshot, StoredNode, Tracker,
 };
@@ -156,6 +157,11 @@ impl Workspace {
     /// It always counts as a read, as a caller asks in order to decide on a change.
     pub fn is_defined(&self, kind: DefinitionKind, name: &str) -> Result<bool> {
         Ok(self.snapshot(true).definition_digest(kind, name)?.is_some())
+    }
+
+    /// In order of collection and kind.
+    pub fn indexes(&self) -> Result<Vec<Status>> {
+        self.snapshot(false).indexes()
     }
 
     /// Whether a document has this id, under whatever name. It counts as a read.

@@ -204,6 +204,10 @@ impl Call {
                 format!("xrep_drop_module('{}')", quoted())
             }
             Self::Define { kind: DefinitionKind::Module, .. } => format!("xrep_put_module('{}')", quoted()),
+            Self::Define { kind, text, .. } => {
+                let kind = if *kind == DefinitionKind::TextIndex { "text" } else { "range" };
+                format!("xrep_{}_index('{}', '{kind}')", if text.is_some() { "create" } else { "drop" }, quoted())
+            }
             Self::Update { statement, .. } => statement.clone(),
         }
     }

@@ -46,7 +46,7 @@ pub use unnamed::unnamed_documents;
 use xrep_engine::Result;
 use xrep_engine::footprint::Footprint;
 use xrep_engine::storage::{Storage, Table};
-use xrep_engine::store::collection_index;
+use xrep_engine::store::{collection_index, search};
 
 /// Whether the result of `later` may depend on whether `earlier` has run.
 pub fn depends(later: &Footprint, earlier: &Footprint) -> bool {
@@ -77,6 +77,7 @@ enum Record {
     Conflict = b'c' as isize,
     /// Says that the database is in a group, so that a check misses a lost row of `Table::Membership`.
     Group = b'g' as isize,
+    Index = search::KEY_BYTE as isize,
     OutcomeByNumber = b'n' as isize,
     Outcome = b'o' as isize,
     Progress = b'p' as isize,
@@ -89,6 +90,7 @@ impl Record {
         let all = [
             Self::Conflict,
             Self::Group,
+            Self::Index,
             Self::OutcomeByNumber,
             Self::Outcome,
             Self::Progress,

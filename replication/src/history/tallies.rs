@@ -46,7 +46,8 @@ impl Tallies {
             Some(Record::Conflict) => self.conflicts.add(Tally::of(key, fields(value))),
             Some(Record::Outcome) => self.outcomes.add(Tally::of(key, fields(value))),
             Some(Record::OutcomeByNumber) => self.outcomes.add(Tally::of(key, value)),
-            Some(Record::CollectionIndex | Record::Group | Record::Progress | Record::Tallies) | None => {}
+            Some(Record::CollectionIndex | Record::Index | Record::Group | Record::Progress | Record::Tallies)
+            | None => {}
         }
     }
 

@@ -5,6 +5,7 @@ use crate::history::Merged;
 use std::rc::Rc;
 use xrep_engine::Place;
 use xrep_engine::storage::Storage;
+use xrep_engine::store::search;
 
 /// Microseconds on a clock that never goes back.
 pub type Instant = i64;
@@ -87,10 +88,18 @@ pub struct Limits {
     pub purge_batch: u64,
     /// With fewer documents, a database has no collection index.
     pub indexed_documents: usize,
+    /// The size of a stretch of a text or range index, from which that of a slice of its build follows.
+    pub stretch_bytes: usize,
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { chunk_bytes: 512 << 10, window_bytes: 8 << 20, purge_batch: 256, indexed_documents: 16 }
+        Self {
+            chunk_bytes: 512 << 10,
+            window_bytes: 8 << 20,
+            purge_batch: 256,
+            indexed_documents: 16,
+            stretch_bytes: search::STRETCH_BYTES,
+        }
     }
 }

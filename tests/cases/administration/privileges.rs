@@ -28,6 +28,8 @@ fn calls(server: &Server) -> Vec<(String, &'static str)> {
         ("SELECT xrep_update('d', 'delete nodes /r/none')", "write"),
         ("SELECT xrep_rename('f', 'g')", "write"),
         ("SELECT xrep_drop('e'), xrep_drop('g')", "write"),
+        ("SELECT xrep_create_index('d', 'text'), xrep_drop_index('d', 'text')", "write admin"),
+        ("TABLE xrep.indexes", "read admin"),
         ("SELECT xrep_documents()", "read admin"),
         (&strict_call("d", &["1"], ""), "write"),
         ("TABLE xrep.mirrors", "admin"),

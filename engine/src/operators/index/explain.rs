@@ -21,7 +21,7 @@ fn bare(level: &Level) -> Step {
     Step { axis, test: level.test.clone(), predicates: Vec::new() }
 }
 
-fn path_of(levels: &[Level]) -> String {
+pub(super) fn path_of(levels: &[Level]) -> String {
     let text = |level: &Level| {
         let predicates = level.conditions.iter().map(|condition| &condition.predicate).chain(&level.by_position);
         format!(
@@ -33,7 +33,7 @@ fn path_of(levels: &[Level]) -> String {
     levels.iter().map(text).collect()
 }
 
-fn walked(steps: &[Step]) -> Option<String> {
+pub(super) fn walked(steps: &[Step]) -> Option<String> {
     let texts: Vec<_> = steps.iter().map(Step::to_string).collect();
     (!steps.is_empty()).then(|| format!("step by step: {}", texts.join("/")))
 }

@@ -5,11 +5,13 @@ mod explain;
 mod join;
 mod level;
 mod lookup;
+mod range;
 mod spine;
 #[cfg(test)]
 mod tests;
 
 pub use explain::namespace_hints;
+pub use range::route_of_predicate;
 
 use crate::Result;
 use crate::expr::Expr;

@@ -19,8 +19,8 @@ pub use names::{catalogue_tally, is_named, named_documents};
 pub use rows::{Rows, for_each_document};
 
 use super::key::{split_version, versioned};
-use super::version;
 use super::write::Written;
+use super::{search, version};
 use crate::document::DocumentId;
 use crate::storage::{Storage, Table};
 use crate::{Place, Result, interrupt};
@@ -118,6 +118,7 @@ impl<'a> Checker<'a> {
         for (name, count) in self.surplus.iter().filter(|(_, count)| **count > 0) {
             self.findings.add(Some(name), format_args!("no entry wrote {count} of its rows in xrep.versions"));
         }
+        search::check(self.storage, &self.names, &mut self.findings)?;
         if self.findings.scope == Scope::Everything {
             self.find_unnamed(Table::Blocks, "blocks")?;
             self.find_unnamed(Table::Versions, "versions")?;

@@ -28,7 +28,7 @@ use crate::{Class, Result};
 use rows::{Editor, Standing};
 
 /// A name of the catalogue, with its document before and after a fold.
-pub(super) struct Naming {
+pub struct Naming {
     pub name: String,
     pub old: Option<DocumentId>,
     pub new: Option<DocumentId>,

@@ -12,6 +12,7 @@ use crate::storage::{Storage, Table};
 use crate::store::catalogue::{self, folded_names};
 use crate::store::key::{COMPLEX, name_list, value_list};
 use crate::store::read::{Cursor, List, Reader, Snapshot, Sought, listed_name};
+use crate::store::search::DocumentSet;
 use crate::store::version::Next;
 use crate::store::{StoredNode, check_name};
 use crate::{Result, interrupt, steps};
@@ -24,14 +25,28 @@ const FEW_MEMBERS: usize = 4;
 /// What looking for one list counts for, in however many documents.
 const LIST_STEPS: usize = 20_000;
 
-/// Lists, on at least one of which a document must have an entry.
+/// What a document must have.
 #[derive(Clone, Debug, Default)]
-pub struct Need(Vec<Vec<u8>>);
+pub struct Need {
+    /// An entry on at least one of these lists,
+    lists: Vec<Vec<u8>>,
+    /// or else a place among these, which an index of words or of ranges has found.
+    among: Option<DocumentSet>,
+}
 
 impl Need {
+    fn on(lists: Vec<Vec<u8>>) -> Self {
+        Self { lists, among: None }
+    }
+
+    /// They must be documents of the collection that is searched.
+    pub fn among(documents: DocumentSet) -> Self {
+        Self { lists: Vec::new(), among: Some(documents) }
+    }
+
     /// `None` if no one list has the nodes that pass the test.
     pub fn name(test: &NodeTest) -> Option<Self> {
-        listed_name(test).map(|(kind, local, uri)| Self(vec![name_list(kind, local, uri)]))
+        listed_name(test).map(|(kind, local, uri)| Self::on(vec![name_list(kind, local, uri)]))
     }
 
     /// The same for those of them that have one of the values.
@@ -39,15 +54,16 @@ impl Need {
         let (kind, local, uri) = listed_name(test)?;
         let (name, complex) = (name_list(kind, local, uri), kind == NodeKind::Element && !values.is_empty());
         let hashes = values.iter().map(|value| value.hash).chain(complex.then_some(COMPLEX));
-        Some(Self(hashes.map(|hash| value_list(&name, hash)).collect()))
+        Some(Self::on(hashes.map(|hash| value_list(&name, hash)).collect()))
     }
 
+    /// For needs of lists.
     pub fn any_of(needs: Vec<Self>) -> Self {
-        Self(needs.into_iter().flat_map(|need| need.0).collect())
+        Self::on(needs.into_iter().flat_map(|need| need.lists).collect())
     }
 
     fn is_met_in(&self, reader: &Reader) -> Result<bool> {
-        for key in &self.0 {
+        for key in &self.lists {
             let list = List::new(key.clone());
             if Cursor::at(reader, &list, &Label::FIRST)?.entry_upto(reader, &list, &Label::LAST)?.is_some() {
                 return Ok(true);
@@ -62,7 +78,7 @@ fn members_meeting(storage: &dyn Storage, state: &State, needs: &[Need]) -> Resu
     let mut common: Option<Vec<Member>> = None;
     for need in needs {
         let mut members = Vec::new();
-        need.0.iter().try_for_each(|list| segment::look_up(storage, &state.segments, list, &mut members))?;
+        need.lists.iter().try_for_each(|list| segment::look_up(storage, &state.segments, list, &mut members))?;
         members.sort_unstable();
         members.dedup();
         members.retain(|member| common.as_ref().is_none_or(|common| common.binary_search(member).is_ok()));
@@ -78,15 +94,19 @@ impl Snapshot {
     pub(crate) fn search(
         &self,
         collection: &str,
-        needs: Vec<Need>,
+        mut needs: Vec<Need>,
     ) -> Result<impl Iterator<Item = Result<StoredNode>> + use<>> {
         self.observe_collection(collection);
-        for list in needs.iter().flat_map(|need| &need.0) {
+        for list in needs.iter().flat_map(|need| &need.lists) {
             steps::take(LIST_STEPS)?;
             self.tracker.iter().for_each(|tracker| tracker.borrow_mut().observe_in_all(Topic::list(list)));
         }
         let (snapshot, plain) = (self.clone(), Self { kept: None, ..self.untracked() });
-        let candidates = steps::uncounted(|| plain.candidates(collection, &needs))?;
+        let among = needs.extract_if(.., |need| need.among.is_some()).filter_map(|need| need.among);
+        let candidates = match among.reduce(DocumentSet::and) {
+            Some(documents) => documents.iter().map(|(name, id)| (name.to_owned(), Some(id))).collect(),
+            None => steps::uncounted(|| plain.candidates(collection, &needs))?,
+        };
         Ok(candidates.into_iter().filter_map(move |(name, id)| {
             interrupt::poll();
             let reader = steps::uncounted(|| plain.open_if_meeting(&name, id, &needs)).transpose()?;

@@ -1,11 +1,12 @@
 //! A node of a stored document.
 
+use super::page::Page;
 use super::{Cursor, Reader};
 use crate::document::DocumentId;
 use crate::footprint::Topic;
 use crate::label::Label;
 use crate::model::{Binding, NodeKind, NodeTest, QName};
-use crate::store::block::Slot;
+use crate::store::block::{Block, Slot};
 use crate::store::record::{Kind, Record, split_declarations};
 use crate::{Language, Result, steps};
 use std::borrow::Cow;
@@ -18,6 +19,9 @@ use std::rc::Rc;
 /// For each node that a string value is gathered from.
 const PASSED_STEPS: usize = 2;
 
+/// A block looks through its names for each entry that it takes.
+const LISTED_IN_BLOCK: usize = 512;
+
 /// An entry of the node list, or of a name list. The second kind knows its range, its name and perhaps
 /// its value, and looks up the rest when asked.
 #[derive(Clone)]
@@ -28,6 +32,21 @@ pub struct StoredNode {
 
 /// What does not count as a read.
 impl StoredNode {
+    /// Nodes from entries of name lists, without reading those.
+    pub(in crate::store) fn listed<'a>(reader: &Rc<Reader>, entries: impl Iterator<Item = Record<'a>>) -> Vec<Self> {
+        let (mut entries, mut nodes) = (entries.peekable(), Vec::new());
+        while entries.peek().is_some() {
+            let mut block = Block::default();
+            entries.by_ref().take(LISTED_IN_BLOCK).for_each(|entry| _ = block.push(&entry));
+            let slots = 0..block.slots.len();
+            let page =
+                Page { block: block.into(), slots: slots.clone(), from: Label::LAST, to: None, is_of_nodes: false };
+            let page = Rc::new(page);
+            nodes.extend(slots.map(|index| Cursor { page: page.clone(), index }.node(reader)));
+        }
+        nodes
+    }
+
     #[inline]
     pub(in crate::store) fn slot(&self) -> &Slot {
         &self.at.block().slots[self.at.index]

@@ -43,6 +43,11 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
+    /// Of all that is stored, with no footprint.
+    pub(in crate::store) fn latest(storage: Rc<dyn Storage>) -> Self {
+        Self { storage, upto: Place::END, own: None, tracker: None, kept: None }
+    }
+
     pub(in crate::store) fn committed(&self) -> Versions<'_> {
         Versions { storage: &*self.storage, upto: self.upto }
     }

@@ -12,9 +12,13 @@ const PAGE: &str = include_str!("../../../../docs/formats/documents.md");
 
 type Rows = Vec<(Vec<u8>, Vec<u8>)>;
 
-/// The rows of a `hex` block of the page. Each starts at the margin, as `key : value`.
 fn fixture(name: &str) -> Rows {
-    let block = PAGE.split_once(&format!("```hex {name}\n")).and_then(|(_, rest)| rest.split_once("```")).unwrap().0;
+    fixture_in(PAGE, name)
+}
+
+/// The rows of a `hex` block of a page. Each starts at the margin, as `key : value`.
+pub fn fixture_in(page: &str, name: &str) -> Rows {
+    let block = page.split_once(&format!("```hex {name}\n")).and_then(|(_, rest)| rest.split_once("```")).unwrap().0;
     let bytes = |hex: &str| data_encoding::HEXLOWER.decode(hex.replace(' ', "").as_bytes()).unwrap();
     block
         .replace("\n ", "")
@@ -24,7 +28,7 @@ fn fixture(name: &str) -> Rows {
         .collect()
 }
 
-fn printed(rows: &Rows) -> String {
+pub fn printed(rows: &Rows) -> String {
     let hex = |bytes| data_encoding::HEXLOWER.encode(bytes);
     rows.iter().map(|(key, value)| format!("{} : {}\n", hex(key), hex(value))).collect()
 }

@@ -2,10 +2,11 @@
 
 mod check;
 mod costs;
-mod format;
+pub mod format;
 mod history;
 mod shapes;
 
+use super::search::{self, IndexKind, Spec};
 use super::{DocumentId, Loader, Written, fold};
 use crate::query::{Statement, Variables};
 use crate::storage::{MemoryStorage, Storage, Table};
@@ -93,6 +94,28 @@ impl Database {
 
     pub fn fold(&mut self) {
         fold(&*self.storage, &std::mem::take(&mut self.unfolded)).unwrap();
+    }
+
+    /// Commits the definition of an index.
+    pub fn define_index(&mut self, collection: &str, kind: IndexKind, names: Option<&[&str]>) {
+        let names = names.map(|names| names.iter().map(|&name| name.to_owned()).collect());
+        self.define(&Spec::new(kind, collection, names, "{}").unwrap());
+    }
+
+    pub fn define(&mut self, spec: &Spec) {
+        let mut workspace = self.writer();
+        workspace.define(spec.kind.definition(), &spec.collection, Some(&spec.encode())).unwrap();
+        self.commit(&workspace);
+    }
+
+    /// Whether there is more to do after one slice.
+    pub fn build_slice(&self, stretch_bytes: usize) -> bool {
+        search::build(&(self.storage.clone() as Rc<dyn Storage>), stretch_bytes).unwrap().has_more
+    }
+
+    /// Its stretches are so small that many elements cross them.
+    pub fn build_indexes(&self) {
+        while self.build_slice(200) {}
     }
 
     pub fn rows(&self, table: Table) -> Vec<(Vec<u8>, Vec<u8>)> {

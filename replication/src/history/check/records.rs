@@ -43,7 +43,7 @@ impl Seen {
             Record::Progress if rest.is_empty() => self.progress = Some(decode_progress(bytes)?),
             Record::Tallies if rest.is_empty() => self.tallies = Some(value::decode(tallies::WHAT, bytes)?),
             Record::Group if rest.is_empty() => value::decode("the mark of a member", bytes)?,
-            Record::CollectionIndex => {}
+            Record::CollectionIndex | Record::Index => {}
             Record::Group | Record::Outcome | Record::Progress | Record::Tallies => return Err(unknown()),
         }
         Ok(())

@@ -168,6 +168,7 @@ impl Replica {
         self.has_more_to_do |= self.count_reports(floor) && self.phase() == Phase::Active;
         if self.state.held.vector.sum() != held_before {
             self.stability.active_at = board.now;
+            self.stability.indexing.note_entries(board.now);
         }
         if self.state.group.is_some() && (self.state != self.saved || self.progress.settled != settled_before) {
             self.state.write(storage.as_ref())?;

@@ -47,7 +47,7 @@ pub struct Stability {
     purgeable: Place,
     milestones: VecDeque<Digest>,
     ledger: Ledger,
-    indexing: Indexing,
+    pub indexing: Indexing,
 }
 
 impl Stability {
@@ -77,7 +77,7 @@ impl Replica {
     ) -> Result<()> {
         let now = board.now;
         if self.has_all_reports() {
-            self.stability.indexing.run_if_due(&**storage, board.config.limits.indexed_documents, now)?;
+            self.stability.indexing.run_if_due(storage, &board.config.limits, now)?;
         }
         let reports: Option<Vec<&Report>> = self.state.roster.present().map(|(id, _)| self.counted(id)).collect();
         let Some(reports) = reports.filter(|_| self.progress.purged_vector != self.state.held.vector) else {
@@ -191,7 +191,7 @@ impl Replica {
         let since = now - stability.active_at.max(stability.tidied_at);
         let look_at = is_pinned.then(|| now + (since / 2).clamp(LONGEST_DELAY, SECOND));
         let purge_at = (stability.purgeable > self.progress.purged).then_some(stability.active_at + QUIET);
-        let index_at = stability.indexing.due.filter(|_| self.has_all_reports());
+        let index_at = stability.indexing.due().filter(|_| self.has_all_reports());
         look_at.into_iter().chain(purge_at.into_iter().chain(index_at).map(|at| at.max(now + SPACING))).min()
     }
 

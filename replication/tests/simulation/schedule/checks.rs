@@ -14,6 +14,7 @@ impl Schedule {
         let node = &self.world.nodes[index];
         if node.is_judged && !protocol::is_joining(node.server.disk.as_ref()).unwrap() {
             self.world.referee.check_current(&node.name, &node.server.disk);
+            self.compare_searches(index);
         }
     }
 
@@ -21,6 +22,7 @@ impl Schedule {
         let members = self.members();
         members.iter().for_each(|&index| self.world.flush(index));
         self.check_agreement(&members);
+        self.check_indexes(&members);
         self.check_commits(&members);
         self.check_strict_transactions();
         if self.authors.as_ref().is_some_and(|authors| authors.check(&self.world, self.anchor, &self.stable_tags())) {

@@ -2,6 +2,7 @@
 
 mod checks;
 mod events;
+mod indexes;
 mod questions;
 mod repair;
 
@@ -76,6 +77,7 @@ impl Schedule {
                 window_bytes: chunk_bytes * random.random_range(1..8),
                 purge_batch: random.random_range(1..8),
                 indexed_documents: 1,
+                stretch_bytes: 16,
             };
         }
         let weather = Weather {
@@ -118,6 +120,9 @@ impl Schedule {
     }
 
     pub fn run(mut self) -> Totals {
+        for _ in 0..2 {
+            self.maybe_define_index(self.anchor, 0.4);
+        }
         // Most faults need few events, and show best in a short trace.
         let most_events = if self.world.random.random_bool(0.05) { 100 } else { 18 };
         for _ in 0..self.world.random.random_range(6..most_events) {
@@ -129,6 +134,7 @@ impl Schedule {
                 99 if !self.is_upgraded => self.upgrade(index),
                 _ => self.cause_fault(index),
             }
+            self.maybe_define_index(index, 0.03);
             let span = *[0, 0, 200, 2 * MILLISECOND, 10 * MILLISECOND, 60 * MILLISECOND]
                 .choose(&mut self.world.random)
                 .unwrap();
