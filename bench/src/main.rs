@@ -38,7 +38,7 @@ impl Scale {
 
 type Run = fn(Scale) -> Section;
 
-const SECTIONS: [(&str, Run); 11] = [
+const SECTIONS: [(&str, Run); 12] = [
     ("server", sections::server::run),
     ("xmark", sections::xmark::run),
     ("growth", sections::growth::run),
@@ -48,6 +48,7 @@ const SECTIONS: [(&str, Run); 11] = [
     ("edits", sections::edits::run),
     ("collections", sections::collections::run),
     ("ranges", sections::ranges::run),
+    ("words", sections::words::run),
     ("locking", sections::locking::run),
     ("isolation", sections::isolation::run),
 ];

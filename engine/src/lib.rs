@@ -27,6 +27,7 @@ mod place;
 mod plan;
 pub mod query;
 pub mod save;
+mod search;
 mod stack;
 pub mod steps;
 pub mod storage;

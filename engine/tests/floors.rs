@@ -18,7 +18,7 @@ const FLOORS: &[&str] = &[
     // Storage.
     "label", "storage", "footprint", "store",
     // What statements compute with.
-    "item", "stack", "update", "functions", "expr",
+    "item", "stack", "update", "search", "functions", "expr",
     // The way of a statement.
     "syntax", "analysis", "normal_form", "linking", "plan", "operators",
     // Writes that are bound to nodes.

@@ -2,6 +2,7 @@
 //!
 //! The text is spelled as `xrep_get` gives it, and a smaller play is the start of a larger one with the same seed.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use rand::Rng;
@@ -17,10 +18,39 @@ pub struct Play {
     words: Vec<Range<usize>>,
 }
 
+/// The words of a language that many plays share. They follow Zipf's law, and the commonest are the shortest.
+pub struct Vocabulary(Zipf);
+
+impl Vocabulary {
+    pub fn new() -> Self {
+        let (random, mut seen) = (&mut seeded(0), HashSet::new());
+        Self(Zipf::new(100_000, 2, || {
+            let most_syllables = if seen.len() < 300 { 2 } else { 4 };
+            std::iter::repeat_with(|| word(random, most_syllables))
+                .find(|word| seen.insert(word.replace('ü', "u")))
+                .expect("an endless supply")
+        }))
+    }
+
+    /// The commonest has the rank 1.
+    pub fn word(&self, rank: usize) -> &str {
+        &self.0.values[rank - 1]
+    }
+
+    pub fn play(&self, megabytes: f64, seed: u64) -> Play {
+        Play::in_words(megabytes, &mut seeded(seed), &self.0)
+    }
+}
+
 impl Play {
+    /// It has words of its own.
     pub fn generate(megabytes: f64, seed: u64) -> Self {
         let random = &mut seeded(seed);
         let words = Zipf::new(20_000, 3, || word(random, 3));
+        Self::in_words(megabytes, random, &words)
+    }
+
+    fn in_words(megabytes: f64, random: &mut Random, words: &Zipf) -> Self {
         let cast = Zipf::new(30, 2, || capitalised(word(random, 3)));
         let (title, author) = (capitalised(words.phrase(random, 2, 5)), person_name(random));
         let mut play = Self { text: r#"<TEI xmlns="http://www.tei-c.org/ns/1.0">"#.into(), words: Vec::new() };
@@ -34,7 +64,7 @@ impl Play {
             play.add(3, &format!(r#"<div type="act" n="{act}">"#));
             for scene in 1..=SCENES_IN_ACT {
                 if has_room(&play) {
-                    play.add_scene(scene, random, &words, &cast);
+                    play.add_scene(scene, random, words, &cast);
                 }
             }
             play.add(3, "</div>");
@@ -77,9 +107,14 @@ impl Play {
 
     /// The text with one word changed in each of `count` lines, which are spread evenly over it.
     pub fn with_changed_words(&self, count: usize) -> String {
+        self.with_words(count, "changed")
+    }
+
+    /// The same, with `word` as the new one.
+    pub fn with_words(&self, count: usize, word: &str) -> String {
         let mut text = self.text.clone();
         for part in (0..count).rev() {
-            text.replace_range(self.words[(2 * part + 1) * self.words.len() / (2 * count)].clone(), "changed");
+            text.replace_range(self.words[(2 * part + 1) * self.words.len() / (2 * count)].clone(), word);
         }
         text
     }

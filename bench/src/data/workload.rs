@@ -50,6 +50,10 @@ impl Statement {
         Self { document: document.into(), text: text.into(), is_update: false }
     }
 
+    pub fn change(document: &str, text: &str) -> Self {
+        Self { is_update: true, ..Self::query(document, text) }
+    }
+
     pub fn title_of(record: usize) -> Self {
         Self::query(DOCUMENT, &format!("{}/title/string()", path_to(record)))
     }

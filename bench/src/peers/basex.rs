@@ -113,6 +113,18 @@ impl BaseX {
         timed(|| self.command(&format!("CREATE DB {name} {}", path.display()))).0
     }
 
+    /// Builds the full-text index of the database that was loaded last. Gives the time and the bytes that it takes.
+    pub fn index_words(&self, name: &str) -> (Duration, u64) {
+        let before = self.bytes_on_disk(name);
+        (timed(|| self.command("CREATE INDEX fulltext")).0, self.bytes_on_disk(name) - before)
+    }
+
+    /// So that no DOCTYPE of a real file leads to a URL.
+    pub fn ignore_doctypes(&self) {
+        self.command("SET INTPARSE true");
+        self.command("SET DTD false");
+    }
+
     pub fn bytes_on_disk(&self, name: &str) -> u64 {
         let files = fs::read_dir(self.process.home.join("data").join(name)).expect("a loaded database");
         files.map(|file| file.and_then(|file| file.metadata()).expect("our files").len()).sum()

@@ -10,4 +10,5 @@ pub mod locking;
 pub mod mirrors;
 pub mod ranges;
 pub mod server;
+pub mod words;
 pub mod xmark;

@@ -167,6 +167,13 @@ macro_rules! operands {
                         all!([modify, result]);
                     }
                     Self::Join(join) => visit(& $($mutable)? join.plain, Role::Once),
+                    Self::Search(search) => {
+                        visit(& $($mutable)? search.input, Role::Once);
+                        all!(& $($mutable)? search.operands);
+                        if let Some(ignored) = & $($mutable)? search.ignored {
+                            visit(ignored, Role::Once);
+                        }
+                    }
                 }
             }
         }

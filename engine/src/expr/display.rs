@@ -93,6 +93,7 @@ impl Display for Expr {
             Kind::Cast(operand, to) => write!(out, "{}({operand})", to.target),
             Kind::Invariant { value, .. } => value.fmt(out),
             Kind::Join(join) => join.plain.fmt(out),
+            Kind::Search(search) => search.fmt(out),
             _ => out.write_str("..."),
         }
     }

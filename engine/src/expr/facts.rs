@@ -69,7 +69,7 @@ impl Facts {
             Kind::Union(_) | Kind::Intersect(..) | Kind::Except(..) => facts.is_ordered = true,
             Kind::Filter(input, _) => (facts.is_costly, facts.is_ordered) = (true, input.facts().is_ordered),
             Kind::Apply(..) => (facts.is_costly, facts.is_ordered) = (true, facts.yields == NODES),
-            Kind::Map(..) | Kind::Flwor(..) => facts.is_costly = true,
+            Kind::Map(..) | Kind::Flwor(..) | Kind::Search(_) => facts.is_costly = true,
             Kind::Invariant { value, .. } => facts.is_ordered = value.facts().is_ordered,
             Kind::Join(join) => facts.is_ordered = join.plain.facts().is_ordered,
             Kind::Call(function, arguments) => facts.note_call(function, arguments.len()),
@@ -168,6 +168,8 @@ fn yields(kind: &Kind) -> Yields {
         Kind::NodeOrder(..) | Kind::InstanceOf(..) | Kind::Castable(..) => NON_NUMBERS,
         Kind::Root | Kind::Path(..) | Kind::Union(_) | Kind::Intersect(..) | Kind::Except(..) => NODES,
         Kind::Construct(_) => NODES,
+        Kind::Search(search) if search.is_score => VALUES,
+        Kind::Search(_) => NON_NUMBERS,
         Kind::Sequence(operands) => either(operands),
         Kind::If(_, then, otherwise) => either([then, otherwise]),
         Kind::Apply(_, result) | Kind::Map(_, result) | Kind::Flwor(_, result) | Kind::Filter(result, _) => {

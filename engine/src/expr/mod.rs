@@ -11,6 +11,7 @@ pub mod namespaces;
 pub mod plan;
 pub mod position;
 pub mod program;
+pub mod search;
 pub mod types;
 
 pub use flwor::flwor_of;
@@ -163,6 +164,8 @@ pub enum Kind {
         memo: usize,
     },
     Join(Box<Join>),
+    /// `a contains text "b"`
+    Search(Box<search::Search>),
 }
 
 /// A function that a name or an inline function stands for.

@@ -16,6 +16,8 @@ pub struct Plan {
     pub levels: Vec<Level>,
     /// The most promising first.
     pub lookups: Vec<Lookup>,
+    /// The searches that a text index could answer, in the order of their predicates.
+    pub texts: Vec<TextLookup>,
     /// How many of the levels are wildcards that need not be read.
     pub wildcards: usize,
     /// How many of the levels State-Join takes.
@@ -92,6 +94,24 @@ impl Key {
     pub fn leaf(&self) -> &Level {
         &self.path[self.path.len() - 1]
     }
+}
+
+/// The nodes at the end of `path` that match a search.
+#[derive(Clone, Debug)]
+pub struct TextKey {
+    /// It starts with the level that has the predicate.
+    pub path: Vec<Level>,
+    pub search: Expr,
+}
+
+/// A node of the level must have at least one of the keys, if it is to meet one of the level's conditions.
+#[derive(Debug)]
+pub struct TextLookup {
+    pub level: usize,
+    pub condition: usize,
+    pub keys: Vec<TextKey>,
+    /// The condition asks for no more than that.
+    pub is_exact: bool,
 }
 
 /// A node of the level must have at least one of the keys.

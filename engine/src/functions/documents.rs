@@ -52,7 +52,9 @@ pub(crate) fn collection_named(environment: &Environment, name: Option<Atomic>) 
         return Err(no_collection());
     }
     let name = name.map(|name| name.convert(AtomicType::String)).transpose()?;
-    Ok(name.map(|name| as_collection(&name.to_text()).into()).or_else(|| environment.collection.clone()))
+    let name: Option<Rc<str>> = name.map(|name| as_collection(&name.to_text()).into());
+    environment.opened_collections.borrow_mut().extend(name.clone());
+    Ok(name.or_else(|| environment.collection.clone()))
 }
 
 fn no_collection() -> Error {

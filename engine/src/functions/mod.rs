@@ -44,6 +44,7 @@ mod ietf_date;
 mod implicit;
 mod json;
 mod maps;
+mod mark;
 mod matching;
 mod math;
 mod names;
@@ -84,7 +85,7 @@ const LIBRARIES: [(&str, &str, &[Table]); 5] = [
     ("map", namespaces::MAPS, &[maps::TABLE]),
     ("array", namespaces::ARRAYS, &[arrays::TABLE]),
     ("math", namespaces::MATH, &[math::TABLE]),
-    ("xrep", namespaces::XREP, &[identity::TABLE]),
+    ("xrep", namespaces::XREP, &[identity::TABLE, mark::TABLE]),
 ];
 
 const STANDARD: &[Table] = &[

@@ -14,6 +14,7 @@ mod items;
 mod map;
 mod member;
 mod node;
+mod runs;
 mod sequence;
 mod subtypes;
 mod types;

@@ -65,11 +65,17 @@ impl Scope {
 
     /// Values come first, as they rule out more. The last names of a path are the rarest.
     pub fn needs_of_route(&self, collection: &str, route: &Route) -> Result<Vec<Need>> {
+        let by_words = plan::of(route).map_or(Ok(None), |plan| plan.documents_with_words(collection, self))?;
+        // Other needs cost a look into each document, and now matter only for the errors that they hide.
+        if by_words.is_some() && self.steps_cannot_fail(&route.steps)? {
+            return Ok(Vec::from_iter(by_words.map(Need::among)));
+        }
         let lookups = plan::of(route).map_or(&[][..], |plan| &plan.lookups);
         let mut needs = self.needs_of_keys(lookups.iter().map(|lookup| &lookup.keys[..]))?;
         if needs.is_empty() {
             needs.extend(plan::required_names(&route.steps).filter_map(Need::name).take(MOST_NAMES));
         }
+        needs.extend(by_words.map(Need::among));
         needs.extend(self.range_need(collection, route)?);
         Ok(needs)
     }
@@ -78,6 +84,9 @@ impl Scope {
     pub fn needs_of_predicate(&self, collection: &str, predicate: &Expr) -> Result<Vec<Need>> {
         if predicate.facts().is_positional() {
             return Ok(Vec::new());
+        }
+        if let Some(documents) = self.documents_with_words(collection, predicate)? {
+            return Ok(vec![Need::among(documents)]);
         }
         let mut needs = self.needs_of_keys(plan::keys_of_predicate(predicate).iter().map(Vec::as_slice))?;
         if needs.is_empty() {

@@ -70,6 +70,10 @@ impl Scope {
             Kind::Transform { copies, modify, result, .. } => self.transform(copies, modify, result, focus),
             Kind::Invariant { value, memo } => self.invariant(value, *memo, focus),
             Kind::Join(join) => self.join(join, focus),
+            Kind::Search(search) if search.is_score => {
+                self.score(expr, search, focus).map(|score| Atomic::Double(score).into())
+            }
+            Kind::Search(_) => self.truth(expr, focus).map(|truth| Atomic::Boolean(truth).into()),
             Kind::Update(_) => unreachable!("the static rules keep updates away from where a value is needed"),
         }
     }
@@ -98,6 +102,7 @@ impl Scope {
                 let value = items.next().transpose()?;
                 Ok(items.next().transpose()?.is_none() && to.cast(value, |_| Ok(())).is_ok())
             }
+            Kind::Search(search) if !search.is_score => self.contains_text(expr, search, focus),
             Kind::Path(..) => self.any(expr, focus, &mut |_| Ok(true)),
             Kind::Call(function, arguments) => match (function.properties.intrinsic, &arguments[..]) {
                 (Some(Intrinsic::Not), [operand]) => self.truth(operand, focus).map(|truth| !truth),

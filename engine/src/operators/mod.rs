@@ -23,6 +23,7 @@ mod memo;
 mod merge;
 mod node_names;
 mod paths;
+mod search;
 mod sites;
 mod updates;
 mod visit;
@@ -68,6 +69,7 @@ struct Run {
     /// Whether a path has started from a collection.
     has_collection: Cell<bool>,
     lookups: RefCell<Lookups>,
+    searches: search::Searches,
     /// How many times any slot has been bound.
     bindings: Cell<u64>,
     /// The levels that open calls count for.
@@ -107,6 +109,7 @@ impl Scope {
                 documents: inputs.documents.clone(),
                 context: inputs.context.clone(),
                 collection: inputs.collection.clone(),
+                opened_collections: RefCell::default(),
                 raised: RefCell::default(),
                 numbered_trees: RefCell::default(),
             },
@@ -114,6 +117,7 @@ impl Scope {
             index_plans: inputs.index_plans,
             has_collection: Cell::new(false),
             lookups: RefCell::default(),
+            searches: search::Searches::default(),
             bindings: Cell::new(0),
             depth: Cell::new(0),
             deepest_failure: Cell::new(0),

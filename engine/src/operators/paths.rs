@@ -46,6 +46,9 @@ impl Scope {
                 _ => Err(if route.is_bare { not_a_context_node() } else { not_a_step_input() }),
             };
         }
+        if let Some(nodes) = self.search_collection(start, route, focus)? {
+            return Ok(nodes);
+        }
         if let Some(members) = self.members(start, focus, |scope, name| scope.needs_of_route(name, route))? {
             return Ok(self.route_from_each(members, path));
         }
@@ -75,7 +78,7 @@ impl Scope {
         })
     }
 
-    fn route_from(&self, node: &Node, route: &Route) -> Result<Items> {
+    pub(super) fn route_from(&self, node: &Node, route: &Route) -> Result<Items> {
         self.planned(node, route)?.map_or_else(|| self.walk(node.clone().into(), &route.steps), Ok)
     }
 

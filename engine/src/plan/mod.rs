@@ -15,11 +15,13 @@ mod level;
 mod lookup;
 mod names;
 pub mod operand;
+mod words;
 
 pub use lookup::keys_of_predicate;
 pub use names::{names_in_predicate, required_names};
+pub use words::text_keys_of_predicate;
 
-use crate::expr::plan::{Level, Lookup, Plan};
+use crate::expr::plan::{Level, Lookup, Plan, TextLookup};
 use crate::expr::{Route, Step};
 use crate::model::Axis;
 use std::rc::Rc;
@@ -34,7 +36,7 @@ pub fn of(route: &Route) -> Option<&Rc<Plan>> {
 impl Plan {
     /// One that only checks nodes of its levels, which a range index finds.
     pub fn of_levels(steps: &[Step], lead: usize, levels: Vec<Level>) -> Self {
-        Self { steps: steps.to_vec(), lead, levels, lookups: Vec::new(), wildcards: 0, joined: 0 }
+        Self { steps: steps.to_vec(), lead, levels, lookups: Vec::new(), texts: Vec::new(), wildcards: 0, joined: 0 }
     }
 
     /// `None` if the steps are best walked.
@@ -48,11 +50,16 @@ impl Plan {
         let plans = (0..=children).filter(is_lead).map(|lead| {
             let levels = Level::read(steps, lead);
             let (lookups, wildcards, joined) = (Lookup::all(&levels), Level::wildcards(&levels), reach(&levels));
-            Self { steps: Vec::new(), lead, levels, lookups, wildcards, joined }
+            let texts = TextLookup::all(&levels);
+            // What follows a search is walked, with the text index or without, and so meets the same errors.
+            let joined = texts.first().map_or(joined, |first| joined.min(first.level + 1));
+            Self { steps: Vec::new(), lead, levels, lookups, texts, wildcards, joined }
         });
-        let best =
-            plans.min_by_key(|plan| (plan.lookups.is_empty(), plan.lookups.is_empty() && plan.wildcards == 0))?;
-        (!best.lookups.is_empty() || best.wildcards + best.joined > 0).then(|| Self { steps: steps.to_vec(), ..best })
+        let best = plans.min_by_key(|plan| {
+            (plan.lookups.is_empty(), plan.texts.is_empty(), plan.lookups.is_empty() && plan.wildcards == 0)
+        })?;
+        (!best.lookups.is_empty() || !best.texts.is_empty() || best.wildcards + best.joined > 0)
+            .then(|| Self { steps: steps.to_vec(), ..best })
     }
 }
 

@@ -17,7 +17,10 @@ struct Clauses {
 
 impl Parser<'_> {
     pub fn sees_flwor(&self) -> bool {
-        self.sees_any_case(&["for", "$"]) || self.sees_any_case(&["let", "$"]) || self.sees_window()
+        self.sees_any_case(&["for", "$"])
+            || self.sees_any_case(&["let", "$"])
+            || self.sees_full_text(&["let", "score", "$"])
+            || self.sees_window()
     }
 
     pub fn flwor(&mut self) -> Result<Expr> {
@@ -51,9 +54,12 @@ impl Parser<'_> {
         let parsed = if self.sees_window() {
             vec![self.window()?]
         } else if self.eat_keyword("for", clauses) {
-            self.list(|parser| parser.for_binding(clauses))?
+            self.list(|parser| parser.for_binding(clauses))?.concat()
         } else if self.eat_keyword("let", clauses) {
             self.list(|parser| {
+                if let Some(scored) = parser.score_variable()? {
+                    return parser.single_after(":=").and_then(|condition| parser.let_score(scored, &condition));
+                }
                 let (name, declared) = (parser.variable_name()?, parser.type_declaration()?);
                 let value = parser.single_after(":=")?;
                 parser.let_clause(name, value, declared)
@@ -80,12 +86,18 @@ impl Parser<'_> {
         Ok(true)
     }
 
-    fn for_binding(&mut self, clauses: &mut Clauses) -> Result<Clause> {
+    fn for_binding(&mut self, clauses: &mut Clauses) -> Result<Vec<Clause>> {
         let (name, declared) = (self.variable_name()?, self.type_declaration()?);
         let allows_empty = self.eat_all(&["allowing", "empty"]);
         let position = self.eat("at").then(|| self.variable_name()).transpose()?;
         if position.as_ref() == Some(&name) {
             self.note(self.at, "XQST0089", format!("${name} names both the item and its position"));
+        }
+        let scored = self.score_variable()?;
+        if let Some(twice) =
+            scored.as_ref().map(|scored| &scored.name).filter(|&own| *own == name || Some(own) == position.as_ref())
+        {
+            self.note(self.at, "XQST0089", format!("${twice} names both the score and another variable"));
         }
         if !self.eat_keyword("in", clauses) {
             clauses.flwu_only.get_or_insert(self.at);
@@ -94,9 +106,10 @@ impl Parser<'_> {
             }
         }
         let source = self.single()?;
-        let slot = self.bind(name)?;
+        let slot = self.bind(name.clone())?;
         let position = position.map(|name| self.bind(name)).transpose()?;
-        Ok(Clause::For(For { slot, position, allows_empty, declared, source }))
+        let score = scored.map(|scored| self.for_score(scored, Kind::Local(slot, name).into(), &source)).transpose()?;
+        Ok([Clause::For(For { slot, position, allows_empty, declared, source })].into_iter().chain(score).collect())
     }
 
     fn let_clause(&mut self, name: QName, value: Expr, declared: Option<SequenceType>) -> Result<Clause> {

@@ -22,6 +22,7 @@ mod paths;
 mod primary;
 mod prolog;
 mod scan;
+mod search;
 mod structures;
 mod types;
 mod updates;

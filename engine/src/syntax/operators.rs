@@ -14,6 +14,7 @@ pub enum Level {
     Or,
     And,
     Comparison,
+    Search,
     Concat,
     Range,
     Additive,
@@ -31,6 +32,7 @@ enum Operator {
     Value(Comparison),
     NodeOrder(Ordering),
     Arithmetic(Arithmetic),
+    Search,
 }
 
 impl Parser<'_> {
@@ -86,6 +88,7 @@ impl Parser<'_> {
             "<<" => (Operator::NodeOrder(Ordering::Less), Level::Comparison),
             ">>" => (Operator::NodeOrder(Ordering::Greater), Level::Comparison),
             "||" => (Operator::List(|operands| Expr::call("concat", operands)), Level::Concat),
+            "contains" if self.sees_full_text(&["contains", "text"]) => (Operator::Search, Level::Search),
             "to" => (Operator::Pair(Kind::Range), Level::Range),
             "+" => (Operator::Arithmetic(Arithmetic::Add), Level::Additive),
             "-" => (Operator::Arithmetic(Arithmetic::Subtract), Level::Additive),
@@ -102,12 +105,14 @@ impl Parser<'_> {
     }
 
     /// An expression whose operators all bind more tightly than `outer`.
-    fn operand_of(&mut self, outer: Level) -> Result<Expr> {
+    pub fn operand_of(&mut self, outer: Level) -> Result<Expr> {
         let start = self.at;
         let mut left = self.typed().map(|operand| self.placed(operand, start))?;
         let mut previous = None;
         while let Some((operator, level, length)) = self.operator().filter(|(_, level, _)| *level > outer) {
-            if previous.replace(level) == Some(level) && matches!(level, Level::Comparison | Level::Range) {
+            if previous.replace(level) == Some(level)
+                && matches!(level, Level::Comparison | Level::Search | Level::Range)
+            {
                 return Err(self.syntax_error("comparisons and ranges cannot be chained without parentheses"));
             }
             let (at, is_collated) = (self.at, !self.settings.statics.collation.is_codepoint());
@@ -123,6 +128,7 @@ impl Parser<'_> {
                 Operator::General(comparison) => Kind::General(comparison, left, right()?).into(),
                 Operator::Value(comparison) => Kind::Value(comparison, left, right()?).into(),
                 Operator::NodeOrder(ordering) => Kind::NodeOrder(ordering, left, right()?).into(),
+                Operator::Search => self.search(left)?,
                 Operator::List(join) => {
                     join([left].into_iter().chain(self.chain(level)?.into_iter().map(|(_, operand)| operand)).collect())
                 }

@@ -30,6 +30,7 @@ pub struct Settings {
     pub statics: StaticContext,
     pub copy_mode: CopyMode,
     pub context_item: Option<usize>,
+    pub search_options: crate::search::selection::Options,
     /// What has been declared, and may be only once.
     made: Vec<String>,
 }
@@ -53,6 +54,7 @@ impl Parser<'_> {
                 _ => return Ok(()),
             }
             match self.word() {
+                "ft-option" if self.sees_full_text(&["ft-option", "using"]) => self.search_option_declaration()?,
                 word if SETTERS.contains(&word) && takes_setters => self.setter(at)?,
                 word if SETTERS.contains(&word) => {
                     return Err(self.syntax_error("this declaration must come before variables, functions and options"));

@@ -154,7 +154,7 @@ impl<'a> Parser<'a> {
             "AND" | "OR" | "NOT" | "IF" | "THEN" | "ELSE" | "RETURN" | "ORDER" => {
                 "XQuery's keywords are in lower case."
             }
-            "contains" if self.sees(&["contains", "text"]) => {
+            "contains" if self.sees(&["contains", "text"]) && crate::Language::active() == crate::Language::V1 => {
                 "Full-text search is not supported; use contains() or matches()."
             }
             "update" | "transform" if self.sees(&["update", "{"]) || self.sees(&["transform", "with"]) => {

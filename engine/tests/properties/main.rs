@@ -7,6 +7,7 @@ mod equivalence;
 mod footprints;
 mod generate;
 mod saves;
+mod selections;
 mod steps;
 mod store;
 

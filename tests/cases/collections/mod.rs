@@ -4,6 +4,7 @@ mod index;
 mod renames;
 mod shards;
 mod statements;
+mod words;
 
 use xrep_tests::Sql;
 

@@ -3,6 +3,8 @@
 mod lookups;
 mod queries;
 
+pub(super) use queries::sorted_lines;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -26,7 +28,7 @@ pub fn run(scale: Scale) -> Section {
 }
 
 /// Writes files, whose names sort as they come, into a new folder of the server's.
-fn write_folder(server: &Server, name: &str, texts: impl Iterator<Item = String>) -> PathBuf {
+pub(super) fn write_folder(server: &Server, name: &str, texts: impl Iterator<Item = String>) -> PathBuf {
     let folder = server.folder().join(name);
     fs::create_dir(&folder).expect("the server's folder is writable");
     for (number, text) in texts.enumerate() {
@@ -41,14 +43,14 @@ fn write_invoices(server: &Server, count: usize) -> PathBuf {
 }
 
 /// What `xrep load` took.
-struct Load {
+pub(super) struct Load {
     time: Duration,
     /// Until the documents were in the collection index too.
     time_with_index: Duration,
     memory: u64,
 }
 
-fn load(server: &Server, collection: &str, folder: &Path) -> Load {
+pub(super) fn load(server: &Server, collection: &str, folder: &Path) -> Load {
     let program = PathBuf::from(std::env::var_os("XREP_DIST").expect("make bench sets XREP_DIST")).join("xrep");
     let (start, mut command, mut memory) = (Instant::now(), Command::new(program), 0);
     command.args(["-d", &server.dsn(), "load", collection]).arg(folder).stdout(Stdio::null());

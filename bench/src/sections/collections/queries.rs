@@ -89,7 +89,7 @@ pub fn report(section: &mut Section, scale: Scale) -> (usize, u64) {
 }
 
 /// BaseX takes files in the order of their folder, and xrep in that of their names.
-fn sorted_lines(answer: &str) -> String {
+pub fn sorted_lines(answer: &str) -> String {
     let mut lines: Vec<_> = answer.lines().collect();
     lines.sort_unstable();
     lines.join("\n")

@@ -8,7 +8,7 @@ use crate::model::{Axis, NodeKind, NodeTest};
 use crate::operators::Scope;
 use crate::store::StoredNode;
 
-fn counted(count: usize) -> String {
+pub(super) fn counted(count: usize) -> String {
     format!("{count} posting{}", if count == 1 { "" } else { "s" })
 }
 
@@ -42,6 +42,16 @@ impl Plan {
     /// What [`Plan::run`] does from `start`, with the sizes of its lists there.
     pub fn explain(&self, start: &StoredNode, scope: &Scope) -> Result<Vec<String>> {
         let mut lines = Vec::from_iter(walked(&self.steps[..self.lead]));
+        let (on_words, searched) = self.explain_words(start.document_name(), scope.is_updating(), scope)?;
+        lines.extend(on_words);
+        if let Some(level) = searched {
+            let is_all = level == 0 && self.levels[0].conditions.len() == 1;
+            lines.extend(
+                (!is_all).then(|| format!("join with the nodes around, and check {}", path_of(&self.levels[..=level]))),
+            );
+            lines.extend(walked(&self.steps[self.levels[level].next_step..]));
+            return Ok(lines);
+        }
         // A value that a loop supplies is not known yet.
         let is_known = |lookup: &Lookup| lookup.keys.iter().all(|key| key.probe.facts().variables.is_empty());
         let level = if let Some(lookup) = self.lookups.first().filter(|_| !self.lookups.iter().all(is_known)) {

@@ -9,6 +9,7 @@ mod range;
 mod spine;
 #[cfg(test)]
 mod tests;
+mod words;
 
 pub use explain::namespace_hints;
 pub use range::route_of_predicate;
@@ -39,6 +40,9 @@ impl Plan {
     }
 
     fn run_levels(self: &Rc<Self>, start: &StoredNode, scope: &Scope) -> Result<Option<Items>> {
+        if let Some(nodes) = self.run_on_words(start, scope)? {
+            return Ok(Some(nodes));
+        }
         if !self.lookups.is_empty()
             && start.is_worth_a_lookup()
             && let Some(found) = lookup::choose(&self.lookups, start, scope)?

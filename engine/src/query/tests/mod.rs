@@ -4,6 +4,7 @@ mod constructors;
 mod expressions;
 mod limits;
 mod rewrites;
+mod search;
 mod statements;
 
 use super::{Inputs, Statement, row_text};

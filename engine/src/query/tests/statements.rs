@@ -99,7 +99,6 @@ fn habits_from_other_languages_get_a_hint() {
         ("insert <a/> into /r", "insert node"),
         ("update delete //a", "delete node"),
         ("/r update { delete node a }", "copy $c"),
-        ("//a[. contains text 'x']", "Full-text"),
     ] {
         assert!(
             Statement::parse(statement).unwrap_err().hint.as_ref().is_some_and(|hint| hint.contains(words)),

@@ -13,6 +13,7 @@ mod node;
 mod page;
 mod reader;
 mod repeats;
+mod runs;
 mod scan;
 mod values;
 mod work;

@@ -110,6 +110,10 @@ pub struct Part {
 }
 
 impl Part {
+    pub fn depth(&self) -> u16 {
+        (self.flags >> FLAG_BITS).min(DEEPEST.into()) as u16
+    }
+
     pub fn crosses(&self) -> bool {
         self.flags & CROSSES != 0
     }
@@ -158,7 +162,7 @@ impl List<'_> {
 
     pub fn extent(&self, part: Part, name: &QName) -> Extent {
         Extent {
-            depth: (part.flags >> FLAG_BITS).min(DEEPEST.into()) as u16,
+            depth: part.depth(),
             words: (part.positions.end - part.positions.start) as u32,
             is_simple: part.flags & SIMPLE != 0,
             kind: if self.is_attribute { Kind::Attribute } else { Kind::Element },

@@ -17,6 +17,10 @@ use std::rc::Rc;
 pub struct DocumentSet(BTreeMap<String, DocumentId>);
 
 impl DocumentSet {
+    pub fn one(name: String, id: DocumentId) -> Self {
+        Self(BTreeMap::from([(name, id)]))
+    }
+
     pub fn and(mut self, other: Self) -> Self {
         self.0.retain(|name, _| other.0.contains_key(name));
         self

@@ -3,6 +3,7 @@
 mod covered;
 mod documents;
 mod extents;
+mod own;
 mod postings;
 mod ranks;
 
