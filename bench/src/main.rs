@@ -38,7 +38,7 @@ impl Scale {
 
 type Run = fn(Scale) -> Section;
 
-const SECTIONS: [(&str, Run); 11] = [
+const SECTIONS: [(&str, Run); 13] = [
     ("server", sections::server::run),
     ("xmark", sections::xmark::run),
     ("growth", sections::growth::run),
@@ -48,6 +48,8 @@ const SECTIONS: [(&str, Run); 11] = [
     ("edits", sections::edits::run),
     ("collections", sections::collections::run),
     ("language", sections::language::run),
+    ("ranges", sections::ranges::run),
+    ("words", sections::words::run),
     ("locking", sections::locking::run),
     ("isolation", sections::isolation::run),
 ];

@@ -27,6 +27,7 @@ mod place;
 mod plan;
 pub mod query;
 pub mod save;
+mod search;
 mod stack;
 pub mod steps;
 pub mod storage;
@@ -34,6 +35,7 @@ pub mod store;
 mod syntax;
 pub mod update;
 pub mod value;
+pub mod words;
 pub mod workspace;
 pub mod xml;
 

@@ -14,11 +14,11 @@ use std::sync::LazyLock;
 const FLOORS: &[&str] = &[
     "error", "interrupt", "steps", "language", "place", "document",
     // The data model.
-    "xml", "model", "value",
+    "xml", "model", "value", "words",
     // Storage.
     "label", "storage", "footprint", "store",
     // What statements compute with.
-    "item", "stack", "update", "functions", "expr",
+    "item", "stack", "update", "search", "functions", "expr",
     // The way of a statement.
     "syntax", "analysis", "normal_form", "linking", "plan", "operators",
     // Writes that are bound to nodes.

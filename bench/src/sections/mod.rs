@@ -9,5 +9,7 @@ pub mod isolation;
 pub mod language;
 pub mod locking;
 pub mod mirrors;
+pub mod ranges;
 pub mod server;
+pub mod words;
 pub mod xmark;

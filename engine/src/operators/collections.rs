@@ -2,7 +2,7 @@
 //!
 //! As the standard allows, an error that only another document would raise is not raised.
 
-use super::Scope;
+use super::{Scope, route_of_predicate};
 use crate::expr::plan::Key;
 use crate::expr::program::Global;
 use crate::expr::{Expr, Kind, Route};
@@ -20,23 +20,23 @@ fn is_literal(expr: &Expr) -> bool {
 }
 
 impl Scope {
-    /// The documents of `source`, if that is a collection. `needs` says what they must have.
+    /// The documents of `source`, if that is a collection. `needs` says what they must have, given its name.
     pub fn members(
         &self,
         source: &Expr,
         focus: Option<&Focus>,
-        needs: impl FnOnce(&Self) -> Result<Vec<Need>>,
+        needs: impl FnOnce(&Self, &str) -> Result<Vec<Need>>,
     ) -> Result<Option<Items>> {
         let Some(collection) = self.collection_of(source, focus)? else { return Ok(None) };
         self.run().has_collection.set(true);
-        let needs = if self.run().index_plans { needs(self)? } else { Vec::new() };
+        let needs = if self.run().index_plans { needs(self, &collection)? } else { Vec::new() };
         if needs.is_empty() && matches!(source.kind(), Kind::Invariant { .. } | Kind::Global(..)) {
             return Ok(None);
         }
         self.run().environment.documents.clone().members(&collection, needs).map(Some)
     }
 
-    pub(super) fn collection_of(&self, source: &Expr, focus: Option<&Focus>) -> Result<Option<Rc<str>>> {
+    pub fn collection_of(&self, source: &Expr, focus: Option<&Focus>) -> Result<Option<Rc<str>>> {
         let environment = &self.run().environment;
         match source.kind() {
             Kind::Root if !matches!(focus, Some(Focus { item: Item::Node(_), .. })) => {
@@ -64,24 +64,35 @@ impl Scope {
     }
 
     /// Values come first, as they rule out more. The last names of a path are the rarest.
-    pub fn needs_of_route(&self, route: &Route) -> Result<Vec<Need>> {
+    pub fn needs_of_route(&self, collection: &str, route: &Route) -> Result<Vec<Need>> {
+        let by_words = plan::of(route).map_or(Ok(None), |plan| plan.documents_with_words(collection, self))?;
+        // Other needs cost a look into each document, and now matter only for the errors that they hide.
+        if by_words.is_some() && self.steps_cannot_fail(&route.steps)? {
+            return Ok(Vec::from_iter(by_words.map(Need::among)));
+        }
         let lookups = plan::of(route).map_or(&[][..], |plan| &plan.lookups);
         let mut needs = self.needs_of_keys(lookups.iter().map(|lookup| &lookup.keys[..]))?;
         if needs.is_empty() {
             needs.extend(plan::required_names(&route.steps).filter_map(Need::name).take(MOST_NAMES));
         }
+        needs.extend(by_words.map(Need::among));
+        needs.extend(self.range_need(collection, route)?);
         Ok(needs)
     }
 
     /// The same for a predicate on the documents themselves.
-    pub fn needs_of_predicate(&self, predicate: &Expr) -> Result<Vec<Need>> {
+    pub fn needs_of_predicate(&self, collection: &str, predicate: &Expr) -> Result<Vec<Need>> {
         if predicate.facts().is_positional() {
             return Ok(Vec::new());
+        }
+        if let Some(documents) = self.documents_with_words(collection, predicate)? {
+            return Ok(vec![Need::among(documents)]);
         }
         let mut needs = self.needs_of_keys(plan::keys_of_predicate(predicate).iter().map(Vec::as_slice))?;
         if needs.is_empty() {
             needs.extend(plan::names_in_predicate(predicate).filter_map(Need::name).take(MOST_NAMES));
         }
+        needs.extend(self.range_need(collection, &route_of_predicate(predicate))?);
         Ok(needs)
     }
 

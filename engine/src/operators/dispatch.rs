@@ -27,7 +27,7 @@ impl Scope {
             Kind::ContextItem => Focus::require(focus).map(|focus| focus.item.clone().into()),
             Kind::Global(number, _) => self.global(*number).map(Items::from),
             Kind::Root => {
-                self.members(expr, focus, |_| Ok(Vec::new()))?.map_or_else(|| root(focus).map(Items::from), Ok)
+                self.members(expr, focus, |_, _| Ok(Vec::new()))?.map_or_else(|| root(focus).map(Items::from), Ok)
             }
             Kind::Sequence(operands) if operands.is_empty() => Ok(Items::empty()),
             Kind::Sequence(_) => Ok(self.concatenate(expr, focus)),
@@ -36,7 +36,7 @@ impl Scope {
             Kind::Apply(input, step) => self.apply(input, step, focus),
             Kind::Map(input, mapping) => self.evaluate(input, focus).and_then(|items| self.map(items, mapping)),
             Kind::Filter(input, predicate) => {
-                let members = self.members(input, focus, |scope| scope.needs_of_predicate(predicate))?;
+                let members = self.members(input, focus, |scope, name| scope.needs_of_predicate(name, predicate))?;
                 self.filter(members.map_or_else(|| self.evaluate(input, focus), Ok)?, predicate)
             }
             Kind::Union(operands) => self.union(operands, focus),
@@ -70,6 +70,10 @@ impl Scope {
             Kind::Transform { copies, modify, result, .. } => self.transform(copies, modify, result, focus),
             Kind::Invariant { value, memo } => self.invariant(value, *memo, focus),
             Kind::Join(join) => self.join(join, focus),
+            Kind::Search(search) if search.is_score => {
+                self.score(expr, search, focus).map(|score| Atomic::Double(score).into())
+            }
+            Kind::Search(_) => self.truth(expr, focus).map(|truth| Atomic::Boolean(truth).into()),
             Kind::Update(_) => unreachable!("the static rules keep updates away from where a value is needed"),
         }
     }
@@ -98,6 +102,7 @@ impl Scope {
                 let value = items.next().transpose()?;
                 Ok(items.next().transpose()?.is_none() && to.cast(value, |_| Ok(())).is_ok())
             }
+            Kind::Search(search) if !search.is_score => self.contains_text(expr, search, focus),
             Kind::Path(..) => self.any(expr, focus, &mut |_| Ok(true)),
             Kind::Call(function, arguments) => match (function.properties.intrinsic, &arguments[..]) {
                 (Some(Intrinsic::Not), [operand]) => self.truth(operand, focus).map(|truth| !truth),

@@ -5,6 +5,7 @@ mod expressions;
 mod limits;
 mod modules;
 mod rewrites;
+mod search;
 mod statements;
 
 use super::{Inputs, Statement, row_text};
