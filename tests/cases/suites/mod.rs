@@ -27,6 +27,10 @@ fn qt31() {
 
 /// A module that cannot be stored gives the case's outcome.
 fn judge_query(runner: &mut Runner, case: &Value) -> Verdict {
+    if text(&case["query"]).contains('\0') {
+        let message = "PostgreSQL's text has no zero byte".into();
+        return Verdict { is_pass: false, outcome: Err(SqlError { message, ..SqlError::default() }) };
+    }
     let name = case["doc"].as_str().unwrap_or("empty");
     if runner.stored.insert(name.to_owned()) {
         runner.store(name, case);
