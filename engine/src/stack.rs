@@ -45,7 +45,7 @@ pub fn too_recursive() -> Error {
         Class::TooComplex,
         format!("functions or variables are nested too deeply, at most {MAX_RECURSION} calls"),
     )
-    .with_hint("Check that the recursion ends.")
+    .with_hint("Check that the recursion ends. Tail calls count too: write a long loop with fold-left or for.")
 }
 
 /// A stream that makes room for itself each time that it is asked, and when it is dropped.

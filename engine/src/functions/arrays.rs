@@ -68,8 +68,12 @@ fn remove(call: &mut Call) -> Result<Array> {
     for position in call.atomics(1)? {
         removed.insert(array.index(position?, 0)?);
     }
-    let kept = array.members().enumerate().filter(|(index, _)| !removed.contains(index));
-    Array::of(kept.map(|(_, member)| Ok(member)), call.budget())
+    let (mut kept, mut start, budget) = (Array::new(call.budget())?, 0, call.budget());
+    for end in removed.into_iter().chain([array.size()]) {
+        kept.append(&array.clone().slice(start..end, budget)?, budget)?;
+        start = end + 1;
+    }
+    Ok(kept)
 }
 
 fn insert_before(call: &mut Call) -> Result<Array> {

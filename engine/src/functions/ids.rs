@@ -1,11 +1,11 @@
 //! `fn:id`, `fn:idref` and `fn:generate-id`.
 
 use super::call::Call;
-use crate::item::{Buffer, Items, Node};
-use crate::model::{Axis, NodeKind, NodeTest};
+use crate::item::{Items, Node};
+use crate::model::NodeKind;
 use crate::value::AtomicType;
+use crate::xml::IdRole;
 use crate::xml::chars::{is_ncname, is_space};
-use crate::xml::{IdRole, XML_NAMESPACE};
 use crate::{Error, Result, steps};
 use data_encoding::BASE32_DNSSEC;
 use std::collections::HashSet;
@@ -33,49 +33,11 @@ fn wanted_ids(call: &mut Call, role: IdRole) -> Result<HashSet<String>> {
 
 /// The first element with each of the wanted IDs, or all attributes that refer to one of them.
 fn search(call: &mut Call, role: IdRole) -> Result<Items> {
-    let (document, mut wanted) = (call.node(1)?.root()?, wanted_ids(call, role)?);
+    let (document, wanted) = (call.node(1)?.root()?, wanted_ids(call, role)?);
     if document.kind() != NodeKind::Document {
         return Err(Error::xquery("FODC0001", "the node is in no document"));
     }
-    let declared = document.doctype()?.map(|doctype| doctype.id_attributes).unwrap_or_default();
-    steps::take(20 * declared.len())?;
-    let declared: HashSet<_> =
-        declared.into_iter().filter(|one| one.role == role).map(|one| (one.element, one.name)).collect();
-    let (elements, mut found) =
-        (NodeTest { kind: Some(NodeKind::Element), ..NodeTest::default() }, Buffer::new(call.budget()));
-    let mut elements = document.axis(Axis::Descendant, &elements);
-    let attributes = match declared.is_empty() {
-        true if role == IdRole::Reference => return Ok(Items::empty()),
-        true => NodeTest { kind: Some(NodeKind::Attribute), uri: Some(XML_NAMESPACE.into()), local: Some("id".into()) },
-        false => NodeTest::default(),
-    };
-    while !wanted.is_empty()
-        && let Some(element) = elements.next().transpose()?
-    {
-        steps::take(26)?;
-        let mut is_found = false;
-        for attribute in element.axis(Axis::Attribute, &attributes) {
-            let attribute = attribute?;
-            let (Some(owner), Some(name)) = (element.name(), attribute.name()) else { continue };
-            steps::take(10)?;
-            let is_xml_id = role == IdRole::Id && name.local() == "id" && name.uri() == XML_NAMESPACE;
-            if !is_xml_id && !declared.contains(&(owner.to_string(), name.to_string())) {
-                continue;
-            }
-            let value = attribute.string_value()?;
-            match role {
-                IdRole::Id => is_found |= wanted.remove(value.trim_matches(is_space)),
-                IdRole::Reference if value.split(is_space).any(|id| wanted.contains(id)) => {
-                    found.push(attribute.into())?
-                }
-                IdRole::Reference => {}
-            }
-        }
-        if is_found {
-            found.push(element.into())?;
-        }
-    }
-    Ok(found.finish().into())
+    call.context.environment.ids.search(&document, role, wanted, call.budget()).map(Items::from)
 }
 
 /// A stored element's comes from its id, and any other stored node's from its label. A constructed node's comes from the

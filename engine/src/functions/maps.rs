@@ -3,7 +3,7 @@
 use super::call::Call;
 use super::options::Options;
 use crate::error::excerpt;
-use crate::item::{Array, Buffer, Item, Items, Map, Sequence, one_level_down};
+use crate::item::{Array, Item, Items, Map, Sequence, one_level_down};
 use crate::model::Budget;
 use crate::value::{Atomic, AtomicType};
 use crate::{Error, Result};
@@ -45,20 +45,34 @@ fn merge(call: &mut Call) -> Result<Map> {
     let mut maps = if is_few { Items::lazy(maps.collect::<Vec<_>>().into_iter()) } else { maps };
     let Some(first) = maps.next() else { return Map::new(budget) };
     let mut merged = call.as_map(0, first?)?;
+    let resolved = |key: &Atomic, earlier: &Sequence, later: &Sequence| match duplicates {
+        "combine" => Items::chained([earlier.items(), later.items()].into_iter().map(Ok)).hold(budget),
+        "reject" => {
+            Err(Error::xquery("FOJS0003", format!("several of the maps have the key {}", excerpt(&key.to_text()))))
+        }
+        _ => Ok(later.clone()),
+    };
+    let keeps_earlier = matches!(duplicates, "use-first" | "use-any");
     for map in maps {
-        for entry in call.as_map(0, map?)?.entries()? {
-            let value = match (merged.get(entry.key()), duplicates) {
-                (None, _) | (_, "use-last") => entry.value().clone(),
-                (Some(old), "combine") => {
-                    let mut both = Buffer::new(budget);
-                    both.extend(old.items()).and_then(|()| both.extend(entry.value().items()))?;
-                    both.finish()
-                }
-                (_, "reject") => {
-                    let key = excerpt(&entry.key().to_text());
-                    return Err(Error::xquery("FOJS0003", format!("several of the maps have the key {key}")));
-                }
-                _ => continue,
+        let later = call.as_map(0, map?)?;
+        // The smaller map's entries go into the larger.
+        if later.size() > 2 * merged.size() {
+            for entry in std::mem::replace(&mut merged, later).entries()?.iter().rev() {
+                let (key, value) = match merged.entry(entry.key()) {
+                    Some(later) if !keeps_earlier => {
+                        (later.key(), resolved(entry.key(), entry.value(), later.value())?)
+                    }
+                    _ => (entry.key(), entry.value().clone()),
+                };
+                merged.put_first(key.clone(), value, budget)?;
+            }
+            continue;
+        }
+        for entry in later.entries()? {
+            let value = match merged.get(entry.key()) {
+                None => entry.value().clone(),
+                Some(_) if keeps_earlier => continue,
+                Some(earlier) => resolved(entry.key(), earlier, entry.value())?,
             };
             merged.put(entry.key().clone(), value, budget)?;
         }

@@ -57,7 +57,12 @@ fn text_or_context(call: &mut Call) -> Result<Rc<str>> {
 fn substring(call: &mut Call) -> Result<Atomic> {
     let text = call.text(0)?;
     let (skip, take) = window(call)?;
-    let offset = |text: &str, count| text.char_indices().nth(count).map_or(text.len(), |(offset, _)| offset);
+    // `Chars` skips many characters at a time, which `CharIndices` does not.
+    let offset = |text: &str, count: usize| {
+        let mut characters = text.chars();
+        _ = count.checked_sub(1).and_then(|last| characters.nth(last));
+        text.len() - characters.as_str().len()
+    };
     let rest = &text[offset(&text, skip)..];
     Ok(Atomic::string(&rest[..offset(rest, take)]))
 }

@@ -1,5 +1,6 @@
 //! Arrays. One that nobody else holds changes in place; otherwise the new version shares most of the old one.
 
+use super::known::Known;
 use super::member::Member;
 use super::{Item, Sequence};
 use crate::model::{Budget, Charge};
@@ -22,6 +23,7 @@ struct Version {
     members: GenericVector<Rc<Member>, RcK>,
     /// No less than that of any member that it has had.
     depth: usize,
+    known: Known,
     charge: Charge,
 }
 
@@ -33,7 +35,7 @@ impl Array {
     pub fn new(budget: &Budget) -> Result<Self> {
         let mut charge = budget.charge();
         charge.add(VERSION_BYTES)?;
-        Ok(Self(Rc::new(Version { members: GenericVector::new(), depth: 1, charge })))
+        Ok(Self(Rc::new(Version { members: GenericVector::new(), depth: 1, known: Known::default(), charge })))
     }
 
     pub fn of(members: impl IntoIterator<Item = Result<Sequence>>, budget: &Budget) -> Result<Self> {
@@ -48,6 +50,10 @@ impl Array {
 
     pub(super) fn depth(&self) -> usize {
         self.0.depth
+    }
+
+    pub(super) fn known(&self) -> &Known {
+        &self.0.known
     }
 
     pub fn get(&self, index: usize) -> Option<&Sequence> {
@@ -80,29 +86,47 @@ impl Array {
         if Rc::strong_count(&self.0) > 1 {
             let mut charge = budget.charge();
             charge.add(VERSION_BYTES + LEVEL_BYTES * (self.size() + 1).ilog(8) as usize)?;
-            self.0 = Rc::new(Version { members: self.0.members.clone(), depth: self.0.depth, charge });
+            self.0 = Rc::new(Version {
+                members: self.0.members.clone(),
+                depth: self.0.depth,
+                known: self.0.known.clone(),
+                charge,
+            });
         }
         let version = Rc::get_mut(&mut self.0).expect("nobody else holds this version");
         version.depth = version.depth.max(depth);
         Ok(version)
     }
 
+    /// Its own version, which is to get `member`.
+    fn admit(&mut self, member: &Member, budget: &Budget) -> Result<&mut Version> {
+        let version = self.own_version(member.depth(), budget)?;
+        version.known.add_member(&member.value).map(|()| version)
+    }
+
     pub fn push(&mut self, value: Sequence, budget: &Budget) -> Result<()> {
         let member = Member::new(value, 0, budget)?;
-        self.own_version(member.depth(), budget).map(|version| version.members.push_back(Rc::new(member)))
+        self.admit(&member, budget).map(|version| version.members.push_back(Rc::new(member)))
     }
 
     pub fn set(&mut self, index: usize, value: Sequence, budget: &Budget) -> Result<()> {
         let member = Member::new(value, 0, budget)?;
-        self.own_version(member.depth(), budget).map(|version| _ = version.members.set(index, Rc::new(member)))
+        self.admit(&member, budget).map(|version| _ = version.members.set(index, Rc::new(member)))
     }
 
-    /// Adds the members of `other` at the end.
+    /// Adds the members of `other` at the end, in time for the shorter of the two.
     pub fn append(&mut self, other: &Self, budget: &Budget) -> Result<()> {
-        let version = self.own_version(other.depth(), budget)?;
-        version.charge.add(POINTER_BYTES * other.size())?;
-        steps::take(other.size())?;
-        version.members.extend(other.0.members.iter().cloned());
+        let is_in_front = self.size() < other.size();
+        let shorter = if is_in_front { std::mem::replace(self, other.clone()) } else { other.clone() };
+        let version = self.own_version(shorter.depth(), budget)?;
+        version.charge.add(POINTER_BYTES * shorter.size())?;
+        steps::take(shorter.size())?;
+        let members = &shorter.0.members;
+        members.iter().try_for_each(|member| version.known.add_member(&member.value))?;
+        match is_in_front {
+            true => members.iter().rev().for_each(|member| version.members.push_front(member.clone())),
+            false => version.members.extend(members.iter().cloned()),
+        }
         Ok(())
     }
 

@@ -1,6 +1,6 @@
 //! The context: what expressions and built-in functions can see.
 
-use super::{Documents, Home, Item, Node, Sequence};
+use super::{Documents, Home, IdTables, Item, Node, Sequence};
 use crate::model::{Budget, QName};
 use crate::value::{Collation, DecimalFormat};
 use crate::{Error, Result};
@@ -24,6 +24,7 @@ pub struct Environment {
     pub raised: RefCell<Option<Raised>>,
     /// The trees that `fn:generate-id` has numbered, by their serial numbers, which differ between mirrors.
     pub numbered_trees: RefCell<HashMap<u64, usize>>,
+    pub ids: IdTables,
 }
 
 /// An error of `fn:error`, with the arguments that a catch clause gets.

@@ -17,6 +17,8 @@ pub enum Item {
 }
 
 impl Item {
+    pub(super) const LEAST_WEIGHT: usize = 48;
+
     /// The typed value, where just one is needed. Documents have no schema, so a node's is its text.
     ///
     /// An array may have any number; [`Items::atomized`] gives them all.
@@ -100,8 +102,7 @@ impl Item {
 
     /// What holding this item counts for against a budget. Trees, maps and the like are counted by themselves.
     pub fn weight(&self) -> usize {
-        const ITEM_BYTES: usize = 48;
-        ITEM_BYTES + if let Self::Atomic(value) = self { value.heap_bytes() } else { 0 }
+        Self::LEAST_WEIGHT + if let Self::Atomic(value) = self { value.heap_bytes() } else { 0 }
     }
 }
 

@@ -3,7 +3,7 @@
 use super::{Buffer, Item, Node, Sequence};
 use crate::model::Budget;
 use crate::value::Atomic;
-use crate::{Class, Error, Result, steps};
+use crate::{Class, Error, Language, Result, steps};
 
 /// A longer range can be counted, indexed and cut, but only its start can be walked.
 const MAX_WALKED_RANGE: usize = 100_000_000;
@@ -11,11 +11,73 @@ const MAX_WALKED_RANGE: usize = 100_000_000;
 /// How much of such a range can be walked.
 const LONG_RANGE_START: usize = 1_000_000;
 
+/// A shorter part of a stream is copied when the stream is held.
+const SHARED_FROM: usize = 64;
+
+/// So is each long part after so many.
+const MOST_SHARED: usize = 4;
+
+trait Stream: Iterator<Item = Result<Item>> {
+    /// Takes the items that come next, if they are many and in memory already.
+    fn take_held(&mut self) -> Option<Sequence> {
+        None
+    }
+}
+
+struct Computed<I>(I);
+
+impl<I: Iterator<Item = Result<Item>>> Iterator for Computed<I> {
+    type Item = Result<Item>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Result<Item>> {
+        self.0.next()
+    }
+}
+
+impl<I: Iterator<Item = Result<Item>>> Stream for Computed<I> {}
+
+struct Chain<P> {
+    part: Items,
+    parts: P,
+}
+
+impl<P: Iterator<Item = Result<Items>>> Iterator for Chain<P> {
+    type Item = Result<Item>;
+
+    fn next(&mut self) -> Option<Result<Item>> {
+        loop {
+            if let Some(item) = self.part.next() {
+                return Some(item);
+            }
+            // The next part may bind the variables that this one reads.
+            self.part = Items::empty();
+            match self.parts.next()? {
+                Ok(next) => self.part = next,
+                Err(error) => return Some(Err(error)),
+            }
+        }
+    }
+}
+
+impl<P: Iterator<Item = Result<Items>>> Stream for Chain<P> {
+    fn take_held(&mut self) -> Option<Sequence> {
+        match &mut self.part.0 {
+            // Language 1 counts the steps of copying.
+            Source::Held(rest) if rest.len() >= SHARED_FROM && rest.as_range().is_none() => {
+                (Language::active() != Language::V1).then(|| std::mem::take(rest))
+            }
+            Source::Lazy(inner) => inner.take_held(),
+            _ => None,
+        }
+    }
+}
+
 enum Source {
     Held(Sequence),
     /// A range that is too long, and how many of its items are still to be had.
     LongRange(Sequence, usize),
-    Lazy(Box<dyn Iterator<Item = Result<Item>>>),
+    Lazy(Box<dyn Stream>),
 }
 
 /// Items are computed as they are asked for. After an error, a stream must not be asked again.
@@ -27,25 +89,12 @@ impl Items {
     }
 
     pub fn lazy(items: impl Iterator<Item = Result<Item>> + 'static) -> Self {
-        Self(Source::Lazy(Box::new(items)))
+        Self(Source::Lazy(Box::new(Computed(items))))
     }
 
     /// The items of each part in turn.
-    pub fn chained(mut parts: impl Iterator<Item = Result<Self>> + 'static) -> Self {
-        let mut part = Self::empty();
-        Self::lazy(std::iter::from_fn(move || {
-            loop {
-                if let Some(item) = part.next() {
-                    return Some(item);
-                }
-                // The next part may bind the variables that this one reads.
-                part = Self::empty();
-                match parts.next()? {
-                    Ok(next) => part = next,
-                    Err(error) => return Some(Err(error)),
-                }
-            }
-        }))
+    pub fn chained(parts: impl Iterator<Item = Result<Self>> + 'static) -> Self {
+        Self(Source::Lazy(Box::new(Chain { part: Self::empty(), parts })))
     }
 
     /// The items that are left, if they are in memory already.
@@ -68,8 +117,22 @@ impl Items {
         let mut buffer = Buffer::new(budget);
         buffer.push(first)?;
         buffer.push(second)?;
-        buffer.extend(Self(Source::Lazy(items)))?;
-        Ok(buffer.finish())
+        let mut parts = Vec::new();
+        loop {
+            if parts.len() < 2 * MOST_SHARED
+                && let Some(held) = items.take_held()
+            {
+                parts.extend([std::mem::replace(&mut buffer, Buffer::new(budget)).finish(), held]);
+            }
+            steps::take(2)?;
+            let Some(item) = items.next().transpose()? else { break };
+            buffer.push(item)?;
+        }
+        if parts.is_empty() {
+            return Ok(buffer.finish());
+        }
+        parts.push(buffer.finish());
+        Sequence::joined(parts, budget)
     }
 
     /// Counts a lone large item against `budget`, for as long as this stream has it.

@@ -2,6 +2,7 @@
 //!
 //! A map that nobody else holds changes in place. Otherwise the new version shares most of the old one.
 
+use super::known::Known;
 use super::member::Member;
 use super::{Item, Sequence};
 use crate::model::{Budget, Charge};
@@ -26,7 +27,7 @@ struct Parts {
     key: Atomic,
     identity: Key,
     /// Its rank in the map's order.
-    serial: u64,
+    serial: i64,
     member: Member,
 }
 
@@ -73,7 +74,9 @@ enum Entries {
 #[derive(Debug)]
 struct Version {
     entries: Entries,
-    serials: u64,
+    /// No entry's serial is further from 0.
+    serials: i64,
+    known: Known,
     /// No less than that of any value that it has had.
     depth: usize,
     _charge: Charge,
@@ -87,7 +90,13 @@ impl Map {
     pub fn new(budget: &Budget) -> Result<Self> {
         let mut charge = budget.charge();
         charge.add(VERSION_BYTES)?;
-        Ok(Self(Rc::new(Version { entries: Entries::Few(Vec::new()), serials: 0, depth: 1, _charge: charge })))
+        Ok(Self(Rc::new(Version {
+            entries: Entries::Few(Vec::new()),
+            serials: 0,
+            known: Known::default(),
+            depth: 1,
+            _charge: charge,
+        })))
     }
 
     /// One with a string as each key.
@@ -108,6 +117,10 @@ impl Map {
         self.0.depth
     }
 
+    pub(super) fn known(&self) -> &Known {
+        &self.0.known
+    }
+
     fn find(&self, identity: &Key) -> Option<&Entry> {
         match &self.0.entries {
             Entries::Few(entries) => entries.iter().find(|entry| entry.0.identity == *identity),
@@ -116,7 +129,11 @@ impl Map {
     }
 
     pub fn get(&self, key: &Atomic) -> Option<&Sequence> {
-        self.find(&key.map_key()).map(Entry::value)
+        self.entry(key).map(Entry::value)
+    }
+
+    pub fn entry(&self, key: &Atomic) -> Option<&Entry> {
+        self.find(&key.map_key())
     }
 
     /// In order.
@@ -134,28 +151,48 @@ impl Map {
 
     fn own_version(&mut self, budget: &Budget) -> Result<&mut Version> {
         if Rc::strong_count(&self.0) > 1 {
-            let Version { entries, serials, depth, .. } = &*self.0;
+            let Version { entries, serials, known, depth, .. } = &*self.0;
             let mut charge = budget.charge();
             charge.add(2 * VERSION_BYTES + LEVEL_BYTES * (self.size() + 1).ilog(FEW) as usize)?;
-            self.0 = Rc::new(Version { entries: entries.clone(), serials: *serials, depth: *depth, _charge: charge });
+            self.0 = Rc::new(Version {
+                entries: entries.clone(),
+                serials: *serials,
+                known: known.clone(),
+                depth: *depth,
+                _charge: charge,
+            });
         }
         Ok(Rc::get_mut(&mut self.0).expect("nobody else holds this version"))
     }
 
     /// Says whether the key is new. One that is not keeps its rank.
     pub fn put(&mut self, key: Atomic, value: Sequence, budget: &Budget) -> Result<bool> {
+        self.put_at(key, value, false, budget)
+    }
+
+    /// Puts an entry before all others.
+    pub fn put_first(&mut self, key: Atomic, value: Sequence, budget: &Budget) -> Result<()> {
+        self.remove(&key, budget)?;
+        self.put_at(key, value, true, budget).map(drop)
+    }
+
+    fn put_at(&mut self, key: Atomic, value: Sequence, is_first: bool, budget: &Budget) -> Result<bool> {
         let (identity, member) = (key.map_key(), Member::new(value, KEY_BYTES + key.heap_bytes(), budget)?);
         let old = self.find(&identity).map(|old| old.0.serial);
         let version = self.own_version(budget)?;
         version.depth = version.depth.max(member.depth());
         version.serials += 1;
-        let entry = Entry(Rc::new(Parts { key, identity, serial: old.unwrap_or(version.serials), member }));
+        version.known.add_entry(&key, &member.value)?;
+        let serial = old.unwrap_or(if is_first { -version.serials } else { version.serials });
+        let entry = Entry(Rc::new(Parts { key, identity, serial, member }));
         match &mut version.entries {
             Entries::Few(entries) if old.is_some() => {
                 let index = entries.partition_point(|other| other.0.serial < entry.0.serial);
                 entries[index] = entry;
             }
-            Entries::Few(entries) if entries.len() < FEW => entries.push(entry),
+            Entries::Few(entries) if entries.len() < FEW => {
+                entries.insert(if is_first { 0 } else { entries.len() }, entry)
+            }
             Entries::Few(entries) => {
                 version.entries = Entries::Many(entries.drain(..).chain([entry]).map(|entry| (entry, ())).collect());
             }

@@ -27,6 +27,15 @@ impl Member {
         if value.depth() >= MAX_ITEM_DEPTH {
             return Err(too_deep());
         }
+        Self::counted(value, beside, budget)
+    }
+
+    /// A part of a sequence, which nests no deeper for it.
+    pub fn beside_others(value: Sequence, budget: &Budget) -> Result<Self> {
+        Self::counted(value, 0, budget)
+    }
+
+    fn counted(value: Sequence, beside: usize, budget: &Budget) -> Result<Self> {
         let mut charge = budget.charge();
         charge.add(MEMBER_BYTES + beside + value.uncounted_bytes())?;
         Ok(Self { value, _charge: charge })

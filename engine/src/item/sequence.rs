@@ -1,8 +1,10 @@
 //! A sequence that is held in memory, as a variable's value is.
 
+use super::known::Known;
+use super::rope::Rope;
 use super::{Item, Items};
 use crate::Result;
-use crate::model::{Budget, Charge};
+use crate::model::{Budget, Charge, MAX_HELD_BYTES};
 use crate::value::Atomic;
 use std::rc::Rc;
 
@@ -13,6 +15,7 @@ pub const UNCOUNTED_BYTES: usize = 1024;
 struct Held {
     items: Vec<Item>,
     depth: usize,
+    known: Known,
     _charge: Charge,
 }
 
@@ -24,6 +27,12 @@ enum Form {
     /// `start..end` of the items, never empty.
     Many {
         held: Rc<Held>,
+        start: u32,
+        end: u32,
+    },
+    /// Likewise.
+    Grown {
+        rope: Rc<Rope>,
         start: u32,
         end: u32,
     },
@@ -74,6 +83,7 @@ impl Sequence {
         match &self.0 {
             Form::One(item) => item.depth(),
             Form::Many { held, .. } => held.depth,
+            Form::Grown { rope, .. } => rope.depth,
             Form::Empty | Form::Range { .. } => 0,
         }
     }
@@ -87,7 +97,7 @@ impl Sequence {
         match &self.0 {
             Form::Empty => 0,
             Form::One(_) => 1,
-            Form::Many { start, end, .. } => (end - start) as usize,
+            Form::Many { start, end, .. } | Form::Grown { start, end, .. } => (end - start) as usize,
             Form::Range { length, .. } => *length,
         }
     }
@@ -104,20 +114,75 @@ impl Sequence {
         }
     }
 
-    /// The items, unless this is a range.
+    /// The items, if they lie side by side in memory. A lone item does, unless it is a range.
     pub fn as_slice(&self) -> Option<&[Item]> {
         match &self.0 {
             Form::Empty => Some(&[]),
             Form::One(item) => Some(std::slice::from_ref(item)),
             Form::Many { held, start, end } => Some(&held.items[*start as usize..*end as usize]),
+            Form::Grown { rope, start, .. } => {
+                let (piece, index) = rope.locate(*start as usize);
+                piece.as_slice()?.get(index..index + self.len())
+            }
             Form::Range { .. } => None,
         }
     }
 
+    /// The same, with its items side by side unless it is a range.
+    pub fn contiguous(self, budget: &Budget) -> Result<Self> {
+        if matches!(self.0, Form::Grown { .. }) { Buffer::of_all([self], budget) } else { Ok(self) }
+    }
+
+    /// Whether both are the same part of the same items in memory.
+    pub fn is_same(&self, other: &Self) -> bool {
+        let place = |sequence: &Self| match &sequence.0 {
+            Form::Many { held, start, end } => Some((Rc::as_ptr(held).addr(), *start, *end)),
+            Form::Grown { rope, start, end } => Some((Rc::as_ptr(rope).addr(), *start, *end)),
+            _ => None,
+        };
+        place(self).is_some() && place(self) == place(other)
+    }
+
+    /// What is known of all the items that this is a part of, and whether it has them all.
+    pub(super) fn known(&self) -> Option<(&Known, bool)> {
+        match &self.0 {
+            Form::Many { held, .. } => Some((&held.known, self.len() == held.items.len())),
+            Form::Grown { rope, .. } => Some((&rope.known, self.len() == rope.len())),
+            _ => None,
+        }
+    }
+
+    /// The items of each part in turn; none is a range. A part that has most of them is shared, and not copied.
+    pub(super) fn joined(mut parts: Vec<Self>, budget: &Budget) -> Result<Self> {
+        parts.retain(|part| !part.is_empty());
+        if let [only] = &parts[..] {
+            return Ok(only.clone());
+        }
+        let length: usize = parts.iter().map(Self::len).sum();
+        let fits = length <= MAX_HELD_BYTES / Item::LEAST_WEIGHT;
+        let Some(main) = parts.iter().position(|part| fits && 4 * part.len() >= 3 * length) else {
+            return Buffer::of_all(parts, budget);
+        };
+        let mut rope = match &parts[main].0 {
+            Form::Grown { rope, start, end } => rope.part(*start as usize..*end as usize, budget)?,
+            Form::Many { held, .. } => Rope::of(parts[main].clone(), held.known.clone(), budget)?,
+            _ => Rope::of(parts[main].clone(), Known::default(), budget)?,
+        };
+        for part in parts[..main].iter().rev() {
+            rope.push_front(part.clone().contiguous(budget)?, budget)?;
+        }
+        for part in &parts[main + 1..] {
+            rope.push_back(part.clone().contiguous(budget)?, budget)?;
+        }
+        Ok(Self(Form::Grown { rope: Rc::new(rope), start: 0, end: length as u32 }))
+    }
+
     /// Counts from 0.
     pub fn get(&self, index: usize) -> Option<Item> {
-        match self.0 {
-            Form::Range { first, length } => (index < length).then(|| integer(first.wrapping_add(index as i64))),
+        match &self.0 {
+            Form::Range { first, length } => (index < *length).then(|| integer(first.wrapping_add(index as i64))),
+            Form::Grown { .. } if index >= self.len() => None,
+            Form::Grown { rope, start, .. } => Some(rope.item(*start as usize + index)),
             _ => self.as_slice()?.get(index).cloned(),
         }
     }
@@ -130,6 +195,10 @@ impl Sequence {
             Form::Many { held, start, .. } => {
                 let start = start + skip as u32;
                 Self(Form::Many { held, start, end: start + length as u32 })
+            }
+            Form::Grown { rope, start, .. } => {
+                let start = start + skip as u32;
+                Self(Form::Grown { rope, start, end: start + length as u32 })
             }
             Form::Range { first, .. } => Self::range(first.wrapping_add(skip as i64), length),
             whole => Self(whole),
@@ -153,6 +222,10 @@ impl Sequence {
             Form::Many { held, start, end } => {
                 *start += 1;
                 (held.items[*start as usize - 1].clone(), start == end)
+            }
+            Form::Grown { rope, start, end } => {
+                *start += 1;
+                (rope.item(*start as usize - 1), start == end)
             }
             Form::Range { first, length } => {
                 *length -= 1;
@@ -188,6 +261,11 @@ impl Buffer {
         Self { items: Vec::new(), depth: 0, charge: budget.charge() }
     }
 
+    pub(super) fn of_all(parts: impl IntoIterator<Item = Sequence>, budget: &Budget) -> Result<Sequence> {
+        let mut all = Self::new(budget);
+        parts.into_iter().try_for_each(|part| all.extend(part.into())).map(|()| all.finish())
+    }
+
     #[inline]
     pub fn push(&mut self, item: Item) -> Result<()> {
         self.charge.add(item.weight())?;
@@ -209,7 +287,12 @@ impl Buffer {
         match self.items.len() as u32 {
             0 => Sequence::empty(),
             end => {
-                let held = Rc::new(Held { items: self.items, depth: self.depth, _charge: self.charge });
+                let held = Rc::new(Held {
+                    items: self.items,
+                    depth: self.depth,
+                    known: Known::default(),
+                    _charge: self.charge,
+                });
                 Sequence(Form::Many { held, start: 0, end })
             }
         }

@@ -26,7 +26,7 @@ fn test_includes(wide: &NodeTest, narrow: &NodeTest) -> bool {
 }
 
 impl ItemType {
-    fn includes(&self, narrow: &Self) -> bool {
+    pub(super) fn includes(&self, narrow: &Self) -> bool {
         let is_number = |atomic: AtomicType| {
             [AtomicType::Decimal, AtomicType::Float, AtomicType::Double].iter().any(|base| atomic.derives_from(*base))
         };

@@ -114,17 +114,37 @@ impl SequenceType {
         match value.len() {
             0 if !self.0.allows_none => return Ok(Some("an empty sequence".into())),
             length @ 2.. if !self.0.allows_many => return Ok(Some(format!("{length} items"))),
-            _ if matches!(self.0.item, ItemType::Any) => return Ok(None),
             _ => {}
+        }
+        Ok(self.first_of_other_type(value)?.map(|item| item.described()))
+    }
+
+    pub(super) fn first_of_other_type(&self, value: &Sequence) -> Result<Option<Item>> {
+        if matches!(self.0.item, ItemType::Any) || value.known().is_some_and(|(known, _)| known.implies(self)) {
+            return Ok(None);
         }
         // The integers of a range are all alike.
         let telling = if value.as_range().is_some() { 1 } else { value.len() };
         steps::take(3 * telling)?;
         for item in value.items().take(telling) {
             let item = item?;
-            if !self.0.item.matches(&item)? {
-                return Ok(Some(item.described()));
+            let known = match (&self.0.item, &item) {
+                (ItemType::Map(Some(_)), Item::Map(map)) => Some(map.known()),
+                (ItemType::Array(Some(_)), Item::Array(array)) => Some(array.known()),
+                _ => None,
+            };
+            if known.is_some_and(|known| known.implies(self)) {
+                continue;
             }
+            if !self.0.item.matches(&item)? {
+                return Ok(Some(item));
+            }
+            if let Some(known) = known {
+                known.learn(self);
+            }
+        }
+        if let Some((known, true)) = value.known() {
+            known.learn(self);
         }
         Ok(None)
     }

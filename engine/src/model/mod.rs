@@ -9,9 +9,7 @@ mod name;
 mod step;
 mod tree;
 
-#[cfg(test)]
-pub use budget::MAX_HELD_BYTES;
-pub use budget::{Budget, Charge};
+pub use budget::{Budget, Charge, MAX_HELD_BYTES};
 pub use builder::TreeBuilder;
 pub use counted::{counting_events, counting_subtree};
 pub use edit::{Edit, Removal};

@@ -30,8 +30,7 @@ pub(super) struct Lookups(VecDeque<Lookup>);
 impl Lookups {
     /// Nothing if the sequence has to be gone through.
     fn contains(&mut self, sequence: &Sequence, value: &Atomic, budget: &Budget) -> Result<Option<bool>> {
-        let place = |sequence: &Sequence| sequence.as_slice().map(<[Item]>::as_ptr_range);
-        let Some(lookup) = self.0.iter_mut().find(|lookup| place(&lookup.sequence) == place(sequence)) else {
+        let Some(lookup) = self.0.iter_mut().find(|lookup| lookup.sequence.is_same(sequence)) else {
             self.0.truncate(MOST_LOOKUPS - 1);
             self.0.push_front(Lookup { sequence: sequence.clone(), keys: None, charge: budget.charge() });
             return Ok(None);

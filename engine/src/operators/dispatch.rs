@@ -103,11 +103,11 @@ impl Scope {
                 Ok(items.next().transpose()?.is_none() && to.cast(value, |_| Ok(())).is_ok())
             }
             Kind::Search(search) if !search.is_score => self.contains_text(expr, search, focus),
-            Kind::Path(..) => self.any(expr, focus, &mut |_| Ok(true)),
+            Kind::Path(..) => self.exists(expr, focus),
             Kind::Call(function, arguments) => match (function.properties.intrinsic, &arguments[..]) {
                 (Some(Intrinsic::Not), [operand]) => self.truth(operand, focus).map(|truth| !truth),
-                (Some(Intrinsic::Exists), [operand]) => self.any(operand, focus, &mut |_| Ok(true)),
-                (Some(Intrinsic::Empty), [operand]) => self.any(operand, focus, &mut |_| Ok(true)).map(|found| !found),
+                (Some(Intrinsic::Exists), [operand]) => self.exists(operand, focus),
+                (Some(Intrinsic::Empty), [operand]) => self.exists(operand, focus).map(|found| !found),
                 _ => self.call_builtin(function, arguments, focus)?.effective_boolean(),
             },
             _ => self.evaluate(expr, focus)?.effective_boolean(),

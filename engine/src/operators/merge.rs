@@ -12,6 +12,7 @@ pub(super) type Refusal = fn() -> Error;
 
 pub(super) fn not_a_step_input() -> Error {
     Error::xquery("XPTY0019", "a path goes on from a value; only nodes can be left of a \"/\"")
+        .with_hint("Use ! after values, and ? to look into a map or an array.")
 }
 
 fn not_a_set_operand() -> Error {
@@ -120,7 +121,7 @@ impl Scope {
         if expr.facts().is_ordered {
             return Ok(items);
         }
-        let held = items.hold(self.budget())?;
+        let held = items.hold(self.budget())?.contiguous(self.budget())?;
         steps::take(held.as_slice().map_or(0, |slice| 2 * slice.len()))?;
         let slice = held.as_slice().filter(|slice| slice.iter().all(|item| matches!(item, Item::Node(_))));
         let precedes = |left: &Item, right: &Item| matches!((left, right), (Item::Node(a), Item::Node(b)) if a < b);

@@ -104,6 +104,7 @@ impl Scope {
             states: modules.iter().map(state).collect::<Result<_>>()?,
             modules: modules.clone(),
             environment: Environment {
+                ids: Default::default(),
                 budget: budget.clone(),
                 now: inputs.now,
                 documents: inputs.documents.clone(),

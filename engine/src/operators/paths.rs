@@ -116,7 +116,7 @@ impl Scope {
     }
 
     /// One step from one node, nearest first.
-    fn step(&self, node: &Node, step: &Step) -> Result<Items> {
+    pub(super) fn step(&self, node: &Node, step: &Step) -> Result<Items> {
         steps::take(8)?;
         if let (Node::Stored(stored), Axis::Child) = (node, step.axis) {
             if stored.kind() == NodeKind::Document && step.test.kind == Some(NodeKind::Element) {

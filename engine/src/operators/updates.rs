@@ -50,7 +50,7 @@ impl Scope {
     /// An operand, as items in memory even if it is a range.
     fn operand(&self, expr: &Expr, focus: Option<&Focus>) -> Result<Sequence> {
         let held = self.hold(expr, focus)?;
-        if held.as_range().is_some() { self.operand_from(held.into()) } else { Ok(held) }
+        if held.as_range().is_some() { self.operand_from(held.into()) } else { held.contiguous(self.budget()) }
     }
 
     /// The same for new content, in which an array stands for its members.

@@ -7,7 +7,7 @@ use super::Scope;
 use crate::expr::{Expr, Kind, Step};
 use crate::item::{Buffer, Focus, Item, Items, Node, Sequence};
 use crate::model::Axis;
-use crate::{Result, steps};
+use crate::{Language, Result, steps};
 
 /// Takes an item, and says whether it is the one that was looked for.
 type Finder<'a> = &'a mut dyn FnMut(Item) -> Result<bool>;
@@ -47,6 +47,25 @@ impl Scope {
             }
         }
         any_of(self.evaluate(expr, focus)?, found)
+    }
+
+    /// Whether there is an item. A reverse axis is read from its near end, and only up to the first.
+    pub(super) fn exists(&self, expr: &Expr, focus: Option<&Focus>) -> Result<bool> {
+        if let Kind::Path(start, route) = expr.kind()
+            && let [first, rest @ ..] = &route.steps[..]
+            && first.axis.is_reverse()
+            && rest.iter().all(is_short)
+            && matches!(start.kind(), Kind::ContextItem | Kind::Local(..))
+            // In language 1 a predicate may fail at a farther node.
+            && Language::active() != Language::V1
+            && let Some([Item::Node(node)]) = self.hold(start, focus)?.as_slice()
+        {
+            return any_of(self.step(node, first)?, &mut |reached| match reached {
+                Item::Node(node) if !rest.is_empty() => self.any_below(&node, rest, &mut |_| Ok(true)),
+                _ => Ok(true),
+            });
+        }
+        self.any(expr, focus, &mut |_| Ok(true))
     }
 
     fn any_below(&self, node: &Node, steps: &[Step], found: Finder<'_>) -> Result<bool> {

@@ -34,6 +34,18 @@ pub fn with_product(mut error: Error, prefix: &str, uri: Option<&str>) -> Error 
     error.with_hint("\"Coming from BaseX or eXist\" in the manual's page on modules says what to write instead.")
 }
 
+pub fn unbound_prefix(prefix: &str) -> Error {
+    let error = Error::xquery("XPST0081", format!("the prefix \"{prefix}\" is not declared"));
+    let uri = match prefix {
+        "output" => "http://www.w3.org/2010/xslt-xquery-serialization",
+        "rest" => "http://exquery.org/ns/restxq",
+        "tei" => "http://www.tei-c.org/ns/1.0",
+        "xlink" => "http://www.w3.org/1999/xlink",
+        _ => return error,
+    };
+    error.with_hint(format!("Begin with: declare namespace {prefix} = '{uri}';"))
+}
+
 pub fn count_of_arguments(count: usize) -> String {
     format!("{count} argument{}", if count == 1 { "" } else { "s" })
 }

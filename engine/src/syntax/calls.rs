@@ -1,7 +1,7 @@
 //! Calls, references to functions by name, and inline functions.
 
 use super::Parser;
-use super::advice::{no_such_function, with_product};
+use super::advice::{no_such_function, unbound_prefix, with_product};
 use super::annotations::Annotated;
 use super::scan::Written;
 use crate::expr::namespaces::{FUNCTIONS, SCHEMA};
@@ -31,7 +31,7 @@ impl Parser<'_> {
     /// The function with this name and arity. `None`, with an error noted, if it is known already that there is none.
     fn referent(&mut self, written: &Written<'_>, arity: usize) -> Option<Referent> {
         let Some(uri) = self.namespace_of(written, Some(&self.function_namespace)) else {
-            let error = Error::xquery("XPST0081", format!("the prefix \"{}\" is not declared", written.prefix));
+            let error = unbound_prefix(written.prefix);
             self.note_error(written.at, with_product(error, written.prefix, None));
             return None;
         };

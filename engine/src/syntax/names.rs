@@ -92,7 +92,7 @@ impl Parser<'_> {
     }
 
     pub fn note_unbound(&mut self, name: &Written<'_>) {
-        self.note(name.at, "XPST0081", format!("the prefix \"{}\" is not declared", name.prefix));
+        self.note_error(name.at, super::advice::unbound_prefix(name.prefix));
     }
 
     pub fn resolve(&mut self, name: &Written<'_>, default: Option<&str>) -> QName {

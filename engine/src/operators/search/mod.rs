@@ -110,6 +110,6 @@ impl Scope {
 }
 
 fn nodes_of(sequence: &Sequence) -> Vec<Node> {
-    let items = sequence.as_slice().unwrap_or_default().iter();
-    items.filter_map(|item| if let Item::Node(node) = item { Some(node.clone()) } else { None }).collect()
+    let items = (0..sequence.len()).filter_map(|index| sequence.get(index));
+    items.filter_map(|item| if let Item::Node(node) = item { Some(node) } else { None }).collect()
 }

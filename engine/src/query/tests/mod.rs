@@ -2,6 +2,7 @@
 
 mod constructors;
 mod expressions;
+mod growth;
 mod limits;
 mod modules;
 mod rewrites;

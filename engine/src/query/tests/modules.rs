@@ -101,6 +101,7 @@ fn an_unknown_function_gets_advice() {
         ("a:hidden()", "is private"),
         ("string-lenght('a')", "Did you mean fn:string-length?"),
         ("keys(map {})", "Did you mean map:keys?"),
+        ("declare option output:method 'html'; 1", "declare namespace output ="),
         ("db:open('d')", "belongs to BaseX"),
         ("declare namespace x = 'http://exist-db.org/xquery/xmldb'; x:store(1, 2, 3)", "belongs to eXist"),
         ("import module namespace k = 'http://exist-db.org/xquery/kwic'; 1", "belongs to eXist"),
