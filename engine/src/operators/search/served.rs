@@ -20,6 +20,8 @@ pub struct Served {
     pub index: Rc<Index>,
     /// Every match has one of these.
     pub anchors: Rc<Postings>,
+    /// And one of each of these.
+    pub(super) others: Vec<Rc<Postings>>,
     /// Those of each token, if the index tells words apart just as the query does.
     pub(super) tokens: Option<Vec<Rc<Postings>>>,
     pub(super) parted: Rc<Postings>,
@@ -82,6 +84,7 @@ impl Served {
                 Unserved::Stems(index.spec.clone())
             }));
         };
+        let others = sets.into_iter().filter(|set| !Rc::ptr_eq(set, &anchors)).collect();
         let exact = |one: &Option<(Terms, bool)>| match one {
             Some((terms, true)) => Some(index.postings(std::slice::from_ref(terms))),
             _ => None,
@@ -92,7 +95,7 @@ impl Served {
         let telling =
             query.sought_tokens().filter_map(|tokens| Some(each[tokens.max_by_key(length)?].as_ref()?.0.clone()));
         let sought = index.postings(&telling.collect::<Vec<_>>());
-        Ok(Ok(Rc::new(Self { index, anchors, tokens, parted, sought })))
+        Ok(Ok(Rc::new(Self { index, anchors, others, tokens, parted, sought })))
     }
 
     /// Among them are all documents of a collection that have a match.

@@ -40,8 +40,9 @@ impl View {
         if !self.served.index.spec.has_nodes(test) {
             return Ok(None);
         }
-        let holding = |postings| self.covered.extents(range.each_ref(), test, postings);
-        let Some((mut extents, others)) = holding(&self.served.anchors)?.zip(holding(&self.served.parted)?) else {
+        let Served { anchors, others, parted, .. } = &*self.served;
+        let holding = |postings, others| self.covered.extents_with(range.each_ref(), test, postings, others);
+        let Some((mut extents, others)) = holding(anchors, others)?.zip(holding(parted, &[])?) else {
             return Ok(None);
         };
         let parted: Vec<_> = others.iter().map(|extent| extent.start.clone()).collect();

@@ -22,6 +22,7 @@ mod batch;
 mod bytes;
 mod check;
 mod content;
+mod guide;
 mod range;
 mod read;
 mod rows;

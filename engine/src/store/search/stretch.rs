@@ -99,6 +99,13 @@ impl Extent {
     pub fn name(&self) -> &QName {
         &self.name
     }
+
+    /// Visits its positions in each stretch.
+    #[inline]
+    pub(super) fn each_range(&self, visit: impl FnMut(&Range<u64>)) {
+        let whole = self.first..self.first + u64::from(self.words);
+        self.parts.as_deref().unwrap_or(std::slice::from_ref(&whole)).iter().for_each(visit);
+    }
 }
 
 /// An extent as one stretch has it.
@@ -112,6 +119,21 @@ pub struct Part {
 impl Part {
     pub fn depth(&self) -> u16 {
         (self.flags >> FLAG_BITS).min(DEEPEST.into()) as u16
+    }
+
+    #[inline]
+    pub fn into_extent(self, kind: NodeKind, name: &QName) -> Extent {
+        Extent {
+            depth: self.depth(),
+            words: (self.positions.end - self.positions.start) as u32,
+            is_simple: self.flags & SIMPLE != 0,
+            kind: if kind == NodeKind::Attribute { Kind::Attribute } else { Kind::Element },
+            name: name.clone(),
+            first: self.positions.start,
+            parts: self.crosses().then(Rc::default),
+            start: self.start,
+            end: self.end,
+        }
     }
 
     pub fn crosses(&self) -> bool {
@@ -129,6 +151,8 @@ pub struct List<'a> {
     totals: Totals,
     first: u64,
     extents: &'a [u8],
+    /// Where those lie among the stretch's bytes.
+    pub place: Range<usize>,
 }
 
 impl List<'_> {
@@ -143,35 +167,38 @@ impl List<'_> {
         read_name(&[self.prefix, self.local, self.uri].join(&0)).ok_or_else(damaged)
     }
 
-    #[inline]
-    pub fn each_part(&self, mut visit: impl FnMut(Part) -> ControlFlow<()>) -> Result<()> {
-        let (mut input, mut base, mut first, mut extension) = (Input(self.extents), 0, self.first, Vec::new());
-        while !input.0.is_empty() {
-            let (flags, start) = (input.number()?, input.label(base, &mut extension)?);
-            base = start.base();
-            let end = input.label(base, &mut extension)?;
-            first = first.saturating_add(input.small()?.into());
-            if visit(Part { start, end, positions: first..first.saturating_add(input.small()?.into()), flags })
-                .is_break()
-            {
-                break;
-            }
-        }
-        Ok(())
+    pub fn kind(&self) -> NodeKind {
+        if self.is_attribute { NodeKind::Attribute } else { NodeKind::Element }
     }
 
-    pub fn extent(&self, part: Part, name: &QName) -> Extent {
-        Extent {
-            depth: part.depth(),
-            words: (part.positions.end - part.positions.start) as u32,
-            is_simple: part.flags & SIMPLE != 0,
-            kind: if self.is_attribute { Kind::Attribute } else { Kind::Element },
-            name: name.clone(),
-            first: part.positions.start,
-            parts: part.crosses().then(Rc::default),
-            start: part.start,
-            end: part.end,
+    #[inline]
+    pub fn each_part(&self, mut visit: impl FnMut(Part) -> ControlFlow<()>) -> Result<()> {
+        let mut reading = Reading { input: Input(self.extents), base: 0, first: self.first, extension: Vec::new() };
+        while reading.next()?.is_some_and(|part| visit(part).is_continue()) {}
+        Ok(())
+    }
+}
+
+/// A place in the bytes of a list, with the base, the first position and the extension that were read last.
+pub struct Reading<'a> {
+    pub input: Input<'a>,
+    pub base: u32,
+    pub first: u64,
+    pub extension: Vec<u8>,
+}
+
+impl Reading<'_> {
+    #[inline(always)]
+    pub fn next(&mut self) -> Result<Option<Part>> {
+        let Self { input, base, first, extension } = self;
+        if input.0.is_empty() {
+            return Ok(None);
         }
+        let (flags, start) = (input.number()?, input.label(*base, extension)?);
+        *base = start.base();
+        let end = input.label(*base, extension)?;
+        *first = first.saturating_add(input.small()?.into());
+        Ok(Some(Part { start, end, positions: *first..first.saturating_add(input.small()?.into()), flags }))
     }
 }
 
@@ -207,6 +234,10 @@ impl Stretch {
         size_of::<Self>() + self.lists.len()
     }
 
+    pub fn list_bytes(&self, place: Range<usize>) -> &[u8] {
+        &self.lists[place]
+    }
+
     pub fn each_list(&self, mut visit: impl FnMut(List<'_>) -> Result<()>) -> Result<()> {
         let (mut input, mut uris) = (Input(&self.lists), Vec::new());
         while !input.0.is_empty() {
@@ -217,7 +248,9 @@ impl Stretch {
             let uri = uris.get((head >> 1) as usize).ok_or_else(damaged)?;
             let (totals, first) =
                 (Totals { nodes: input.number()?, words: input.number()? }, self.header.span.positions.start);
-            visit(List { is_attribute: head & 1 != 0, prefix, local, uri, totals, first, extents: input.bytes()? })?;
+            let (extents, end) = (input.bytes()?, self.lists.len() - input.0.len());
+            let place = end - extents.len()..end;
+            visit(List { is_attribute: head & 1 != 0, prefix, local, uri, totals, first, extents, place })?;
         }
         Ok(())
     }

@@ -11,8 +11,9 @@ use crate::store::key::{split_version, tag};
 use crate::store::read::Reader;
 use crate::store::search::batch::Batch;
 use crate::store::search::content::Source;
+use crate::store::search::guide::Guided;
 use crate::store::search::rows::{Cause, Kind, Known, Span, Waiting};
-use crate::store::search::stretch::{Stretch, Totals};
+use crate::store::search::stretch::Totals;
 use crate::store::search::{STRETCH_BYTES, Touch};
 use crate::store::version::try_scan;
 use std::cell::{OnceCell, RefCell};
@@ -33,12 +34,12 @@ pub struct Covered {
     pub(super) shared: Rc<Shared>,
     pub(super) id: DocumentId,
     name: Box<str>,
-    known: OnceCell<Known>,
+    known: OnceCell<Rc<Known>>,
     reader: OnceCell<Rc<Reader>>,
     spans: OnceCell<Vec<Span>>,
     /// The stored stretches that versions touch. Both are in order.
     stale: Vec<Span>,
-    fresh: Vec<Rc<Stretch>>,
+    fresh: Vec<Rc<Guided>>,
     pub(super) batch: Option<Box<Batch>>,
     pub(super) occurrences: RefCell<Vec<(Rc<Postings>, Occurrences)>>,
 }
@@ -68,7 +69,7 @@ impl Covered {
         if is_settled {
             return Ok(Some(covered));
         }
-        let Some(known) = shared.rows().known(id)? else { return Ok(None) };
+        let Some(known) = shared.known(id)? else { return Ok(None) };
         covered.known = known.into();
         Ok(covered.refresh()?.then_some(covered))
     }
@@ -103,7 +104,7 @@ impl Covered {
         let has_room = |batch: &Batch| batch.bytes < MOST_FRESH_STRETCHES * STRETCH_BYTES;
         for run in ranges.chunk_by(|one, next| one[1] == next[0]) {
             Source::Reader(&reader).cut([run[0][0], run[run.len() - 1][1]], STRETCH_BYTES, &mut |content| {
-                self.fresh.push(Rc::new(batch.add(&self.shared.spec, self.id, content)));
+                self.fresh.push(Rc::new(batch.add(&self.shared.spec, self.id, content).into()));
                 if has_room(&batch) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             })?;
             if !has_room(&batch) {
@@ -123,7 +124,7 @@ impl Covered {
     }
 
     fn known(&self) -> Result<&Known> {
-        get_or_try(&self.known, || Ok(self.shared.rows().known(self.id)?.unwrap_or_default()))
+        get_or_try(&self.known, || Ok(self.shared.known(self.id)?.unwrap_or_default())).map(Rc::as_ref)
     }
 
     /// All stored spans, if they are few.
@@ -138,7 +139,7 @@ impl Covered {
         &self,
         range: [&Label; 2],
         postings: Option<(&Postings, &Occurrences)>,
-    ) -> Result<Vec<Rc<Stretch>>> {
+    ) -> Result<Vec<Rc<Guided>>> {
         let mut read = Vec::new();
         let located = match postings {
             Some((postings, _)) if postings.is_located() || self.few_spans()?.is_none() => postings.located()?,
@@ -168,7 +169,7 @@ impl Covered {
     /// Of all nodes that pass a test, in a text index.
     pub fn totals(&self, test: &NodeTest) -> Result<Totals> {
         let mut totals = self.known()?.totals.clone();
-        self.stale.iter().try_for_each(|span| totals.subtract(&*self.shared.stretch(span)?))?;
+        self.stale.iter().try_for_each(|span| totals.subtract(&**self.shared.stretch(span)?))?;
         self.fresh.iter().try_for_each(|stretch| totals.add(stretch))?;
         Ok(totals.of(test))
     }

@@ -62,11 +62,11 @@ impl Unsettled {
         name.starts_with(&self.collection) && !self.changed.contains(&id)
     }
 
-    fn name_of(&self, id: DocumentId, known: Option<Known>) -> Option<String> {
-        let is_current = |known: &Known| {
+    fn name_of<'a>(&'a self, id: DocumentId, known: Option<&'a Known>) -> Option<&'a String> {
+        let is_current = |known: &&Known| {
             known.is_folded && known.name.starts_with(&self.collection) && !self.recent.contains_key(&known.name)
         };
-        self.recent_names.get(&id).cloned().or_else(|| known.filter(is_current).map(|known| known.name))
+        self.recent_names.get(&id).or_else(|| known.filter(is_current).map(|known| &known.name))
     }
 }
 
@@ -101,12 +101,12 @@ impl Index {
 
     /// Those of some documents that are in the collection.
     fn named<'a>(&self, unsettled: &Unsettled, ids: impl Iterator<Item = &'a DocumentId>) -> Result<DocumentSet> {
-        let mut set = DocumentSet::default();
+        let mut named = Vec::new();
         for &id in ids {
             interrupt::poll();
-            set.0.extend(unsettled.name_of(id, self.shared.rows().known(id)?).map(|name| (name, id)));
+            named.extend(unsettled.name_of(id, self.shared.known(id)?.as_deref()).map(|name| (name.clone(), id)));
         }
-        Ok(set)
+        Ok(DocumentSet(named.into_iter().collect()))
     }
 
     /// Among them are all documents of a collection that have any of the postings.
@@ -122,7 +122,7 @@ impl Index {
     /// Of the nodes of a collection that pass a test, in a text index. The documents that it gives are not counted.
     pub fn totals(&self, collection: &str, test: &NodeTest) -> Result<(Totals, Vec<(String, DocumentId)>)> {
         let (unsettled, mut totals) = (self.unsettled(collection)?, Totals::default());
-        self.shared.rows().each_known(|id, known| {
+        self.shared.kept.each_known(self.shared.rows(), |id, known| {
             let own = known.totals.of(test);
             if !unsettled.changed.contains(&id) && unsettled.name_of(id, Some(known)).is_some() {
                 totals += own;

@@ -26,12 +26,22 @@ pub struct Occurrences {
 
 /// The index of the first position that is not below `bound`, which is probably among the first few.
 #[inline]
-fn gallop(positions: &[u64], bound: u64) -> usize {
+pub(super) fn gallop(positions: &[u64], bound: u64) -> usize {
     let mut reach = 2;
     while positions.get(reach).is_some_and(|&position| position < bound) {
         reach *= 4;
     }
     positions[..reach.min(positions.len())].partition_point(|&position| position < bound)
+}
+
+/// How many of the last positions are not below `bound`, which are probably few.
+fn gallop_back(positions: &[u64], bound: u64) -> usize {
+    let mut reach = 8;
+    while reach < positions.len() && positions[positions.len() - reach] >= bound {
+        reach *= 4;
+    }
+    let last = &positions[positions.len().saturating_sub(reach)..];
+    last.len() - last.partition_point(|&position| position < bound)
 }
 
 impl Occurrences {
@@ -44,9 +54,11 @@ impl Occurrences {
         let rest = if range.start >= FRESH {
             &self.fresh[gallop(&self.fresh, range.start)..]
         } else {
-            let near =
-                Some(self.near.get()).filter(|&near| near > 0 && self.stored[near - 1] < range.start).unwrap_or(0);
-            self.near.set(near + gallop(&self.stored[near..], range.start));
+            let (passed, ahead) = self.stored.split_at(self.near.get());
+            self.near.set(match passed.last() {
+                Some(&last) if last >= range.start => passed.len() - gallop_back(passed, range.start),
+                _ => passed.len() + gallop(ahead, range.start),
+            });
             &self.stored[self.near.get()..]
         };
         &rest[..gallop(rest, range.end)]
@@ -54,12 +66,12 @@ impl Occurrences {
 
     /// Replaces `numbers` by those of a node's words that are among these, counted from 0.
     pub fn within(&self, extent: &Extent, numbers: &mut Vec<u32>) {
-        let (whole, mut before) = (extent.first..extent.first + u64::from(extent.words), 0);
+        let mut before = 0;
         numbers.clear();
-        for part in extent.parts.as_deref().unwrap_or(std::slice::from_ref(&whole)) {
+        extent.each_range(|part| {
             numbers.extend(self.among(part).iter().map(|position| (before + position - part.start) as u32));
             before += part.end - part.start;
-        }
+        });
     }
 }
 
@@ -92,25 +104,32 @@ impl Covered {
 
     /// The nodes that start from one label to another, pass a test and hold any of `anchors`, in document order.
     pub fn extents(&self, range: [&Label; 2], test: &NodeTest, anchors: &Rc<Postings>) -> Result<Option<Vec<Extent>>> {
+        self.extents_with(range, test, anchors, &[])
+    }
+
+    /// The same, where those that hold none of one of `others` may be left out.
+    pub fn extents_with(
+        &self,
+        range: [&Label; 2],
+        test: &NodeTest,
+        anchors: &Rc<Postings>,
+        others: &[Rc<Postings>],
+    ) -> Result<Option<Vec<Extent>>> {
         let Some(found) = self.occurrences(anchors)? else { return Ok(None) };
-        let mut extents = Vec::new();
-        for stretch in self.stretches(range, Some((anchors, &found)))? {
+        let (stretches, mut extents) = (self.stretches(range, Some((anchors, &found)))?, Vec::new());
+        let others =
+            others.iter().filter(|_| !stretches.is_empty()).filter_map(|other| self.occurrences(other).transpose());
+        let others = others.collect::<Result<Vec<_>>>()?;
+        for stretch in stretches {
             interrupt::poll();
-            stretch.each_list(|list| {
-                if !list.passes(test) {
-                    return Ok(());
+            let positions = found.among(&stretch.header.span.positions);
+            extents.reserve(if others.is_empty() { positions.len() } else { 0 });
+            stretch.each_holder(test, positions, |list, part, _| {
+                if (part.crosses() || others.iter().all(|other| !other.among(&part.positions).is_empty()))
+                    && (range[0]..=range[1]).contains(&&part.start)
+                {
+                    extents.push(part.into_extent(list.kind, &list.name));
                 }
-                let (name, mut positions) = (list.name()?, found.among(&stretch.header.span.positions));
-                list.each_part(|part| {
-                    while positions.first().is_some_and(|&position| position < part.positions.start) {
-                        positions = &positions[1..];
-                    }
-                    let Some(position) = positions.first() else { return ControlFlow::Break(()) };
-                    if *position < part.positions.end && (range[0]..=range[1]).contains(&&part.start) {
-                        extents.push(list.extent(part, &name));
-                    }
-                    ControlFlow::Continue(())
-                })
             })?;
         }
         if !extents.is_sorted_by(|one, other| one.start < other.start) {
@@ -214,7 +233,7 @@ fn find(stretch: &Stretch, test: &NodeTest, start: &Label) -> Result<Option<Exte
             })?;
         }
         if let Some(part) = reached.filter(|part| part.start == *start) {
-            found = Some(list.extent(part, &list.name()?));
+            found = Some(part.into_extent(list.kind(), &list.name()?));
         }
         Ok(())
     })?;

@@ -3,6 +3,7 @@
 mod covered;
 mod documents;
 mod extents;
+mod kept;
 mod own;
 mod postings;
 mod ranks;
@@ -12,7 +13,8 @@ pub use documents::DocumentSet;
 pub use extents::Occurrences;
 pub use postings::Postings;
 
-use super::rows::{IndexRows, Span, State, damaged};
+use super::guide::Guided;
+use super::rows::{IndexRows, Known, Span, State, damaged};
 use super::segment::Terms;
 use super::spec::{IndexKind, Spec};
 use super::stretch::Stretch;
@@ -22,12 +24,12 @@ use crate::model::{NodeKind, NodeTest};
 use crate::store::read::Snapshot;
 use documents::Unsettled;
 use foldhash::HashMap;
-use std::cell::{Cell, OnceCell, RefCell};
+use kept::Kept;
+use std::cell::{OnceCell, RefCell};
 use std::fmt;
 use std::rc::Rc;
 
 /// What a statement keeps at hand.
-const KEPT_STRETCH_BYTES: usize = 32 << 20;
 const KEPT_POSTINGS: usize = 64;
 const KEPT_DOCUMENTS: usize = 64;
 
@@ -142,9 +144,7 @@ struct Shared {
     spec: Rc<Spec>,
     id: u64,
     state: State,
-    /// By the position at which they end.
-    stretches: RefCell<HashMap<u64, Rc<Stretch>>>,
-    stretch_bytes: Cell<usize>,
+    kept: Rc<Kept>,
 }
 
 impl Shared {
@@ -152,27 +152,16 @@ impl Shared {
         IndexRows { storage: &*self.snapshot.storage, id: self.id }
     }
 
-    fn has_room(&self) -> bool {
-        self.stretch_bytes.get() < KEPT_STRETCH_BYTES
+    fn known(&self, id: DocumentId) -> Result<Option<Rc<Known>>> {
+        self.kept.known(self.rows(), id)
     }
 
-    fn keep(&self, stretch: Stretch) -> Rc<Stretch> {
-        let (stretch, mut kept) = (Rc::new(stretch), self.stretches.borrow_mut());
-        if !self.has_room() {
-            kept.clear();
-            self.stretch_bytes.set(0);
-        }
-        self.stretch_bytes.update(|bytes| bytes + stretch.bytes());
-        kept.insert(stretch.header.span.positions.end, stretch.clone());
-        stretch
-    }
-
-    fn stretch(&self, span: &Span) -> Result<Rc<Stretch>> {
-        if let Some(stretch) = self.stretches.borrow().get(&span.positions.end) {
-            return Ok(stretch.clone());
+    fn stretch(&self, span: &Span) -> Result<Rc<Guided>> {
+        if let Some(stretch) = self.kept.stretch_at(span.positions.start) {
+            return Ok(stretch);
         }
         let rows = self.rows();
-        Ok(self.keep(rows.get(&rows.stretch_key(span.positions.end), Stretch::decode)?.ok_or_else(damaged)?))
+        Ok(self.kept.keep(rows.get(&rows.stretch_key(span.positions.end), Stretch::decode)?.ok_or_else(damaged)?))
     }
 }
 
@@ -190,8 +179,8 @@ impl Index {
         let id = spec.id();
         let state = IndexRows { storage: &*snapshot.storage, id }.state()?;
         Ok(state.filter(|state| state.unvisited.is_none()).map(|state| {
-            let (stretches, stretch_bytes, postings, documents, unsettled) = Default::default();
-            let shared = Shared { snapshot: snapshot.clone(), spec: spec.clone(), id, state, stretches, stretch_bytes };
+            let (kept, (postings, documents, unsettled)) = (Kept::of(id, state.tally), Default::default());
+            let shared = Shared { snapshot: snapshot.clone(), spec: spec.clone(), id, state, kept };
             Rc::new(Self { spec: spec.clone(), shared: Rc::new(shared), postings, documents, unsettled })
         }))
     }

@@ -1,5 +1,6 @@
 //! The positions of some terms in the segments, and the stretches that they lie in.
 
+use super::extents::gallop;
 use super::{Shared, get_or_try};
 use crate::document::DocumentId;
 use crate::store::search::rows::{Kind, Span};
@@ -116,8 +117,10 @@ impl Postings {
             }
         }
         // Each term's are in order, and this sort finds such runs.
-        found.sort();
-        found.dedup();
+        if !found.is_sorted_by(|one, next| one < next) {
+            found.sort();
+            found.dedup();
+        }
         Ok(Some(found))
     }
 
@@ -133,19 +136,25 @@ impl Postings {
         let (rows, mut located) = (self.shared.rows(), HashMap::<_, Vec<_>>::default());
         while let Some(&first) = positions.first() {
             interrupt::poll();
+            if let Some(stretch) = self.shared.kept.stretch_at(first) {
+                positions = &positions[gallop(positions, stretch.header.span.positions.end)..];
+                located.entry(stretch.header.document).or_default().push(stretch.header.span.clone());
+                continue;
+            }
             let mut rest = &[][..];
             rows.scan(&rows.key(Kind::Stretch, &[]), &rows.stretch_key(first.saturating_add(1)), |_, body| {
                 let header = Stretch::header_in(body)?.0;
                 let Range { start, end } = header.span.positions;
-                let (passed, later) = positions.split_at(positions.partition_point(|&position| position < end));
+                let (passed, later) = positions.split_at(gallop(positions, end));
                 if passed.last().is_some_and(|&last| last >= start) {
                     located.entry(header.document).or_default().push(header.span);
-                    if self.shared.has_room() {
-                        self.shared.keep(Stretch::decode(body)?);
+                    if self.shared.kept.has_room() {
+                        self.shared.kept.keep(Stretch::decode(body)?);
                     }
                 }
                 positions = later;
-                if later.first().is_some_and(|&next| (next - end) / STRETCHES_PER_SEEK < end - start) {
+                let is_near = |next: u64| (next - end) / STRETCHES_PER_SEEK < end - start;
+                if later.first().is_some_and(|&next| is_near(next) && self.shared.kept.stretch_at(next).is_none()) {
                     return Ok(ControlFlow::Continue(()));
                 }
                 rest = later;
