@@ -68,6 +68,19 @@ fn compare(left: &Option<Atomic>, right: &Option<Atomic>, spec: &OrderKey) -> Or
     if spec.descending { ordering.reverse() } else { ordering }
 }
 
+/// The same order, if the one key is always a double and never NaN, as a score is.
+fn order_of_doubles(keys: &[OrderKey], columns: &[Vec<Option<Atomic>>]) -> Option<Vec<usize>> {
+    let ([spec], [column]) = (keys, columns) else { return None };
+    let signed = |(row, key): (usize, &Option<Atomic>)| match key {
+        // Adding zero takes the sign off a zero.
+        Some(Atomic::Double(key)) if !key.is_nan() => Some((if spec.descending { -key } else { *key } + 0.0, row)),
+        _ => None,
+    };
+    let mut rows = column.iter().enumerate().map(signed).collect::<Option<Vec<_>>>()?;
+    rows.sort_by(|one, other| one.0.total_cmp(&other.0));
+    Some(rows.into_iter().map(|(_, row)| row).collect())
+}
+
 /// What a group has gathered of one variable.
 enum Members {
     Items(Buffer),
@@ -100,14 +113,17 @@ impl Scope {
             steps::sort(column.len(), column.iter().flatten().map(Atomic::compared_bytes).sum())?;
         }
         columns.iter_mut().try_for_each(|column| unify(column))?;
-        let mut order: Vec<usize> = (0..columns[0].len()).collect();
-        steps::uncounted(|| {
-            order.sort_by(|&left, &right| {
-                interrupt::poll();
-                let mut orderings =
-                    keys.iter().zip(&columns).map(|(spec, keys)| compare(&keys[left], &keys[right], spec));
-                orderings.find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
-            })
+        let order = order_of_doubles(keys, &columns).unwrap_or_else(|| {
+            let mut order: Vec<usize> = (0..columns[0].len()).collect();
+            steps::uncounted(|| {
+                order.sort_by(|&left, &right| {
+                    interrupt::poll();
+                    let mut orderings =
+                        keys.iter().zip(&columns).map(|(spec, keys)| compare(&keys[left], &keys[right], spec));
+                    orderings.find(|ordering| ordering.is_ne()).unwrap_or(Ordering::Equal)
+                })
+            });
+            order
         });
         Ok(Saved { slots: carried.to_vec(), values, turns: 0..order.len(), order, _charge: Some(charge) })
     }

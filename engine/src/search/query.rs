@@ -94,6 +94,24 @@ impl Query {
         }
     }
 
+    /// How far apart the required tokens of a match are at most, if that is bounded.
+    pub fn greatest_distance(&self) -> Option<u32> {
+        let mut test = &self.test;
+        loop {
+            test = match test {
+                Test::Phrase(phrase) => return Some(self.phrases[*phrase].len() as u32 - 1),
+                Test::Filtered(inner, filters) => {
+                    match filters.iter().find(|filter| matches!(filter, Filter::Window(_))) {
+                        Some(Filter::Window(size)) => return Some((*size as u32).saturating_sub(1)),
+                        _ => inner,
+                    }
+                }
+                Test::Occurs(inner, _) | Test::NotIn(inner, _) => inner,
+                Test::All(_) | Test::Any(_) | Test::Not(_) => return None,
+            };
+        }
+    }
+
     /// Long words tend to be rare.
     fn cost(&self, set: &[usize]) -> usize {
         let length = |token: &usize| match &self.tokens[*token] {

@@ -26,6 +26,11 @@ impl Query {
         self.sought.iter().map(|&phrase| self.phrases[phrase].iter().flatten().copied())
     }
 
+    /// Whether it seeks a single word.
+    pub fn seeks_one_token(&self) -> bool {
+        matches!(self.sought[..], [phrase] if self.phrases[phrase].len() == 1)
+    }
+
     /// Appends how often the text has each sought phrase.
     #[inline]
     pub fn frequencies(&self, text: &Text<'_>, counts: &mut Vec<u32>) -> Result<()> {

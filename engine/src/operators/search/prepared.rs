@@ -18,6 +18,8 @@ use std::rc::Rc;
 
 pub struct Prepared {
     pub query: Query,
+    /// The search has `without content`.
+    pub(super) ignores: bool,
     pub(super) reader: RefCell<Reader>,
     pub(super) corpora: RefCell<Corpora>,
     /// For each index that it has met.
@@ -102,7 +104,7 @@ impl Scope {
             _ => {
                 let query = Query::new(&search.selection, &values, self.budget())?;
                 let (reader, (corpora, served, probes)) = (RefCell::new(Reader::new(&query)), Default::default());
-                Rc::new(Prepared { query, reader, corpora, served, probes, values })
+                Rc::new(Prepared { query, ignores: search.ignored.is_some(), reader, corpora, served, probes, values })
             }
         };
         by_selection.borrow_mut().insert(Rc::as_ptr(&search.selection), prepared.clone());

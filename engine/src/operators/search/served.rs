@@ -4,8 +4,8 @@ use super::Prepared;
 use crate::Result;
 use crate::model::NodeTest;
 use crate::operators::Scope;
-use crate::search::{Query, Token};
-use crate::store::search::{DocumentSet, Index, IndexKind, Postings, Spec, Terms, Unused};
+use crate::search::Token;
+use crate::store::search::{Company, DocumentSet, Index, IndexKind, Postings, Spec, Terms, Unused};
 use crate::words::{Form, PARTED};
 use std::fmt;
 use std::rc::Rc;
@@ -20,8 +20,7 @@ pub struct Served {
     pub index: Rc<Index>,
     /// Every match has one of these.
     pub anchors: Rc<Postings>,
-    /// And one of each of these.
-    pub(super) others: Vec<Rc<Postings>>,
+    pub(super) company: Company,
     /// Those of each token, if the index tells words apart just as the query does.
     pub(super) tokens: Option<Vec<Rc<Postings>>>,
     pub(super) parted: Rc<Postings>,
@@ -70,7 +69,8 @@ fn terms(token: &Token, spec: &Spec) -> Option<(Terms, bool)> {
 }
 
 impl Served {
-    fn new(query: &Query, index: Rc<Index>) -> Result<Serving<Rc<Self>>> {
+    fn new(prepared: &Prepared, index: Rc<Index>) -> Result<Serving<Rc<Self>>> {
+        let query = &prepared.query;
         let each: Vec<_> = query.tokens.iter().map(|token| terms(token, &index.spec)).collect();
         let postings = |set: &Vec<usize>| {
             let terms = set.iter().map(|&token| Some(each[token].as_ref()?.0.clone())).collect::<Option<Vec<_>>>();
@@ -85,6 +85,8 @@ impl Served {
             }));
         };
         let others = sets.into_iter().filter(|set| !Rc::ptr_eq(set, &anchors)).collect();
+        // Ignored words bring the others nearer.
+        let company = Company { postings: others, distance: query.greatest_distance().filter(|_| !prepared.ignores) };
         let exact = |one: &Option<(Terms, bool)>| match one {
             Some((terms, true)) => Some(index.postings(std::slice::from_ref(terms))),
             _ => None,
@@ -95,7 +97,7 @@ impl Served {
         let telling =
             query.sought_tokens().filter_map(|tokens| Some(each[tokens.max_by_key(length)?].as_ref()?.0.clone()));
         let sought = index.postings(&telling.collect::<Vec<_>>());
-        Ok(Ok(Rc::new(Self { index, anchors, others, tokens, parted, sought })))
+        Ok(Ok(Rc::new(Self { index, anchors, company, tokens, parted, sought })))
     }
 
     /// Among them are all documents of a collection that have a match.
@@ -142,7 +144,7 @@ impl Scope {
         if let Some((_, served)) = prepared.served.borrow().iter().find(|(known, _)| Rc::ptr_eq(known, &index)) {
             return Ok(served.clone());
         }
-        let served = Served::new(&prepared.query, index.clone())?;
+        let served = Served::new(prepared, index.clone())?;
         prepared.served.borrow_mut().push((index, served.clone()));
         Ok(served)
     }

@@ -101,6 +101,10 @@ impl Survey<'_> {
             return Ok(None);
         };
         let mut frequencies = Vec::new();
+        if self.prepared.query.seeks_one_token() {
+            extents.iter().for_each(|_| self.corpus.note(&[1]));
+            return Ok(Some(view));
+        }
         if !view.has_texts()? {
             return Ok(None);
         }

@@ -6,7 +6,7 @@ use crate::label::Label;
 use crate::model::NodeTest;
 use crate::search::Text;
 use crate::store::DocumentId;
-use crate::store::search::{Covered, Extent, Occurrences};
+use crate::store::search::{Company, Covered, Extent, Occurrences};
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
@@ -40,9 +40,9 @@ impl View {
         if !self.served.index.spec.has_nodes(test) {
             return Ok(None);
         }
-        let Served { anchors, others, parted, .. } = &*self.served;
-        let holding = |postings, others| self.covered.extents_with(range.each_ref(), test, postings, others);
-        let Some((mut extents, others)) = holding(anchors, others)?.zip(holding(parted, &[])?) else {
+        let Served { anchors, company, parted, .. } = &*self.served;
+        let holding = |postings, company| self.covered.extents_with(range.each_ref(), test, postings, company);
+        let Some((mut extents, others)) = holding(anchors, company)?.zip(holding(parted, &Company::default())?) else {
             return Ok(None);
         };
         let parted: Vec<_> = others.iter().map(|extent| extent.start.clone()).collect();

@@ -20,7 +20,13 @@ pub struct Listed {
     bytes: Range<usize>,
     /// Marks take a pass over the whole list, so they are made when it is searched again.
     was_searched: Cell<bool>,
-    marks: OnceCell<Box<[Mark]>>,
+    marks: OnceCell<Marks>,
+}
+
+struct Marks {
+    each: Box<[Mark]>,
+    /// The positions of the parts whose elements lie in other stretches too.
+    crossing: Box<[Range<u64>]>,
 }
 
 /// Where reading can begin for some parts. Positions count from the stretch's first.
@@ -74,6 +80,12 @@ impl Guided {
         Ok(self.lists.get().map_or(&[], Deref::deref))
     }
 
+    /// Visits the positions of the crossing parts that pass a test. False if they are not all known yet.
+    pub fn each_crossing(&self, test: &NodeTest, mut visit: impl FnMut(&Range<u64>)) -> Result<bool> {
+        let mut lists = self.lists()?.iter().filter(|list| test.matches(list.kind, Some(&list.name)));
+        Ok(lists.all(|list| list.marks.get().map(|marks| marks.crossing.iter().for_each(&mut visit)).is_some()))
+    }
+
     /// Visits the parts that pass a test and hold any of `positions`, each with the index of the first of those.
     #[inline]
     pub fn each_holder(
@@ -89,10 +101,10 @@ impl Guided {
         'lists: for list in self.lists()?.iter().filter(|list| test.matches(list.kind, Some(&list.name))) {
             let bytes = self.list_bytes(list.bytes.clone());
             if list.was_searched.replace(true) && list.marks.get().is_none() {
-                let marks = marks_of(bytes)?;
+                let marks = marks_of(bytes, origin)?;
                 list.marks.get_or_init(|| marks);
             }
-            let (marks, mut next) = (list.marks.get().map_or(&[START][..], Deref::deref), 0);
+            let (marks, mut next) = (list.marks.get().map_or(&[START][..], |marks| &marks.each), 0);
             for (index, mark) in marks.iter().enumerate() {
                 let first = origin.saturating_add(mark.first.into());
                 next += positions[next..].iter().take_while(|&&position| position < first).count();
@@ -107,7 +119,9 @@ impl Guided {
                     first,
                     extension: Vec::new(),
                 };
-                while let Some(part) = reading.next()? {
+                loop {
+                    reading.skip_to(positions[next]);
+                    let Some(part) = reading.next()? else { break };
                     next += positions[next..].iter().take_while(|&&position| position < part.positions.start).count();
                     let Some(position) = positions.get(next) else { continue 'lists };
                     if *position < part.positions.end {
@@ -121,8 +135,8 @@ impl Guided {
 }
 
 /// An extended label is spelled after the one before, so no mark follows the first.
-fn marks_of(bytes: &[u8]) -> Result<Box<[Mark]>> {
-    let (mut marks, mut count) = (Vec::<Mark>::new(), 0usize);
+fn marks_of(bytes: &[u8], origin: u64) -> Result<Marks> {
+    let (mut marks, mut crossing, mut count) = (Vec::<Mark>::new(), Vec::new(), 0usize);
     let mut reading = Reading { input: Input(bytes), base: 0, first: 0, extension: Vec::new() };
     let small = |position: u64| position.min(u32::MAX.into()) as u32;
     while !reading.input.0.is_empty() {
@@ -132,8 +146,12 @@ fn marks_of(bytes: &[u8]) -> Result<Box<[Mark]>> {
         }
         if let Some((part, mark)) = reading.next()?.zip(marks.last_mut()) {
             mark.reach = mark.reach.max(small(part.positions.end));
+            crossing.extend(
+                part.crosses()
+                    .then(|| origin.saturating_add(part.positions.start)..origin.saturating_add(part.positions.end)),
+            );
         }
         count += 1;
     }
-    Ok(marks.into())
+    Ok(Marks { each: marks.into(), crossing: crossing.into() })
 }

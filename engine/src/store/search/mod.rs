@@ -36,7 +36,7 @@ mod text;
 mod touch;
 mod write;
 
-pub use read::{Covered, DocumentSet, Found, Index, Indexes, Occurrences, Postings, Unused};
+pub use read::{Company, Covered, DocumentSet, Found, Index, Indexes, Occurrences, Postings, Unused};
 pub use rows::KEY_BYTE;
 pub use segment::Terms;
 pub use spec::{IndexKind, Spec};

@@ -188,6 +188,19 @@ pub struct Reading<'a> {
 }
 
 impl Reading<'_> {
+    /// Passes parts that end at or before a position, as long as each of their numbers is one plain byte.
+    #[inline(always)]
+    pub fn skip_to(&mut self, position: u64) {
+        while let &[flags, start, end, rise, length, ref rest @ ..] = self.input.0
+            && (flags | start | end | rise | length) < 0x80
+            && (start | end) & 1 == 0
+            && self.first.saturating_add(u64::from(rise + length)) <= position
+        {
+            (self.input.0, self.base) = (rest, self.base.wrapping_add(u32::from(start >> 1)));
+            self.first = self.first.saturating_add(rise.into());
+        }
+    }
+
     #[inline(always)]
     pub fn next(&mut self) -> Result<Option<Part>> {
         let Self { input, base, first, extension } = self;

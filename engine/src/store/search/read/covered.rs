@@ -45,9 +45,9 @@ pub struct Covered {
 }
 
 /// Those of some spans, which are in order, that have a label from `first` to `last`.
-fn overlapping<'a>(spans: &'a [Span], [first, last]: [&Label; 2]) -> &'a [Span] {
-    let rest = &spans[spans.partition_point(|span| span.to <= *first)..];
-    &rest[..rest.partition_point(|span| span.from <= *last)]
+fn overlapping<'a, T>(spans: &'a [T], span_of: fn(&T) -> &Span, [first, last]: [&Label; 2]) -> &'a [T] {
+    let rest = &spans[spans.partition_point(|span| span_of(span).to <= *first)..];
+    &rest[..rest.partition_point(|span| span_of(span).from <= *last)]
 }
 
 impl Covered {
@@ -146,7 +146,7 @@ impl Covered {
             _ => None,
         };
         let spans = match located {
-            Some(located) => located.get(&self.id).map_or(&[][..], Vec::as_slice),
+            Some(_) => &[][..],
             None if let Some(spans) = self.few_spans()? => spans,
             None => {
                 self.shared.rows().spans_from(self.id, range[0], |span| {
@@ -158,11 +158,17 @@ impl Covered {
         };
         let is_wanted = |span: &Span| postings.is_none_or(|(_, found)| !found.among(&span.positions).is_empty());
         let is_current = |span: &&Span| self.stale.binary_search_by(|stale| stale.from.cmp(&span.from)).is_err();
-        let stored = overlapping(spans, range).iter().filter(is_current).filter(|span| is_wanted(span));
+        let stored = overlapping(spans, |span| span, range).iter().filter(is_current).filter(|span| is_wanted(span));
         let mut stretches = stored.map(|span| self.shared.stretch(span)).collect::<Result<Vec<_>>>()?;
+        let located = located.and_then(|located| located.get(&self.id)).map_or(&[][..], Vec::as_slice);
+        for (span, kept) in overlapping(located, |(span, _)| span, range).iter().filter(|(span, _)| is_current(&span)) {
+            stretches.push(kept.upgrade().map_or_else(|| self.shared.stretch(span), Ok)?);
+        }
         let is_inside = |span: &Span| span.to > *range[0] && span.from <= *range[1] && is_wanted(span);
         stretches.extend(self.fresh.iter().filter(|stretch| is_inside(&stretch.header.span)).cloned());
-        stretches.sort_by(|one, other| one.header.span.from.cmp(&other.header.span.from));
+        if !self.fresh.is_empty() {
+            stretches.sort_by(|one, other| one.header.span.from.cmp(&other.header.span.from));
+        }
         Ok(stretches)
     }
 

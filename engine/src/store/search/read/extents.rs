@@ -15,6 +15,13 @@ use std::rc::Rc;
 
 const KEPT_OCCURRENCES: usize = 64;
 
+/// What a node needs besides an anchor: one of each of these postings, perhaps so many words from the anchor at most.
+#[derive(Default)]
+pub struct Company {
+    pub postings: Vec<Rc<Postings>>,
+    pub distance: Option<u32>,
+}
+
 /// Where some terms occur in one document.
 #[derive(Clone)]
 pub struct Occurrences {
@@ -85,7 +92,7 @@ impl Covered {
         if let Some((_, found)) = self.occurrences.borrow().iter().find(|(kept, _)| Rc::ptr_eq(kept, postings)) {
             return Ok(Some(found.clone()));
         }
-        let spans = if postings.is_located() { None } else { self.few_spans()? };
+        let spans = if postings.is_loaded() { None } else { self.few_spans()? };
         let in_batch = |terms| self.batch.as_ref().map_or(Some(Vec::new()), |batch| batch.positions_of(terms));
         let (Some(stored), Some(mut fresh), Some(except)) =
             (postings.near(spans, most)?, in_batch(&postings.terms), in_batch(&postings.except))
@@ -104,25 +111,37 @@ impl Covered {
 
     /// The nodes that start from one label to another, pass a test and hold any of `anchors`, in document order.
     pub fn extents(&self, range: [&Label; 2], test: &NodeTest, anchors: &Rc<Postings>) -> Result<Option<Vec<Extent>>> {
-        self.extents_with(range, test, anchors, &[])
+        self.extents_with(range, test, anchors, &Company::default())
     }
 
-    /// The same, where those that hold none of one of `others` may be left out.
+    /// The same, where those in which no anchor has its company may be left out.
     pub fn extents_with(
         &self,
         range: [&Label; 2],
         test: &NodeTest,
         anchors: &Rc<Postings>,
-        others: &[Rc<Postings>],
+        company: &Company,
     ) -> Result<Option<Vec<Extent>>> {
         let Some(found) = self.occurrences(anchors)? else { return Ok(None) };
         let (stretches, mut extents) = (self.stretches(range, Some((anchors, &found)))?, Vec::new());
-        let others =
-            others.iter().filter(|_| !stretches.is_empty()).filter_map(|other| self.occurrences(other).transpose());
+        let others = company
+            .postings
+            .iter()
+            .filter(|_| !stretches.is_empty())
+            .filter_map(|other| self.occurrences(other).transpose());
         let others = others.collect::<Result<Vec<_>>>()?;
+        let mut near = Vec::new();
         for stretch in stretches {
             interrupt::poll();
-            let positions = found.among(&stretch.header.span.positions);
+            let mut positions = found.among(&stretch.header.span.positions);
+            if let Some(distance) = company.distance.filter(|_| !others.is_empty()) {
+                near.clear();
+                // Positions tell no distance from one stretch to the next.
+                if stretch.each_crossing(test, |part| near.extend(found.among(part).first()))? {
+                    add_accompanied(positions, &others, &stretch.header.span.positions, distance.into(), &mut near);
+                    positions = &near;
+                }
+            }
             extents.reserve(if others.is_empty() { positions.len() } else { 0 });
             stretch.each_holder(test, positions, |list, part, _| {
                 if (part.crosses() || others.iter().all(|other| !other.among(&part.positions).is_empty()))
@@ -212,6 +231,21 @@ impl Covered {
         }
         Ok(Some(elements))
     }
+}
+
+/// Adds those of a stretch's anchors that are near one of each of `others`, and puts `near` in order.
+fn add_accompanied(anchors: &[u64], others: &[Occurrences], stretch: &Range<u64>, distance: u64, near: &mut Vec<u64>) {
+    let mut kept = anchors.to_vec();
+    for other in others {
+        let mut rest = other.among(stretch);
+        kept.retain(|&anchor| {
+            rest = &rest[rest.iter().take_while(|&&position| position.saturating_add(distance) < anchor).count()..];
+            rest.first().is_some_and(|&position| position <= anchor.saturating_add(distance))
+        });
+    }
+    near.extend(kept);
+    near.sort_unstable();
+    near.dedup();
 }
 
 fn test_for(kind: Kind, name: &QName) -> NodeTest {

@@ -10,7 +10,7 @@ mod ranks;
 
 pub use covered::Covered;
 pub use documents::DocumentSet;
-pub use extents::Occurrences;
+pub use extents::{Company, Occurrences};
 pub use postings::Postings;
 
 use super::guide::Guided;

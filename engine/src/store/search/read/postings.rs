@@ -3,6 +3,7 @@
 use super::extents::gallop;
 use super::{Shared, get_or_try};
 use crate::document::DocumentId;
+use crate::store::search::guide::Guided;
 use crate::store::search::rows::{Kind, Span};
 use crate::store::search::segment::Terms;
 use crate::store::search::stretch::Stretch;
@@ -10,7 +11,7 @@ use crate::{Result, interrupt};
 use foldhash::HashMap;
 use std::cell::{Cell, OnceCell};
 use std::ops::{ControlFlow, Range};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 /// More would take too much memory.
 pub const MOST: usize = 1 << 24;
@@ -26,6 +27,9 @@ const STRETCHES_PER_SEEK: u64 = 3;
 
 pub type Positions = Rc<Vec<u64>>;
 
+/// A stretch, which may still be in memory.
+pub(super) type Located = (Span, Weak<Guided>);
+
 pub struct Postings {
     shared: Rc<Shared>,
     pub(super) terms: Vec<Terms>,
@@ -35,7 +39,7 @@ pub struct Postings {
     passed: Cell<Option<usize>>,
     partial_reads: Cell<usize>,
     /// For each document, its stretches that have any of them, in order.
-    located: OnceCell<HashMap<DocumentId, Vec<Span>>>,
+    located: OnceCell<HashMap<DocumentId, Vec<Located>>>,
 }
 
 /// Both are in order.
@@ -124,21 +128,28 @@ impl Postings {
         Ok(Some(found))
     }
 
+    pub(super) fn is_loaded(&self) -> bool {
+        self.all.get().is_some()
+    }
+
     pub(super) fn is_located(&self) -> bool {
         self.located.get().is_some()
     }
 
-    pub(super) fn located(&self) -> Result<Option<&HashMap<DocumentId, Vec<Span>>>> {
+    pub(super) fn located(&self) -> Result<Option<&HashMap<DocumentId, Vec<Located>>>> {
         self.all(MOST)?.map(|all| get_or_try(&self.located, || self.locate(all))).transpose()
     }
 
-    fn locate(&self, mut positions: &[u64]) -> Result<HashMap<DocumentId, Vec<Span>>> {
+    fn locate(&self, mut positions: &[u64]) -> Result<HashMap<DocumentId, Vec<Located>>> {
         let (rows, mut located) = (self.shared.rows(), HashMap::<_, Vec<_>>::default());
         while let Some(&first) = positions.first() {
             interrupt::poll();
             if let Some(stretch) = self.shared.kept.stretch_at(first) {
                 positions = &positions[gallop(positions, stretch.header.span.positions.end)..];
-                located.entry(stretch.header.document).or_default().push(stretch.header.span.clone());
+                located
+                    .entry(stretch.header.document)
+                    .or_default()
+                    .push((stretch.header.span.clone(), Rc::downgrade(&stretch)));
                 continue;
             }
             let mut rest = &[][..];
@@ -147,10 +158,9 @@ impl Postings {
                 let Range { start, end } = header.span.positions;
                 let (passed, later) = positions.split_at(gallop(positions, end));
                 if passed.last().is_some_and(|&last| last >= start) {
-                    located.entry(header.document).or_default().push(header.span);
-                    if self.shared.kept.has_room() {
-                        self.shared.kept.keep(Stretch::decode(body)?);
-                    }
+                    let kept = self.shared.kept.has_room().then(|| Stretch::decode(body)).transpose()?;
+                    let kept = kept.map_or_else(Weak::new, |stretch| Rc::downgrade(&self.shared.kept.keep(stretch)));
+                    located.entry(header.document).or_default().push((header.span, kept));
                 }
                 positions = later;
                 let is_near = |next: u64| (next - end) / STRETCHES_PER_SEEK < end - start;
@@ -163,7 +173,9 @@ impl Postings {
             // Only a damaged key leads to a stretch that ends before the position.
             positions = rest.strip_prefix(&[first]).unwrap_or(rest);
         }
-        located.values_mut().for_each(|spans| spans.sort_by(|one: &Span, other| one.from.cmp(&other.from)));
+        located
+            .values_mut()
+            .for_each(|spans| spans.sort_by(|(one, _): &Located, (other, _)| one.from.cmp(&other.from)));
         Ok(located)
     }
 }
