@@ -5,9 +5,9 @@ use xrep_tests::{Group, Server, Sql};
 use super::{CREATE_BOTH, RANGE, assert_indexed, create_lines, explain};
 use crate::support::begin;
 
-fn indexed() -> Server {
+fn indexed(lines: usize) -> Server {
     let server = Server::start();
-    create_lines(&server, "in/d", 20_000);
+    create_lines(&server, "in/d", lines);
     server.run(CREATE_BOTH);
     assert_indexed(&server);
     server
@@ -15,7 +15,7 @@ fn indexed() -> Server {
 
 #[test]
 fn a_definition_belongs_to_its_transaction() {
-    let server = indexed();
+    let server = indexed(20_000);
     let session = begin(&server, "READ COMMITTED");
     session.run("SELECT xrep_drop_index('in/', 'range'), xrep_create_index('other/', 'text')");
     assert_eq!(session.rows("SELECT collection, ready FROM xrep.indexes"), ["in/|t", "other/|f"]);
@@ -27,7 +27,7 @@ fn a_definition_belongs_to_its_transaction() {
 
 #[test]
 fn a_transaction_finds_its_own_writes_and_an_older_snapshot_does_not() {
-    let server = indexed();
+    let server = indexed(20_000);
     let (writer, reader) = (begin(&server, "READ COMMITTED"), begin(&server, "REPEATABLE READ READ ONLY"));
     assert_eq!(reader.query("in/", RANGE), ["1", "2"]);
     writer.update("in/d", "replace value of node //l[@n = 9000]/@n with 0, delete node //l[@n = 1]");
@@ -50,10 +50,10 @@ fn a_transaction_finds_its_own_writes_and_an_older_snapshot_does_not() {
 
 #[test]
 fn a_serializable_search_fails_when_a_write_would_have_changed_it() {
-    let server = indexed();
+    let server = indexed(20);
     server.create("log", "<log/>");
     for (write, is_met) in [
-        ("replace value of node //l[@n = 9000]/@n with 0", true),
+        ("replace value of node //l[@n = 9]/@n with 0", true),
         ("insert node <l n='1'/> into /r", true),
         ("insert node <other n='1'/> into /r", false),
     ] {

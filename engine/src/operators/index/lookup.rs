@@ -2,7 +2,7 @@
 //!
 //! A lookup only narrows the search. Each node that it finds still has to pass all its predicates.
 
-use crate::expr::plan::{Key, Level, Lookup};
+use crate::expr::plan::{Key, Lookup};
 use crate::item::{Focus, Node};
 use crate::label::Label;
 use crate::operators::Scope;
@@ -44,27 +44,27 @@ impl Key {
         });
         Ok(sought.collect())
     }
-}
 
-/// The nodes of a path's first level from which it leads to `leaf`, if names alone count.
-pub(super) fn climb(path: &[Level], leaf: StoredNode, start: &StoredNode) -> Result<Vec<StoredNode>> {
-    let mut nodes = vec![leaf];
-    for pair in path.windows(2).rev() {
-        let (upper, lower) = (&pair[0], &pair[1]);
-        // The first is the deepest, so its ancestors include those of the others.
-        nodes.truncate(if lower.is_deep { 1 } else { usize::MAX });
-        for mut node in std::mem::take(&mut nodes) {
-            while let Some(parent) = node.parent()?.filter(|parent| parent.depth() > start.depth()) {
-                steps::take(2)?;
-                nodes.extend(upper.passes_test(&parent).then(|| parent.clone()));
-                if !lower.is_deep {
-                    break;
+    /// The nodes of the path's first level from which it leads to `leaf`, if names alone count.
+    fn climb(&self, leaf: StoredNode, start: &StoredNode) -> Result<Vec<StoredNode>> {
+        let mut nodes = vec![leaf];
+        for pair in self.path.windows(2).rev() {
+            let (upper, lower) = (&pair[0], &pair[1]);
+            // The first is the deepest, so its ancestors include those of the others.
+            nodes.truncate(if lower.is_deep { 1 } else { usize::MAX });
+            for mut node in std::mem::take(&mut nodes) {
+                while let Some(parent) = node.parent()?.filter(|parent| parent.depth() > start.depth()) {
+                    steps::take(2)?;
+                    nodes.extend(upper.passes_test(&parent).then(|| parent.clone()));
+                    if !lower.is_deep {
+                        break;
+                    }
+                    node = parent;
                 }
-                node = parent;
             }
         }
+        Ok(nodes)
     }
-    Ok(nodes)
 }
 
 /// A lookup, with where the candidates for each of its keys start.
@@ -100,7 +100,7 @@ impl Found<'_> {
         let mut anchors = Vec::new();
         for (key, labels) in self.lookup.keys.iter().zip(&self.candidates) {
             for label in labels {
-                anchors.extend(climb(&key.path, start.node_at(label)?, start)?);
+                anchors.extend(key.climb(start.node_at(label)?, start)?);
             }
         }
         steps::sort(anchors.len(), 0)?;

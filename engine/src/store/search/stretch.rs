@@ -3,7 +3,7 @@
 use super::bytes::{Input, push_bytes, push_label, push_number};
 use super::content::{Content, Node};
 use super::rows::{self, IndexRows, Span, damaged};
-use super::spec::Spec;
+use super::spec::{IndexKind, Spec};
 use crate::Result;
 use crate::document::DocumentId;
 use crate::label::Label;
@@ -260,8 +260,8 @@ impl IndexRows<'_> {
 pub struct Draft<'a> {
     content: &'a Content<'a>,
     spec: &'a Spec,
-    /// For each name, its list if the index has it.
-    numbers: HashMap<(bool, &'a str, &'a QName), Option<usize>>,
+    /// For each name its list, and whether it is one of the index's.
+    numbers: HashMap<(bool, &'a str, &'a QName), (usize, bool)>,
     lists: Vec<Vec<(&'a Node, Range<u32>)>>,
 }
 
@@ -273,17 +273,15 @@ impl<'a> Draft<'a> {
         Self { content, spec, numbers: HashMap::default(), lists: Vec::new() }
     }
 
-    /// Begins a node's extent at an offset, unless the index lacks its name.
-    pub fn open(&mut self, node: &'a Node, offset: u32) -> Option<Spot> {
-        let name = node.name.as_ref()?;
-        let list = (*self.numbers.entry((node.kind == Kind::Attribute, name.prefix(), name)).or_insert_with(|| {
-            self.spec.has_name(node.kind.node_kind(), name).then(|| {
+    /// Begins a node's extent at an offset. Tells whether the index has its name.
+    pub fn open(&mut self, node: &'a Node, name: &'a QName, offset: u32) -> (Spot, bool) {
+        let (list, is_named) =
+            *self.numbers.entry((node.kind == Kind::Attribute, name.prefix(), name)).or_insert_with(|| {
                 self.lists.push(Vec::new());
-                self.lists.len() - 1
-            })
-        }))?;
+                (self.lists.len() - 1, self.spec.has_name(node.kind.node_kind(), name))
+            });
         self.lists[list].push((node, offset..offset));
-        Some((list, self.lists[list].len() - 1))
+        ((list, self.lists[list].len() - 1), is_named)
     }
 
     pub fn close(&mut self, (list, index): Spot, offset: u32) {
@@ -294,6 +292,10 @@ impl<'a> Draft<'a> {
         let (mut out, mut uris) = (Vec::new(), HashMap::default());
         for list in &self.lists {
             let Some((Node { kind, name: Some(name), .. }, _)) = list.first() else { continue };
+            let is_counted = self.spec.kind == IndexKind::Text && self.spec.has_name(kind.node_kind(), name);
+            if !is_counted && list.iter().all(|(_, offsets)| offsets.is_empty()) {
+                continue;
+            }
             let known = uris.len();
             let uri = *uris.entry(name.uri()).or_insert(known);
             push_number(&mut out, (uri as u64) << 1 | u64::from(*kind == Kind::Attribute));

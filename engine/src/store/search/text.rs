@@ -9,6 +9,12 @@ use crate::interrupt;
 use crate::store::record::Kind;
 use crate::words::{self, Form};
 
+/// The extent of a node, if the index has its name.
+fn begin<'a>(draft: &mut Draft<'a>, node: &'a Node, offset: u32) -> Option<Spot> {
+    let (spot, is_named) = draft.open(node, node.name.as_ref()?, offset);
+    is_named.then_some(spot)
+}
+
 /// Gives how many positions it took.
 pub fn post<'a>(content: &'a Content<'a>, spec: &Spec, draft: &mut Draft<'a>, batch: &mut Batch) -> u32 {
     let (form, mut offset) = (Form { stemmer: spec.stemmer(), ..Form::default() }, 0);
@@ -36,14 +42,14 @@ pub fn post<'a>(content: &'a Content<'a>, spec: &Spec, draft: &mut Draft<'a>, ba
             draft.close(spot, offset);
         }
         match node.kind {
-            Kind::Element => open.extend(draft.open(node, offset).map(|spot| (node.depth, spot))),
+            Kind::Element => open.extend(begin(draft, node, offset).map(|spot| (node.depth, spot))),
             Kind::Text if !open.is_empty() => post_words(node, &mut offset),
             _ => {}
         }
     }
     open.into_iter().for_each(|(_, spot)| draft.close(spot, offset));
     for node in content.nodes.iter().filter(|node| node.kind == Kind::Attribute) {
-        if let Some(spot) = draft.open(node, offset) {
+        if let Some(spot) = begin(draft, node, offset) {
             post_words(node, &mut offset);
             draft.close(spot, offset);
         }

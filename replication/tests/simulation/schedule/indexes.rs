@@ -13,6 +13,8 @@ use xrep_replication::entry::Call;
 const SEARCHES: &[(&str, &str)] = &[
     ("", "//i[@k < 1]/(document-uri(/), xrep:id(.))"),
     (LIST, "//*[@k >= 1 and @k < 2]/xrep:id(.)"),
+    ("", "//i[. contains text 'a' ftor 'b' ftor 'b t']/xrep:id(.), //*[@k contains text '1']/xrep:id(.)"),
+    ("", "for $e score $s in //*[. contains text '.*1' using wildcards] return ($s, xrep:id($e))"),
     ("t/", "max(//x), min(//@k)"),
     ("", "(for $i in //i order by $i/@k descending return xrep:id($i))[position() < 4]"),
 ];

@@ -54,6 +54,8 @@ pub struct Interval {
     leaves: Leaves,
     scale: Scale,
     keys: Vec<Keys>,
+    /// See [`Choice::is_exact`].
+    is_exact: bool,
     /// What else may pass.
     others: Vec<Source>,
     predicates: Vec<Expr>,
@@ -71,6 +73,7 @@ impl Interval {
         let ((low, high), (other_low, other_high)) = (self.keys.remove(0), other.keys.remove(0));
         self.keys.push((low.max(other_low), high.into_iter().chain(other_high).min()));
         self.others.extend(other.others.into_iter().chain(self.leaves.repeated()));
+        self.is_exact &= other.is_exact;
         self.predicates.append(&mut other.predicates);
     }
 
@@ -78,7 +81,8 @@ impl Interval {
         let values = self.leaves.values();
         let terms = self.keys.iter().map(|(low, high)| values.between(self.scale, low, high.as_deref()));
         let matches = [self.leaves.source(terms)].into_iter().chain(self.others.iter().cloned()).collect();
-        Choice { matches, hazards: hazards.to_vec(), above: Vec::new(), predicates: self.predicates.clone() }
+        let (is_exact, predicates) = (self.is_exact, self.predicates.clone());
+        Choice { matches, is_exact, hazards: hazards.to_vec(), above: Vec::new(), predicates }
     }
 }
 
@@ -89,6 +93,8 @@ struct Test {
     valid: [Lexical; 2],
     /// `None` if it can hold for any value.
     keys: Option<Vec<Keys>>,
+    /// It holds wherever a value has one of those keys.
+    is_exact: bool,
     /// Several values are an error.
     takes_one: bool,
     holds_for_nothing: bool,
@@ -106,8 +112,8 @@ fn opposite(comparison: Comparison) -> Comparison {
     }
 }
 
-/// The keys of the values that may compare so with `probe`.
-fn keys_for(comparison: Comparison, probe: &Atomic, conversion: &Conversion) -> Option<Keys> {
+/// The keys of the values that may compare so with `probe`, and whether they all do.
+fn keys_for(comparison: Comparison, probe: &Atomic, conversion: &Conversion) -> Option<(Keys, bool)> {
     let key = Key::of(probe)?;
     let number = probe.as_f64().filter(|_| key.scale == Scale::Number);
     let is_fraction = conversion.is_decimal() && probe.atomic_type() == AtomicType::Decimal;
@@ -119,14 +125,15 @@ fn keys_for(comparison: Comparison, probe: &Atomic, conversion: &Conversion) -> 
         }
         _ => (key.bytes.clone(), key.bytes.clone(), !key.is_cut()),
     };
-    Some(match comparison {
+    let keys = match comparison {
         Comparison::Eq => (low, Some(key_after(&high))),
         Comparison::Ne => return None,
         Comparison::Lt if is_exact => (Vec::new(), Some(high)),
         Comparison::Gt if is_exact => (key_after(&low), None),
         Comparison::Lt | Comparison::Le => (Vec::new(), Some(key_after(&high))),
         Comparison::Gt | Comparison::Ge => (low, None),
-    })
+    };
+    Some((keys, is_exact))
 }
 
 /// The order in which a probe is compared, the forms that convert for it, and the probe as it is then.
@@ -178,7 +185,9 @@ impl Narrower<'_> {
             let domains = each.collect::<Option<Vec<_>>>()?;
             let (scale, valid, _) = domains[0];
             let wanted = if is_negated { opposite(*comparison) } else { *comparison };
-            let keys = domains.iter().map(|(_, _, probe)| keys_for(wanted, probe, &operand.conversion)).collect();
+            let each = domains.iter().map(|(_, _, probe)| keys_for(wanted, probe, &operand.conversion));
+            let is_exact = !is_negated && each.clone().all(|keys| keys.is_some_and(|(_, is_exact)| is_exact));
+            let keys = each.map(|keys| Some(keys?.0)).collect();
             let accepts_empty_text =
                 |(_, _, probe): &(_, _, Atomic)| comparison.accepts(probe.as_str().map(|text| "".cmp(text)));
             let has_default =
@@ -186,7 +195,15 @@ impl Narrower<'_> {
             let holds_for_nothing = (has_default && domains.iter().any(accepts_empty_text)) != is_negated;
             let holds_for_nan = scale == Scale::Number && comparison.accepts(None) != is_negated;
             let is_uniform = domains.iter().all(|(other, ..)| *other == scale);
-            is_uniform.then_some(Test { scale, valid, keys, takes_one: !is_general, holds_for_nothing, holds_for_nan })
+            is_uniform.then_some(Test {
+                scale,
+                valid,
+                keys,
+                is_exact,
+                takes_one: !is_general,
+                holds_for_nothing,
+                holds_for_nan,
+            })
         });
         let shown = if is_negated { Expr::call("not", vec![predicate.clone()]) } else { predicate.clone() };
         test.map_or(Ok(Narrowing::default()), |test| self.tested(path, &operand, test, shown))
@@ -197,11 +214,14 @@ impl Narrower<'_> {
         let is_text = |operand: &Operand| operand.conversion.domain().is_none_or(|(scale, _)| scale == Scale::Text);
         let Some(operand) = Operand::of(text).filter(is_text) else { return Ok(Narrowing::default()) };
         let key = self.probes(part, 1)?.and_then(|probes| Key::of(&probes[0])).filter(|key| key.scale == Scale::Text);
-        let Some(Key { scale, bytes }) = key else { return Ok(Narrowing::default()) };
+        let Some((is_exact, Key { scale, bytes })) = key.map(|key| (!key.is_cut(), key)) else {
+            return Ok(Narrowing::default());
+        };
         let is_prefix = predicate.as_call(Intrinsic::StartsWith).is_some() && !bytes.is_empty();
         let keys = is_prefix.then(|| vec![(bytes.clone(), prefix_end(&bytes))]);
         let valid = [Lexical::Int, Lexical::Other];
-        let test = Test { scale, valid, keys, takes_one: true, holds_for_nothing: false, holds_for_nan: false };
+        let test =
+            Test { scale, valid, keys, is_exact, takes_one: true, holds_for_nothing: false, holds_for_nan: false };
         self.tested(path, &operand, test, predicate.clone())
     }
 
@@ -233,8 +253,17 @@ impl Narrower<'_> {
         if fails_on_nothing || test.holds_for_nothing {
             if fails_on_nothing { &mut hazards } else { &mut others }.extend(self.lacking(&leaves, &levels));
         }
-        let interval =
-            test.keys.map(|keys| Interval { leaves, scale: test.scale, keys, others, predicates: vec![predicate] });
+        let is_direct = |level: &Level| !level.is_deep && level.conditions.is_empty();
+        let is_exact =
+            test.is_exact && path.len() == 1 && levels.len() <= 1 && levels.iter().all(is_direct) && !leaves.is_of_text;
+        let interval = test.keys.map(|keys| Interval {
+            leaves,
+            is_exact,
+            scale: test.scale,
+            keys,
+            others,
+            predicates: vec![predicate],
+        });
         let choices = interval.iter().map(|interval| interval.choice(&hazards)).collect();
         Ok(Narrowing { is_safe: true, hazards, choices, interval })
     }

@@ -4,6 +4,7 @@
 //! The *hazards*, such as the years that are no numbers, are tried first. If one fails, the path is scanned after all.
 
 mod comparison;
+mod document;
 mod explain;
 mod extreme;
 mod narrowing;
@@ -23,8 +24,9 @@ use crate::operators::Scope;
 use crate::plan::{self, operand};
 use crate::store::search::{IndexKind, Indexes};
 use crate::store::{Need, StoredNode};
+use document::Sieved;
 use narrowing::{Choice, Narrower};
-use source::{Reason, Sieved};
+use source::{Outcome, Reason};
 use std::rc::Rc;
 
 /// In a collection, a smaller document is scanned once the index has named it.
@@ -95,8 +97,19 @@ impl Scope {
     }
 
     fn run_range(&self, plan: &Rc<Plan>, start: &StoredNode) -> Result<Option<Items>> {
-        let Ok(Sieved { level, anchors, .. }) = self.sieve(plan, start)? else { return Ok(None) };
-        plan.finish(spine::matches(plan.clone(), level, start, anchors, self), level, self).map(Some)
+        let Ok(Sieved { level, anchors, unsure, .. }) = self.sieve(plan, start)? else { return Ok(None) };
+        let mut bare = plan.levels[..=level].to_vec();
+        bare[level].conditions.clear();
+        let (scope, own, goes_on) =
+            (self.clone(), plan.levels[level].clone(), bare[level].next_step < plan.steps.len());
+        let accepted = move |node: StoredNode| {
+            let is_sure = unsure.binary_search(&node).is_err();
+            // In the node list, all that is asked of a node is in one block.
+            let node = if is_sure && !goes_on { node } else { node.node_at(&node.start())? };
+            Ok((is_sure || own.accepts(&node, &scope)?).then_some(node))
+        };
+        let reached = spine::matches(Rc::new(Plan::of_levels(&[], 0, bare)), level, start, anchors, self);
+        plan.finish(reached.filter_map(move |node| node.and_then(&accepted).transpose()), level, self).map(Some)
     }
 
     fn choices(&self, levels: &[Level], start: Option<&StoredNode>) -> Result<Choices> {
@@ -118,9 +131,9 @@ impl Scope {
         Ok(choices)
     }
 
-    fn sieve(&self, plan: &Rc<Plan>, start: &StoredNode) -> Result<std::result::Result<Sieved, Reason>> {
+    fn sieve(&self, plan: &Rc<Plan>, start: &StoredNode) -> Result<Outcome<Sieved>> {
         let Some(indexes) = self.range_indexes(start.document_name())? else { return Ok(Err(Reason::Form)) };
-        let sieved = source::in_document(indexes, self.choices(&plan.levels, Some(start))?, start)?;
+        let sieved = document::sieve(indexes, self.choices(&plan.levels, Some(start))?, &plan.levels, start)?;
         let Ok(Sieved { level, hazards, .. }) = &sieved else { return Ok(sieved) };
         match spine::matches(plan.clone(), *level, start, hazards.clone(), self).try_for_each(|node| node.map(drop)) {
             Err(error) if self.may_ignore(&error) => Ok(Err(Reason::Hazard(error))),

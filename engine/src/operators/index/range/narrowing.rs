@@ -18,6 +18,8 @@ const MOST_HEIGHT: usize = 64;
 #[derive(Clone, Default)]
 pub struct Choice {
     pub matches: Vec<Source>,
+    /// The predicates hold for each node that the first of those leads to, and no other source.
+    pub is_exact: bool,
     pub hazards: Vec<Source>,
     /// The hazards of the levels above. It holds only if these lead to nothing.
     pub above: Vec<Source>,

@@ -143,7 +143,7 @@ impl Parts {
         if self.is_at_bound {
             return sorting.at(self.bound.insert(bound));
         }
-        while self.bound.is_none() && self.rank < ranked.index.size() / POSITIONS_PER_RANK {
+        while self.bound.is_none() && GROWTH * self.rank <= ranked.index.size() / POSITIONS_PER_RANK {
             self.rank *= GROWTH;
             let is_further = |next: &Atomic| sorting.before().value(&bound, next) == Ok(true);
             self.bound = ranked.bound(sorting.keys[0].descending, self.rank)?.filter(is_further);

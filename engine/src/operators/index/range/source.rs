@@ -1,20 +1,17 @@
-//! Reading the sources of the best choice, in a document or in a collection.
+//! The sources of candidates, the best choice among them, and the documents of a collection that it leads to.
 
 use super::Choices;
 use super::narrowing::Choice;
 use crate::expr::Expr;
 use crate::expr::plan::Level;
 use crate::model::NodeTest;
-use crate::operators::index::lookup::climb;
-use crate::store::StoredNode;
-use crate::store::search::{self, Covered, DocumentSet, Index, IndexKind, Indexes, Postings, Spec, Terms, Unused};
+use crate::store::search::{self, DocumentSet, Index, IndexKind, Indexes, Postings, Spec, Terms, Unused};
 use crate::{Error, Result};
 use std::fmt;
 use std::rc::Rc;
 
-/// Scanning so many labels takes about as long as following one candidate.
-const LABELS_PER_CANDIDATE: usize = 768;
-const LEAST_CANDIDATES: usize = 256;
+/// So many are always worth following.
+pub const LEAST_CANDIDATES: usize = 256;
 
 /// In a collection, a range that takes in more of the index than this share would name nearly all documents.
 const POSITIONS_PER_CANDIDATE: usize = 8;
@@ -54,7 +51,7 @@ impl fmt::Display for Reason {
     }
 }
 
-type Outcome<T> = std::result::Result<T, Reason>;
+pub type Outcome<T> = std::result::Result<T, Reason>;
 
 /// Returns the reason in an [`Outcome`], or else gives its value.
 macro_rules! or_give_up {
@@ -65,6 +62,7 @@ macro_rules! or_give_up {
         }
     };
 }
+pub(super) use or_give_up;
 
 impl Source {
     pub fn values(path: &[Level], terms: Vec<Terms>) -> Self {
@@ -81,7 +79,7 @@ impl Source {
             .map_or(Self::Unknown, |terms| Self::Lacking(path.to_vec(), depth, terms))
     }
 
-    fn open(&self, indexes: &Indexes, name: &str) -> Result<Outcome<(Rc<Index>, Rc<Postings>)>> {
+    pub fn open(&self, indexes: &Indexes, name: &str) -> Result<Outcome<(Rc<Index>, Rc<Postings>)>> {
         let (Self::Values(path, _) | Self::Lacking(path, ..)) = self else { return Ok(Err(Reason::Form)) };
         let index =
             or_give_up!(indexes.find(IndexKind::Range, name, &path[path.len() - 1].test)?.map_err(Reason::Unused));
@@ -108,7 +106,7 @@ impl Choice {
 }
 
 /// The choice with the fewest candidates by `count`, or the reason against the last.
-fn best(
+pub fn best(
     choices: Choices,
     mut count: impl FnMut(&Source) -> Result<Outcome<usize>>,
 ) -> Result<Outcome<(usize, Choice)>> {
@@ -137,84 +135,9 @@ pub struct Chosen {
     pub predicates: Vec<Expr>,
 }
 
-/// Candidates for the nodes of a level. Each list is in document order.
-pub struct Sieved {
-    pub chosen: Chosen,
-    pub level: usize,
-    pub anchors: Vec<StoredNode>,
-    /// Those of them for which a predicate may fail.
-    pub hazards: Vec<StoredNode>,
-}
-
-struct InDocument<'a> {
-    indexes: &'a Indexes,
-    start: &'a StoredNode,
-    most: usize,
-}
-
-impl InDocument<'_> {
-    fn open(&self, source: &Source) -> Result<Outcome<(Rc<Covered>, Rc<Postings>)>> {
-        let (index, postings) = or_give_up!(source.open(self.indexes, self.start.document_name())?);
-        let covered = index.document(self.start.document(), self.start.document_name())?;
-        Ok(covered.map(|covered| (covered, postings)).ok_or(Reason::NotCovered))
-    }
-
-    fn count(&self, source: &Source) -> Result<Outcome<usize>> {
-        let (covered, postings) = or_give_up!(self.open(source)?);
-        Ok(covered
-            .occurrences_upto(&postings, self.most)?
-            .map(|found| found.estimate())
-            .ok_or(Reason::TooMany(self.most)))
-    }
-
-    fn anchors(&self, sources: &[Source]) -> Result<Outcome<Vec<StoredNode>>> {
-        let (first, last, mut anchors) = (self.start.start().successor(), self.start.end(), Vec::new());
-        for source in sources {
-            let (covered, postings) = or_give_up!(self.open(source)?);
-            let room = self.most.saturating_sub(anchors.len());
-            let found = match source {
-                Source::Values(path, _) => {
-                    let extents = covered.extents([&first, &last], &path[path.len() - 1].test, &postings)?;
-                    let leaves =
-                        extents.filter(|extents| extents.len() <= room).map(|extents| covered.nodes(extents.iter()));
-                    let climbed = |leaves: Vec<_>| {
-                        leaves.into_iter().map(|leaf| climb(path, leaf, self.start)).collect::<Result<Vec<_>>>()
-                    };
-                    leaves.transpose()?.map(climbed).transpose()?.map(|each| each.concat())
-                }
-                Source::Lacking(path, depth, _) => {
-                    let passes = |node: &StoredNode| {
-                        depth.is_none_or(|depth| node.depth() == depth) && path[0].passes_test(node)
-                    };
-                    covered.elements_near([&first, &last], passes, &postings, room)?
-                }
-                Source::Unknown => None,
-            };
-            anchors.append(&mut or_give_up!(found.ok_or(Reason::TooMany(self.most))));
-        }
-        Ok(Ok(anchors))
-    }
-}
-
-fn chosen(choice: Choice, indexes: &Indexes, name: &str) -> Result<Outcome<Chosen>> {
+pub fn chosen(choice: Choice, indexes: &Indexes, name: &str) -> Result<Outcome<Chosen>> {
     let spec = or_give_up!(choice.matches[0].open(indexes, name)?).0.spec.clone();
     Ok(Ok(Chosen { spec, predicates: choice.predicates }))
-}
-
-pub fn in_document(indexes: &Indexes, choices: Choices, start: &StoredNode) -> Result<Outcome<Sieved>> {
-    let search =
-        InDocument { indexes, start, most: (start.loaded_labels() / LABELS_PER_CANDIDATE).max(LEAST_CANDIDATES) };
-    let (level, choice) = or_give_up!(best(choices, |source| search.count(source))?);
-    if !or_give_up!(search.anchors(&choice.above)?).is_empty() {
-        return Ok(Err(Reason::Form));
-    }
-    let mut hazards = or_give_up!(search.anchors(&choice.hazards)?);
-    let mut anchors = [or_give_up!(search.anchors(&choice.matches)?), hazards.clone()].concat();
-    for nodes in [&mut anchors, &mut hazards] {
-        nodes.sort();
-        nodes.dedup();
-    }
-    Ok(chosen(choice, indexes, start.document_name())?.map(|chosen| Sieved { chosen, level, anchors, hazards }))
 }
 
 pub fn in_collection(indexes: &Indexes, choices: Choices, collection: &str) -> Result<Outcome<(Chosen, DocumentSet)>> {

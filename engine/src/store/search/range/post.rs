@@ -125,14 +125,17 @@ impl<'a> Survey<'a> {
 }
 
 /// Gives how many positions it took: one for each node of the index's names, and then one for each group.
+/// Each ancestor of such a node has an extent too, so that a plan need read no block to climb.
 pub fn post<'a>(content: &'a Content<'a>, draft: &mut Draft<'a>, batch: &mut Batch) -> u32 {
-    let mut survey = Survey::default();
+    let (mut survey, mut spots) = (Survey::default(), Vec::new());
     for (index, node) in content.nodes.iter().enumerate() {
         let Some(name) = &node.name else { continue };
-        survey.open.truncate(usize::from(node.depth).saturating_sub(1));
-        let (is_own, offset) = (node.start >= *content.from, survey.listed.len() as u32);
-        if let Some(spot) = is_own.then(|| draft.open(node, offset)).flatten() {
-            draft.close(spot, offset + 1);
+        let (ancestors, offset) = (usize::from(node.depth).saturating_sub(1), survey.listed.len() as u32);
+        survey.open.truncate(ancestors);
+        spots.drain(ancestors.min(spots.len())..).for_each(|spot| draft.close(spot, offset));
+        let (is_own, (spot, is_named)) = (node.start >= *content.from, draft.open(node, name, offset));
+        spots.push(spot);
+        if is_own && is_named {
             survey.list(content, index, name);
         }
         if node.kind == Kind::Element {
@@ -140,6 +143,7 @@ pub fn post<'a>(content: &'a Content<'a>, draft: &mut Draft<'a>, batch: &mut Bat
             survey.open.push((node, index, group));
         }
     }
+    spots.into_iter().for_each(|spot| draft.close(spot, survey.listed.len() as u32));
 
     let mut post = |offset: usize, term: &[u8]| {
         let term = batch.term(term);

@@ -12,6 +12,11 @@ use std::ops::Range;
 
 /// Segments are merged when together they are so many times the largest. That bounds how often a posting moves.
 const GROWTH: u64 = 3;
+
+/// The same for those of about a slice's size. The table keeps the room that a merge frees, so a build puts it off.
+const SLICE_GROWTH: u64 = 24;
+const SLICE_SIZES: Range<u64> = 1 << 17..1 << 22;
+
 const MOST_SOURCES: usize = 32;
 
 /// A segment is deleted in one step, so none grows beyond this.
@@ -25,7 +30,7 @@ fn to_merge(segments: &[Segment]) -> Option<Range<usize>> {
     let is_worthwhile = |sources: &Range<usize>| {
         let sizes = segments[sources.clone()].iter().map(size);
         let (sum, largest) = (sizes.clone().sum::<u64>(), sizes.max().unwrap_or(0));
-        sum > GROWTH * largest && sum <= MOST_POSITIONS
+        sum > largest * if SLICE_SIZES.contains(&largest) { SLICE_GROWTH } else { GROWTH } && sum <= MOST_POSITIONS
     };
     let longest_first = (2..=segments.len().min(MOST_SOURCES)).rev();
     let mut windows =

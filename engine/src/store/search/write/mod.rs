@@ -19,7 +19,7 @@ use std::rc::Rc;
 pub const STRETCH_BYTES: usize = 24 << 10;
 
 /// What one step of the worker takes, in stretches. It bounds the memory of a build.
-const SLICE_STRETCHES: usize = 256;
+const SLICE_STRETCHES: usize = 384;
 
 /// Brings the indexes a slice nearer to their definitions and to the blocks. Its work is in bytes.
 pub fn build(storage: &Rc<dyn Storage>, stretch_bytes: usize) -> Result<Built> {
