@@ -21,7 +21,7 @@ fn thousandth<T: Ord>(values: impl Iterator<Item = T>, from: f64) -> [T; 2] {
 }
 
 /// Each with its label.
-fn ranges(bibliography: &Bibliography) -> [(&'static str, String); 4] {
+fn ranges(bibliography: &Bibliography) -> [(&'static str, String); 6] {
     let records = || bibliography.records.iter();
     // The oldest year has all that are older.
     let oldest = records().map(|record| record.year).min().unwrap_or(0);
@@ -30,7 +30,7 @@ fn ranges(bibliography: &Bibliography) -> [(&'static str, String); 4] {
     let starting_with = |prefix: &str| records().filter(|record| record.title.starts_with(prefix)).count();
     let prefixes = (1..low.len()).filter_map(|length| low.get(..length));
     let prefix = prefixes.min_by_key(|prefix| starting_with(prefix).abs_diff(records().len() / 1000)).unwrap_or(low);
-    [
+    let keys = [
         ("Numbers", format!("/dblp/*[year >= {early} and year <= {late}]")),
         (
             "Dates",
@@ -38,6 +38,18 @@ fn ranges(bibliography: &Bibliography) -> [(&'static str, String); 4] {
         ),
         ("Strings", format!("/dblp/*[title >= '{low}' and title < '{high}']")),
         ("`starts-with`", format!("/dblp/*[starts-with(title, '{prefix}')]")),
+    ];
+    let [numbers, dates, strings, prefixes] = keys.map(|(label, path)| (label, format!("{path}/@key/string()")));
+    // These scans are the fastest, as they read two name lists and one.
+    let articles = "count(//article[@mdate >= '2004-03-05' and @mdate < '2004-03-10'])";
+    let values = "count(//@mdate[. >= '2004-03-05' and . < '2004-03-07'])";
+    [
+        numbers,
+        dates,
+        strings,
+        prefixes,
+        ("Articles, counted", articles.to_owned()),
+        ("Attributes, counted", values.to_owned()),
     ]
 }
 
@@ -61,22 +73,24 @@ pub fn run(scale: Scale) -> Section {
     let (sessions, calls) = (servers.each_ref().map(Connection::open), scale.pick(20, 5));
     section.say(&format!(
         "The bibliography has {} records in {}. One server has a range index on `year`, `title` and `@mdate`, which took {} \
-         to build and has {}; the other scans. A range gives the keys of its records. Times are medians of {calls} calls.",
+         to build and has {}; the other scans. A range takes in about a thousandth, and gives its records' keys \
+         unless it is counted. Times are medians of {calls} calls in one session.",
         count(bibliography.records.len()),
         megabytes(bibliography.text.len()),
         time(build),
         megabytes(servers[0].number("SELECT bytes FROM xrep.indexes") as usize)
     ));
-    section.table(&["Query", "Rows", "Index", "Scan", "Figure", "Target", ""]);
+    section.table(&["Query", "Found", "Index", "Scan", "Figure", "Target", ""]);
     let measure = |label: &str, text: &str| {
         let query = Statement::query(DOCUMENT, text);
         let answer = sessions[0].execute(&query);
         assert_agree(label, &answer, &sessions[1].execute(&query));
+        let found = if text.starts_with("count") { answer.parse().expect("a count") } else { answer.lines().count() };
         let [with, without] = in_turns(1, calls, |side| timed(|| sessions[side].execute(&query)).0);
-        ([label.to_owned(), count(answer.lines().count()), time(with), time(without)], without.div_duration_f64(with))
+        ([label.to_owned(), count(found), time(with), time(without)], without.div_duration_f64(with))
     };
-    for (label, path) in ranges(&bibliography) {
-        let (cells, figure) = measure(label, &format!("{path}/@key/string()"));
+    for (label, text) in ranges(&bibliography) {
+        let (cells, figure) = measure(label, &text);
         section.judge(&cells.each_ref().map(String::as_str), figure, "×", AtLeast(5.0));
     }
     for (label, text) in OTHERS {

@@ -18,6 +18,9 @@ use std::ops::{ControlFlow, Range};
 /// What a node counts for beside its text.
 const NODE_BYTES: usize = 8;
 
+/// Only the text between two start tags can make a stretch this large. Its document is then scanned.
+const MOST_BYTES: usize = 32 << 20;
+
 type Visit<'a> = &'a mut dyn FnMut(&Block, &Slot) -> Result<ControlFlow<()>>;
 
 #[derive(Clone, Copy)]
@@ -124,16 +127,16 @@ impl Source<'_> {
     }
 
     /// Gives `take` the stretches from one label up to another, of about `size` bytes each, until it has enough.
-    /// It must not call the storage.
+    /// It must not call the storage. `false` if one is too large.
     pub fn cut(
         self,
         [from, to]: [&Label; 2],
         size: usize,
         take: &mut dyn FnMut(&Content<'_>) -> ControlFlow<()>,
-    ) -> Result<()> {
+    ) -> Result<bool> {
         let (mut cutter, mut flow) = (Cutter::new(from.clone(), self.open_at(from)?, size), ControlFlow::Continue(()));
         self.walk(from, &mut |block, slot| {
-            if block.compare(slot.start, to).is_ge() {
+            if block.compare(slot.start, to).is_ge() || cutter.is_too_large() {
                 return Ok(ControlFlow::Break(()));
             }
             if slot.kind == Kind::Element
@@ -143,10 +146,13 @@ impl Source<'_> {
             }
             cutter.push(block, slot).map(|()| flow)
         })?;
+        if cutter.is_too_large() {
+            return Ok(false);
+        }
         if flow.is_continue() {
             _ = take(&Content { from: &cutter.from, to, nodes: &cutter.nodes, text: &cutter.text });
         }
-        Ok(())
+        Ok(true)
     }
 }
 
@@ -175,6 +181,10 @@ impl Cutter {
     fn new(from: Label, nodes: Vec<Node>, size: usize) -> Self {
         let (open, text) = (nodes.len(), String::new());
         Self { from, nodes, open, text, size, takes_pieces: false, least_depth: u16::MAX, planned: None }
+    }
+
+    fn is_too_large(&self) -> bool {
+        self.text.len() + NODE_BYTES * self.nodes.len() > MOST_BYTES
     }
 
     /// A cut is made only once half a stretch has followed it, so that growth leaves no tiny stretches.

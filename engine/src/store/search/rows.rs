@@ -98,7 +98,7 @@ pub struct Span {
 pub enum Cause {
     Changed,
     New,
-    /// The document's blocks are damaged.
+    /// The document's blocks are damaged, or it has too long a text.
     Unreadable,
 }
 

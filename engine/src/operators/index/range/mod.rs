@@ -7,6 +7,7 @@ mod comparison;
 mod document;
 mod explain;
 mod extreme;
+mod keys;
 mod narrowing;
 mod order;
 mod ranked;

@@ -103,11 +103,12 @@ impl Covered {
         let (reader, mut batch) = (self.reader()?.clone(), Box::new(Batch::starting_at(FRESH)));
         let has_room = |batch: &Batch| batch.bytes < MOST_FRESH_STRETCHES * STRETCH_BYTES;
         for run in ranges.chunk_by(|one, next| one[1] == next[0]) {
-            Source::Reader(&reader).cut([run[0][0], run[run.len() - 1][1]], STRETCH_BYTES, &mut |content| {
-                self.fresh.push(Rc::new(batch.add(&self.shared.spec, self.id, content).into()));
-                if has_room(&batch) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            })?;
-            if !has_room(&batch) {
+            let is_read =
+                Source::Reader(&reader).cut([run[0][0], run[run.len() - 1][1]], STRETCH_BYTES, &mut |content| {
+                    self.fresh.push(Rc::new(batch.add(&self.shared.spec, self.id, content).into()));
+                    if has_room(&batch) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+                })?;
+            if !is_read || !has_room(&batch) {
                 return Ok(false);
             }
         }

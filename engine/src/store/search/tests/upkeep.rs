@@ -140,3 +140,13 @@ fn a_bad_definition_is_refused_with_its_cause() {
         assert!(error.class == Class::InvalidArgument && error.message.contains(cause), "{error}");
     }
 }
+
+#[test]
+fn a_document_with_too_long_a_text_is_left_to_the_scan() {
+    let mut database = indexed(3);
+    create(&mut database, "d/long", &format!("<r><l n='5'>{}</l><l n='6'/></r>", "word ".repeat(7 << 20)));
+    database.build_indexes();
+    assert!(status(&database).is_ready && status(&database).bytes < 2000);
+    assert_eq!(run(&mut database.reader(), "d/", "//l[@n > 1]/@n").unwrap(), ["5", "6"]);
+    assert_eq!(problems(&database), [""; 0]);
+}

@@ -110,8 +110,9 @@ impl Editor<'_> {
             if batch.bytes < most_bytes { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         });
         let cause = match read {
-            Err(error) if error.class == Class::Corrupt => Cause::Unreadable,
-            read => read.map(|()| run.iter().fold(Cause::Changed, |cause, waiting| cause.max(waiting.cause)))?,
+            Ok(true) => run.iter().fold(Cause::Changed, |cause, waiting| cause.max(waiting.cause)),
+            Err(error) if error.class != Class::Corrupt => return Err(error),
+            _ => Cause::Unreadable,
         };
         run.iter().try_for_each(|waiting| self.end_wait(waiting))?;
         self.add_stretches(document, &stretches)?;
