@@ -55,7 +55,7 @@ fn a_serializable_search_fails_when_a_write_would_have_changed_it() {
     for (write, is_met) in [
         ("replace value of node //l[@n = 9]/@n with 0", true),
         ("insert node <l n='1'/> into /r", true),
-        ("insert node <other n='1'/> into /r", false),
+        ("insert node <other m='1'/> into /r", false),
     ] {
         let session = begin(&server, "SERIALIZABLE");
         let found = session.query("in/", RANGE).len();
