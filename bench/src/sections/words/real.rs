@@ -11,11 +11,11 @@ use crate::report::{Section, count};
 use crate::sections::collections::{load, sorted_lines};
 
 /// BaseX ends a word at any punctuation and not at a tag, and takes ß for a letter of its own.
-const SAME_WORDS: &str = r#"[not(*)][not(matches(., "\w['’.:_·]\w|\d[,;]\d|_|ß"))]"#;
+const SAME_WORDS: &str = r#"[not(matches(., "\w['’.:_·]\w|\d[,;]\d|_|ß"))]"#;
 
 /// Each folder, and two common words of it.
 const COLLECTIONS: [(&str, [&str; 2]); 3] =
-    [("plays", ["mein", "herr"]), ("articles", ["of", "the"]), ("invoices", ["urn", "eu"])];
+    [("plays", ["mein", "herr"]), ("articles", ["of", "the"]), ("invoices", ["seller", "name"])];
 
 /// `A` and `B` stand for the two words.
 const SEARCHES: [&str; 16] = [
@@ -25,9 +25,9 @@ const SEARCHES: [&str; 16] = [
     "'A' ftor 'B'",
     "'A' ftand ftnot 'B'",
     "'B' not in 'A B'",
-    "'B A' all words ordered",
-    "'A B' all words window 4 words",
-    "'A B' all words distance at most 2 words",
+    "'B' ftand 'A' ordered",
+    "'A' ftand 'B' window 4 words",
+    "'A' ftand 'B' distance at most 2 words",
     "'A' occurs at least 2 times",
     "'A' at start",
     "'B' at end",
@@ -47,7 +47,7 @@ pub fn report(section: &mut Section, server: &Server, basex: &BaseX) {
         create_index(server, &format!("{name}/"));
         basex.load_path(&name, &shared.join(folder));
         for search in SEARCHES.map(|search| search.replace('A', first).replace('B', second)) {
-            let text = format!("//*[. contains text {search}]{SAME_WORDS}/normalize-space()");
+            let text = format!("//*[not(*)][. contains text {search}]{SAME_WORDS}/normalize-space()");
             let statement = Statement::query(&format!("{name}/"), &text);
             let [ours, theirs] = [&session as &dyn Peer, basex].map(|peer| sorted_lines(&peer.execute(&statement)));
             assert_agree(&format!("{search} in the {folder}"), &ours, &theirs);

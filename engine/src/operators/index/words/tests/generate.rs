@@ -106,7 +106,8 @@ impl Generator {
         let mut inner = || self.selection(depth.saturating_sub(1));
         let (left, right) = if depth == 0 { Default::default() } else { (inner(), inner()) };
         match self.below(if depth == 0 { 8 } else { 18 }) {
-            0..4 => format!("'{}'", self.words(1)),
+            0..3 => format!("'{}'", self.words(1)),
+            3 => format!("'{} {}'", self.words(1), self.words(2)),
             4 => format!("'{}' {}", self.words(3), self.pick(&["", "any word", "all words"])),
             5 => format!("'{}' using wildcards", self.pick(&["fo.*", "r.+", ".t.", "the f.?x", "F.*", ".*x"])),
             6 => format!("'{}' {}", self.words(2), self.pick(&OPTIONS)),
