@@ -4,7 +4,7 @@
 
 use super::Prepared;
 use crate::item::{Item, Node};
-use crate::model::{NodeKind, QName};
+use crate::model::{NodeKind, QName, TreeNode};
 use crate::operators::Scope;
 use crate::search::Corpus;
 use crate::store::DocumentId;
@@ -17,7 +17,7 @@ pub(super) enum Within {
     Collection(Rc<str>),
     Document(Rc<str>),
     /// A constructed tree, by its root.
-    Tree(Node),
+    Tree(TreeNode),
 }
 
 type Key = (Within, NodeKind, Option<QName>);
@@ -63,7 +63,7 @@ impl Scope {
         if let Some(last) = prepared.corpora.borrow().last_for(&member) {
             return Ok(Some(last));
         }
-        let key = (self.within(&member)?, member.kind(), member.name());
+        let key = (self.within(&member), member.kind(), member.name());
         let known = prepared.corpora.borrow_mut().holding(&key).get(&key).cloned();
         let corpus = known.map_or_else(|| self.survey(prepared, &key.0, &member).map(Rc::new), Ok)?;
         let corpora = &mut *prepared.corpora.borrow_mut();
@@ -73,13 +73,16 @@ impl Scope {
     }
 
     /// The narrowest collection with the node's document, of the statement's own and those that it has opened.
-    fn within(&self, node: &Node) -> Result<Within> {
-        let Node::Stored(stored) = node else { return node.root().map(Within::Tree) };
+    fn within(&self, node: &Node) -> Within {
+        let stored = match node {
+            Node::Stored(stored) => stored,
+            Node::Tree(node) => return Within::Tree(node.root()),
+        };
         let (environment, name) = (&self.run().environment, stored.document_name());
         let opened = environment.opened_collections.borrow();
         let mut prefixes = name.rmatch_indices('/').map(|(at, _)| &name[..=at]).chain([""]);
         let own = |prefix: &str| environment.collection.as_ref().filter(|own| &***own == prefix);
         let narrowest = prefixes.find_map(|prefix| own(prefix).or_else(|| opened.get(prefix)));
-        Ok(narrowest.map_or_else(|| Within::Document(name.into()), |found| Within::Collection(found.clone())))
+        narrowest.map_or_else(|| Within::Document(name.into()), |found| Within::Collection(found.clone()))
     }
 }

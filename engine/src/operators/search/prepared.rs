@@ -16,6 +16,8 @@ use foldhash::HashMap;
 use std::cell::RefCell;
 use std::rc::Rc;
 
+type ByIndex = (Rc<Index>, Serving<Rc<Served>>);
+
 pub struct Prepared {
     pub query: Query,
     /// The search has `without content`.
@@ -23,7 +25,7 @@ pub struct Prepared {
     pub(super) reader: RefCell<Reader>,
     pub(super) corpora: RefCell<Corpora>,
     /// For each index that it has met.
-    pub(super) served: RefCell<Vec<(Rc<Index>, Serving<Rc<Served>>)>>,
+    pub(super) served: RefCell<Vec<ByIndex>>,
     pub(super) probes: RefCell<Probes>,
     values: Values,
 }
