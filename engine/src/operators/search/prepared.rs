@@ -16,12 +16,16 @@ use foldhash::HashMap;
 use std::cell::RefCell;
 use std::rc::Rc;
 
+type ByIndex = (Rc<Index>, Serving<Rc<Served>>);
+
 pub struct Prepared {
     pub query: Query,
+    /// The search has `without content`.
+    pub(super) ignores: bool,
     pub(super) reader: RefCell<Reader>,
     pub(super) corpora: RefCell<Corpora>,
     /// For each index that it has met.
-    pub(super) served: RefCell<Vec<(Rc<Index>, Serving<Rc<Served>>)>>,
+    pub(super) served: RefCell<Vec<ByIndex>>,
     pub(super) probes: RefCell<Probes>,
     values: Values,
 }
@@ -102,7 +106,7 @@ impl Scope {
             _ => {
                 let query = Query::new(&search.selection, &values, self.budget())?;
                 let (reader, (corpora, served, probes)) = (RefCell::new(Reader::new(&query)), Default::default());
-                Rc::new(Prepared { query, reader, corpora, served, probes, values })
+                Rc::new(Prepared { query, ignores: search.ignored.is_some(), reader, corpora, served, probes, values })
             }
         };
         by_selection.borrow_mut().insert(Rc::as_ptr(&search.selection), prepared.clone());

@@ -3,7 +3,7 @@
 use super::bytes::{Input, push_bytes, push_label, push_number};
 use super::content::{Content, Node};
 use super::rows::{self, IndexRows, Span, damaged};
-use super::spec::Spec;
+use super::spec::{IndexKind, Spec};
 use crate::Result;
 use crate::document::DocumentId;
 use crate::label::Label;
@@ -99,6 +99,13 @@ impl Extent {
     pub fn name(&self) -> &QName {
         &self.name
     }
+
+    /// Visits its positions in each stretch.
+    #[inline]
+    pub(super) fn each_range(&self, visit: impl FnMut(&Range<u64>)) {
+        let whole = self.first..self.first + u64::from(self.words);
+        self.parts.as_deref().unwrap_or(std::slice::from_ref(&whole)).iter().for_each(visit);
+    }
 }
 
 /// An extent as one stretch has it.
@@ -112,6 +119,21 @@ pub struct Part {
 impl Part {
     pub fn depth(&self) -> u16 {
         (self.flags >> FLAG_BITS).min(DEEPEST.into()) as u16
+    }
+
+    #[inline]
+    pub fn into_extent(self, kind: NodeKind, name: &QName) -> Extent {
+        Extent {
+            depth: self.depth(),
+            words: (self.positions.end - self.positions.start) as u32,
+            is_simple: self.flags & SIMPLE != 0,
+            kind: if kind == NodeKind::Attribute { Kind::Attribute } else { Kind::Element },
+            name: name.clone(),
+            first: self.positions.start,
+            parts: self.crosses().then(Rc::default),
+            start: self.start,
+            end: self.end,
+        }
     }
 
     pub fn crosses(&self) -> bool {
@@ -129,6 +151,8 @@ pub struct List<'a> {
     totals: Totals,
     first: u64,
     extents: &'a [u8],
+    /// Where those lie among the stretch's bytes.
+    pub place: Range<usize>,
 }
 
 impl List<'_> {
@@ -143,35 +167,51 @@ impl List<'_> {
         read_name(&[self.prefix, self.local, self.uri].join(&0)).ok_or_else(damaged)
     }
 
-    #[inline]
-    pub fn each_part(&self, mut visit: impl FnMut(Part) -> ControlFlow<()>) -> Result<()> {
-        let (mut input, mut base, mut first, mut extension) = (Input(self.extents), 0, self.first, Vec::new());
-        while !input.0.is_empty() {
-            let (flags, start) = (input.number()?, input.label(base, &mut extension)?);
-            base = start.base();
-            let end = input.label(base, &mut extension)?;
-            first = first.saturating_add(input.small()?.into());
-            if visit(Part { start, end, positions: first..first.saturating_add(input.small()?.into()), flags })
-                .is_break()
-            {
-                break;
-            }
-        }
-        Ok(())
+    pub fn kind(&self) -> NodeKind {
+        if self.is_attribute { NodeKind::Attribute } else { NodeKind::Element }
     }
 
-    pub fn extent(&self, part: Part, name: &QName) -> Extent {
-        Extent {
-            depth: part.depth(),
-            words: (part.positions.end - part.positions.start) as u32,
-            is_simple: part.flags & SIMPLE != 0,
-            kind: if self.is_attribute { Kind::Attribute } else { Kind::Element },
-            name: name.clone(),
-            first: part.positions.start,
-            parts: part.crosses().then(Rc::default),
-            start: part.start,
-            end: part.end,
+    #[inline]
+    pub fn each_part(&self, mut visit: impl FnMut(Part) -> ControlFlow<()>) -> Result<()> {
+        let mut reading = Reading { input: Input(self.extents), base: 0, first: self.first, extension: Vec::new() };
+        while reading.next()?.is_some_and(|part| visit(part).is_continue()) {}
+        Ok(())
+    }
+}
+
+/// A place in the bytes of a list, with the base, the first position and the extension that were read last.
+pub struct Reading<'a> {
+    pub input: Input<'a>,
+    pub base: u32,
+    pub first: u64,
+    pub extension: Vec<u8>,
+}
+
+impl Reading<'_> {
+    /// Passes parts that end at or before a position, as long as each of their numbers is one plain byte.
+    #[inline(always)]
+    pub fn skip_to(&mut self, position: u64) {
+        while let &[flags, start, end, rise, length, ref rest @ ..] = self.input.0
+            && (flags | start | end | rise | length) < 0x80
+            && (start | end) & 1 == 0
+            && self.first.saturating_add(u64::from(rise + length)) <= position
+        {
+            (self.input.0, self.base) = (rest, self.base.wrapping_add(u32::from(start >> 1)));
+            self.first = self.first.saturating_add(rise.into());
         }
+    }
+
+    #[inline(always)]
+    pub fn next(&mut self) -> Result<Option<Part>> {
+        let Self { input, base, first, extension } = self;
+        if input.0.is_empty() {
+            return Ok(None);
+        }
+        let (flags, start) = (input.number()?, input.label(*base, extension)?);
+        *base = start.base();
+        let end = input.label(*base, extension)?;
+        *first = first.saturating_add(input.small()?.into());
+        Ok(Some(Part { start, end, positions: *first..first.saturating_add(input.small()?.into()), flags }))
     }
 }
 
@@ -207,6 +247,10 @@ impl Stretch {
         size_of::<Self>() + self.lists.len()
     }
 
+    pub fn list_bytes(&self, place: Range<usize>) -> &[u8] {
+        &self.lists[place]
+    }
+
     pub fn each_list(&self, mut visit: impl FnMut(List<'_>) -> Result<()>) -> Result<()> {
         let (mut input, mut uris) = (Input(&self.lists), Vec::new());
         while !input.0.is_empty() {
@@ -217,7 +261,9 @@ impl Stretch {
             let uri = uris.get((head >> 1) as usize).ok_or_else(damaged)?;
             let (totals, first) =
                 (Totals { nodes: input.number()?, words: input.number()? }, self.header.span.positions.start);
-            visit(List { is_attribute: head & 1 != 0, prefix, local, uri, totals, first, extents: input.bytes()? })?;
+            let (extents, end) = (input.bytes()?, self.lists.len() - input.0.len());
+            let place = end - extents.len()..end;
+            visit(List { is_attribute: head & 1 != 0, prefix, local, uri, totals, first, extents, place })?;
         }
         Ok(())
     }
@@ -260,8 +306,8 @@ impl IndexRows<'_> {
 pub struct Draft<'a> {
     content: &'a Content<'a>,
     spec: &'a Spec,
-    /// For each name, its list if the index has it.
-    numbers: HashMap<(bool, &'a str, &'a QName), Option<usize>>,
+    /// For each name its list, and whether it is one of the index's.
+    numbers: HashMap<(bool, &'a str, &'a QName), (usize, bool)>,
     lists: Vec<Vec<(&'a Node, Range<u32>)>>,
 }
 
@@ -273,17 +319,15 @@ impl<'a> Draft<'a> {
         Self { content, spec, numbers: HashMap::default(), lists: Vec::new() }
     }
 
-    /// Begins a node's extent at an offset, unless the index lacks its name.
-    pub fn open(&mut self, node: &'a Node, offset: u32) -> Option<Spot> {
-        let name = node.name.as_ref()?;
-        let list = (*self.numbers.entry((node.kind == Kind::Attribute, name.prefix(), name)).or_insert_with(|| {
-            self.spec.has_name(node.kind.node_kind(), name).then(|| {
+    /// Begins a node's extent at an offset. Tells whether the index has its name.
+    pub fn open(&mut self, node: &'a Node, name: &'a QName, offset: u32) -> (Spot, bool) {
+        let (list, is_named) =
+            *self.numbers.entry((node.kind == Kind::Attribute, name.prefix(), name)).or_insert_with(|| {
                 self.lists.push(Vec::new());
-                self.lists.len() - 1
-            })
-        }))?;
+                (self.lists.len() - 1, self.spec.has_name(node.kind.node_kind(), name))
+            });
         self.lists[list].push((node, offset..offset));
-        Some((list, self.lists[list].len() - 1))
+        ((list, self.lists[list].len() - 1), is_named)
     }
 
     pub fn close(&mut self, (list, index): Spot, offset: u32) {
@@ -294,6 +338,10 @@ impl<'a> Draft<'a> {
         let (mut out, mut uris) = (Vec::new(), HashMap::default());
         for list in &self.lists {
             let Some((Node { kind, name: Some(name), .. }, _)) = list.first() else { continue };
+            let is_counted = self.spec.kind == IndexKind::Text && self.spec.has_name(kind.node_kind(), name);
+            if !is_counted && list.iter().all(|(_, offsets)| offsets.is_empty()) {
+                continue;
+            }
             let known = uris.len();
             let uri = *uris.entry(name.uri()).or_insert(known);
             push_number(&mut out, (uri as u64) << 1 | u64::from(*kind == Kind::Attribute));

@@ -11,8 +11,9 @@ use crate::store::key::{split_version, tag};
 use crate::store::read::Reader;
 use crate::store::search::batch::Batch;
 use crate::store::search::content::Source;
+use crate::store::search::guide::Guided;
 use crate::store::search::rows::{Cause, Kind, Known, Span, Waiting};
-use crate::store::search::stretch::{Stretch, Totals};
+use crate::store::search::stretch::Totals;
 use crate::store::search::{STRETCH_BYTES, Touch};
 use crate::store::version::try_scan;
 use std::cell::{OnceCell, RefCell};
@@ -33,20 +34,20 @@ pub struct Covered {
     pub(super) shared: Rc<Shared>,
     pub(super) id: DocumentId,
     name: Box<str>,
-    known: OnceCell<Known>,
+    known: OnceCell<Rc<Known>>,
     reader: OnceCell<Rc<Reader>>,
     spans: OnceCell<Vec<Span>>,
     /// The stored stretches that versions touch. Both are in order.
     stale: Vec<Span>,
-    fresh: Vec<Rc<Stretch>>,
+    fresh: Vec<Rc<Guided>>,
     pub(super) batch: Option<Box<Batch>>,
     pub(super) occurrences: RefCell<Vec<(Rc<Postings>, Occurrences)>>,
 }
 
 /// Those of some spans, which are in order, that have a label from `first` to `last`.
-fn overlapping<'a>(spans: &'a [Span], [first, last]: [&Label; 2]) -> &'a [Span] {
-    let rest = &spans[spans.partition_point(|span| span.to <= *first)..];
-    &rest[..rest.partition_point(|span| span.from <= *last)]
+fn overlapping<'a, T>(spans: &'a [T], span_of: fn(&T) -> &Span, [first, last]: [&Label; 2]) -> &'a [T] {
+    let rest = &spans[spans.partition_point(|span| span_of(span).to <= *first)..];
+    &rest[..rest.partition_point(|span| span_of(span).from <= *last)]
 }
 
 impl Covered {
@@ -68,7 +69,7 @@ impl Covered {
         if is_settled {
             return Ok(Some(covered));
         }
-        let Some(known) = shared.rows().known(id)? else { return Ok(None) };
+        let Some(known) = shared.known(id)? else { return Ok(None) };
         covered.known = known.into();
         Ok(covered.refresh()?.then_some(covered))
     }
@@ -102,11 +103,12 @@ impl Covered {
         let (reader, mut batch) = (self.reader()?.clone(), Box::new(Batch::starting_at(FRESH)));
         let has_room = |batch: &Batch| batch.bytes < MOST_FRESH_STRETCHES * STRETCH_BYTES;
         for run in ranges.chunk_by(|one, next| one[1] == next[0]) {
-            Source::Reader(&reader).cut([run[0][0], run[run.len() - 1][1]], STRETCH_BYTES, &mut |content| {
-                self.fresh.push(Rc::new(batch.add(&self.shared.spec, self.id, content)));
-                if has_room(&batch) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-            })?;
-            if !has_room(&batch) {
+            let is_read =
+                Source::Reader(&reader).cut([run[0][0], run[run.len() - 1][1]], STRETCH_BYTES, &mut |content| {
+                    self.fresh.push(Rc::new(batch.add(&self.shared.spec, self.id, content).into()));
+                    if has_room(&batch) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+                })?;
+            if !is_read || !has_room(&batch) {
                 return Ok(false);
             }
         }
@@ -123,7 +125,7 @@ impl Covered {
     }
 
     fn known(&self) -> Result<&Known> {
-        get_or_try(&self.known, || Ok(self.shared.rows().known(self.id)?.unwrap_or_default()))
+        get_or_try(&self.known, || Ok(self.shared.known(self.id)?.unwrap_or_default())).map(Rc::as_ref)
     }
 
     /// All stored spans, if they are few.
@@ -138,14 +140,14 @@ impl Covered {
         &self,
         range: [&Label; 2],
         postings: Option<(&Postings, &Occurrences)>,
-    ) -> Result<Vec<Rc<Stretch>>> {
+    ) -> Result<Vec<Rc<Guided>>> {
         let mut read = Vec::new();
         let located = match postings {
             Some((postings, _)) if postings.is_located() || self.few_spans()?.is_none() => postings.located()?,
             _ => None,
         };
         let spans = match located {
-            Some(located) => located.get(&self.id).map_or(&[][..], Vec::as_slice),
+            Some(_) => &[][..],
             None if let Some(spans) = self.few_spans()? => spans,
             None => {
                 self.shared.rows().spans_from(self.id, range[0], |span| {
@@ -157,18 +159,24 @@ impl Covered {
         };
         let is_wanted = |span: &Span| postings.is_none_or(|(_, found)| !found.among(&span.positions).is_empty());
         let is_current = |span: &&Span| self.stale.binary_search_by(|stale| stale.from.cmp(&span.from)).is_err();
-        let stored = overlapping(spans, range).iter().filter(is_current).filter(|span| is_wanted(span));
+        let stored = overlapping(spans, |span| span, range).iter().filter(is_current).filter(|span| is_wanted(span));
         let mut stretches = stored.map(|span| self.shared.stretch(span)).collect::<Result<Vec<_>>>()?;
+        let located = located.and_then(|located| located.get(&self.id)).map_or(&[][..], Vec::as_slice);
+        for (span, kept) in overlapping(located, |(span, _)| span, range).iter().filter(|(span, _)| is_current(&span)) {
+            stretches.push(kept.upgrade().map_or_else(|| self.shared.stretch(span), Ok)?);
+        }
         let is_inside = |span: &Span| span.to > *range[0] && span.from <= *range[1] && is_wanted(span);
         stretches.extend(self.fresh.iter().filter(|stretch| is_inside(&stretch.header.span)).cloned());
-        stretches.sort_by(|one, other| one.header.span.from.cmp(&other.header.span.from));
+        if !self.fresh.is_empty() {
+            stretches.sort_by(|one, other| one.header.span.from.cmp(&other.header.span.from));
+        }
         Ok(stretches)
     }
 
     /// Of all nodes that pass a test, in a text index.
     pub fn totals(&self, test: &NodeTest) -> Result<Totals> {
         let mut totals = self.known()?.totals.clone();
-        self.stale.iter().try_for_each(|span| totals.subtract(&*self.shared.stretch(span)?))?;
+        self.stale.iter().try_for_each(|span| totals.subtract(&**self.shared.stretch(span)?))?;
         self.fresh.iter().try_for_each(|stretch| totals.add(stretch))?;
         Ok(totals.of(test))
     }

@@ -15,6 +15,13 @@ use std::rc::Rc;
 
 const KEPT_OCCURRENCES: usize = 64;
 
+/// What a node needs besides an anchor: one of each of these postings, perhaps so many words from the anchor at most.
+#[derive(Default)]
+pub struct Company {
+    pub postings: Vec<Rc<Postings>>,
+    pub distance: Option<u32>,
+}
+
 /// Where some terms occur in one document.
 #[derive(Clone)]
 pub struct Occurrences {
@@ -26,12 +33,22 @@ pub struct Occurrences {
 
 /// The index of the first position that is not below `bound`, which is probably among the first few.
 #[inline]
-fn gallop(positions: &[u64], bound: u64) -> usize {
+pub(super) fn gallop(positions: &[u64], bound: u64) -> usize {
     let mut reach = 2;
     while positions.get(reach).is_some_and(|&position| position < bound) {
         reach *= 4;
     }
     positions[..reach.min(positions.len())].partition_point(|&position| position < bound)
+}
+
+/// How many of the last positions are not below `bound`, which are probably few.
+fn gallop_back(positions: &[u64], bound: u64) -> usize {
+    let mut reach = 8;
+    while reach < positions.len() && positions[positions.len() - reach] >= bound {
+        reach *= 4;
+    }
+    let last = &positions[positions.len().saturating_sub(reach)..];
+    last.len() - last.partition_point(|&position| position < bound)
 }
 
 impl Occurrences {
@@ -44,9 +61,11 @@ impl Occurrences {
         let rest = if range.start >= FRESH {
             &self.fresh[gallop(&self.fresh, range.start)..]
         } else {
-            let near =
-                Some(self.near.get()).filter(|&near| near > 0 && self.stored[near - 1] < range.start).unwrap_or(0);
-            self.near.set(near + gallop(&self.stored[near..], range.start));
+            let (passed, ahead) = self.stored.split_at(self.near.get());
+            self.near.set(match passed.last() {
+                Some(&last) if last >= range.start => passed.len() - gallop_back(passed, range.start),
+                _ => passed.len() + gallop(ahead, range.start),
+            });
             &self.stored[self.near.get()..]
         };
         &rest[..gallop(rest, range.end)]
@@ -54,12 +73,12 @@ impl Occurrences {
 
     /// Replaces `numbers` by those of a node's words that are among these, counted from 0.
     pub fn within(&self, extent: &Extent, numbers: &mut Vec<u32>) {
-        let (whole, mut before) = (extent.first..extent.first + u64::from(extent.words), 0);
+        let mut before = 0;
         numbers.clear();
-        for part in extent.parts.as_deref().unwrap_or(std::slice::from_ref(&whole)) {
+        extent.each_range(|part| {
             numbers.extend(self.among(part).iter().map(|position| (before + position - part.start) as u32));
             before += part.end - part.start;
-        }
+        });
     }
 }
 
@@ -73,7 +92,7 @@ impl Covered {
         if let Some((_, found)) = self.occurrences.borrow().iter().find(|(kept, _)| Rc::ptr_eq(kept, postings)) {
             return Ok(Some(found.clone()));
         }
-        let spans = if postings.is_located() { None } else { self.few_spans()? };
+        let spans = if postings.is_loaded() { None } else { self.few_spans()? };
         let in_batch = |terms| self.batch.as_ref().map_or(Some(Vec::new()), |batch| batch.positions_of(terms));
         let (Some(stored), Some(mut fresh), Some(except)) =
             (postings.near(spans, most)?, in_batch(&postings.terms), in_batch(&postings.except))
@@ -92,25 +111,44 @@ impl Covered {
 
     /// The nodes that start from one label to another, pass a test and hold any of `anchors`, in document order.
     pub fn extents(&self, range: [&Label; 2], test: &NodeTest, anchors: &Rc<Postings>) -> Result<Option<Vec<Extent>>> {
+        self.extents_with(range, test, anchors, &Company::default())
+    }
+
+    /// The same, where those in which no anchor has its company may be left out.
+    pub fn extents_with(
+        &self,
+        range: [&Label; 2],
+        test: &NodeTest,
+        anchors: &Rc<Postings>,
+        company: &Company,
+    ) -> Result<Option<Vec<Extent>>> {
         let Some(found) = self.occurrences(anchors)? else { return Ok(None) };
-        let mut extents = Vec::new();
-        for stretch in self.stretches(range, Some((anchors, &found)))? {
+        let (stretches, mut extents) = (self.stretches(range, Some((anchors, &found)))?, Vec::new());
+        let others = company
+            .postings
+            .iter()
+            .filter(|_| !stretches.is_empty())
+            .filter_map(|other| self.occurrences(other).transpose());
+        let others = others.collect::<Result<Vec<_>>>()?;
+        let mut near = Vec::new();
+        for stretch in stretches {
             interrupt::poll();
-            stretch.each_list(|list| {
-                if !list.passes(test) {
-                    return Ok(());
+            let mut positions = found.among(&stretch.header.span.positions);
+            if let Some(distance) = company.distance.filter(|_| !others.is_empty()) {
+                near.clear();
+                // Positions tell no distance from one stretch to the next.
+                if stretch.each_crossing(test, |part| near.extend(found.among(part).first()))? {
+                    add_accompanied(positions, &others, &stretch.header.span.positions, distance.into(), &mut near);
+                    positions = &near;
                 }
-                let (name, mut positions) = (list.name()?, found.among(&stretch.header.span.positions));
-                list.each_part(|part| {
-                    while positions.first().is_some_and(|&position| position < part.positions.start) {
-                        positions = &positions[1..];
-                    }
-                    let Some(position) = positions.first() else { return ControlFlow::Break(()) };
-                    if *position < part.positions.end && (range[0]..=range[1]).contains(&&part.start) {
-                        extents.push(list.extent(part, &name));
-                    }
-                    ControlFlow::Continue(())
-                })
+            }
+            extents.reserve(if others.is_empty() { positions.len() } else { 0 });
+            stretch.each_holder(test, positions, |list, part, _| {
+                if (part.crosses() || others.iter().all(|other| !other.among(&part.positions).is_empty()))
+                    && (range[0]..=range[1]).contains(&&part.start)
+                {
+                    extents.push(part.into_extent(list.kind, &list.name));
+                }
             })?;
         }
         if !extents.is_sorted_by(|one, other| one.start < other.start) {
@@ -195,6 +233,21 @@ impl Covered {
     }
 }
 
+/// Adds those of a stretch's anchors that are near one of each of `others`, and puts `near` in order.
+fn add_accompanied(anchors: &[u64], others: &[Occurrences], stretch: &Range<u64>, distance: u64, near: &mut Vec<u64>) {
+    let mut kept = anchors.to_vec();
+    for other in others {
+        let mut rest = other.among(stretch);
+        kept.retain(|&anchor| {
+            rest = &rest[rest.iter().take_while(|&&position| position.saturating_add(distance) < anchor).count()..];
+            rest.first().is_some_and(|&position| position <= anchor.saturating_add(distance))
+        });
+    }
+    near.extend(kept);
+    near.sort_unstable();
+    near.dedup();
+}
+
 fn test_for(kind: Kind, name: &QName) -> NodeTest {
     NodeTest { kind: Some(kind.node_kind()), uri: Some(name.uri().into()), local: Some(name.local().into()) }
 }
@@ -214,7 +267,7 @@ fn find(stretch: &Stretch, test: &NodeTest, start: &Label) -> Result<Option<Exte
             })?;
         }
         if let Some(part) = reached.filter(|part| part.start == *start) {
-            found = Some(list.extent(part, &list.name()?));
+            found = Some(part.into_extent(list.kind(), &list.name()?));
         }
         Ok(())
     })?;
