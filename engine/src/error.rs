@@ -77,7 +77,7 @@ impl Error {
     /// An XQuery error. Codes such as `XPST0003` and `XUST0001` are static; the rest are dynamic.
     #[cold]
     pub fn xquery(code: &str, message: impl Into<String>) -> Self {
-        let is_static = code.starts_with('X') && code.get(2..4) == Some("ST");
+        let is_static = (code.starts_with('X') || code.starts_with("FT")) && code.get(2..4) == Some("ST");
         let mut error = Self::new(if is_static { Class::Static } else { Class::Dynamic }, message);
         error.0.code = Some(code.to_owned());
         error

@@ -77,6 +77,7 @@ pub struct Program {
     /// Those that stand for another module's.
     pub imported_functions: Vec<ImportedFunction>,
     pub imported_globals: Vec<usize>,
+    pub collections: Collections,
     /// The global that `declare context item` made.
     pub context_item: Option<usize>,
     /// Those that the prolog leaves in scope.
@@ -88,6 +89,13 @@ pub struct Program {
     pub has_updates: bool,
     /// The text, kept only if a later error may have to point into it.
     pub text: String,
+}
+
+/// The names in its calls of `fn:collection`.
+#[derive(Debug, Default)]
+pub struct Collections {
+    pub written: Vec<Rc<str>>,
+    pub has_computed: bool,
 }
 
 impl Program {

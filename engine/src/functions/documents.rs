@@ -53,7 +53,6 @@ pub(crate) fn collection_named(environment: &Environment, name: Option<Atomic>) 
     }
     let name = name.map(|name| name.convert(AtomicType::String)).transpose()?;
     let name: Option<Rc<str>> = name.map(|name| as_collection(&name.to_text()).into());
-    environment.opened_collections.borrow_mut().extend(name.clone());
     Ok(name.or_else(|| environment.collection.clone()))
 }
 

@@ -18,8 +18,6 @@ pub struct Environment {
     pub context: Option<Node>,
     /// or else its collection.
     pub collection: Option<Rc<str>>,
-    /// Those that it has named so far. A node is scored among the nodes of one of them.
-    pub opened_collections: std::cell::RefCell<std::collections::BTreeSet<Rc<str>>>,
     /// The last call of `fn:error`. Work done ahead of need drops its errors, so the next to be caught may be another.
     pub raised: RefCell<Option<Raised>>,
     /// The trees that `fn:generate-id` has numbered, by their serial numbers, which differ between mirrors.

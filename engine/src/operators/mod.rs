@@ -110,7 +110,6 @@ impl Scope {
                 documents: inputs.documents.clone(),
                 context: inputs.context.clone(),
                 collection: inputs.collection.clone(),
-                opened_collections: RefCell::default(),
                 raised: RefCell::default(),
                 numbered_trees: RefCell::default(),
             },

@@ -76,6 +76,11 @@ impl Parser<'_> {
                 {
                     arguments.push(Kind::Literal(Atomic::string(collation.uri())).into());
                 }
+                match arguments.first().filter(|_| function.is(functions::Intrinsic::Collection)).map(Expr::kind) {
+                    Some(Kind::Literal(name)) => self.declarations.collections.written.push(name.to_text()),
+                    Some(_) => self.declarations.collections.has_computed = true,
+                    None => {}
+                }
                 Kind::Call(function, arguments)
             }
             Some(Referent::Cast(to, _)) => Kind::Cast(arguments.remove(0), to),

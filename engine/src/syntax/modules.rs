@@ -55,7 +55,7 @@ impl Parser<'_> {
 
     /// What was used and never declared is another module's, or a variable that the caller must bind.
     pub fn program(&mut self, main: Body) -> Program {
-        let Declarations { globals, functions, .. } = std::mem::take(&mut self.declarations);
+        let Declarations { globals, functions, collections, .. } = std::mem::take(&mut self.declarations);
         let missing = functions.undeclared().find(|((name, _), _)| !self.is_imported(name));
         if let Some(((name, arity), at)) = missing.filter(|_| self.noted.is_none()) {
             let known = functions.declared().map(|(name, _)| name.clone()).chain(functions::names());
@@ -97,6 +97,7 @@ impl Parser<'_> {
             global_numbers,
             imported_functions,
             imported_globals,
+            collections,
             context_item: self.settings.context_item,
             namespaces: self.namespaces.clone(),
             statics: std::mem::take(&mut self.settings.statics),

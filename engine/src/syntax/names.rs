@@ -67,6 +67,7 @@ pub struct Declarations {
     pub functions: Named<(QName, usize), Function>,
     /// The variable whose value is being parsed, which may not use itself.
     pub initializing: Option<QName>,
+    pub collections: crate::expr::program::Collections,
 }
 
 impl Declarations {

@@ -40,7 +40,7 @@ impl Uca {
     /// `None` if a parameter is not supported and the URI says `fallback=no`.
     fn new(uri: &str, query: &str) -> Option<Self> {
         let parameters = || query.split(';').filter(|part| !part.is_empty()).map(|part| part.split_once('='));
-        let locale = parameters().flatten().filter(|(name, _)| *name == "lang").last();
+        let locale = parameters().flatten().rfind(|(name, _)| *name == "lang");
         let locale = locale.map(|(_, language)| Locale::try_from_str(language).ok());
         let mut preferences = locale.clone().flatten().map(CollatorPreferences::from).unwrap_or_default();
         let mut options = CollatorOptions::default();

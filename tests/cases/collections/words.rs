@@ -47,3 +47,14 @@ fn a_serializable_search_for_words_sees_phantoms() {
         assert_eq!(code.as_deref(), conflicts.then_some("40001"), "{other}");
     }
 }
+
+#[test]
+fn a_score_does_not_depend_on_when_a_collection_is_opened() {
+    let server = Server::start();
+    create_plays(&server);
+    server.create("plays/old/3", "<play><l>A fox</l></play>");
+    let rows = server.query("plays/", &format!("sum({SCORES}), count(collection('plays/old')), sum({SCORES})"));
+    assert_eq!(rows[0], rows[2]);
+    let by_name = |name| server.query("plays/1", &SCORES.replace("//", &format!("collection({name})//")));
+    assert_eq!(by_name("'plays/old'"), by_name("concat('plays/', 'old')"));
+}

@@ -7,7 +7,7 @@ use crate::item::{Item, Node};
 use crate::model::{NodeKind, QName, TreeNode};
 use crate::operators::Scope;
 use crate::search::Corpus;
-use crate::store::DocumentId;
+use crate::store::{DocumentId, as_collection};
 use crate::{Result, steps};
 use foldhash::HashMap;
 use std::rc::Rc;
@@ -72,17 +72,21 @@ impl Scope {
         Ok(Some(corpus))
     }
 
-    /// The narrowest collection with the node's document, of the statement's own and those that it has opened.
+    /// The narrowest collection with the node's document, of the statement's own and those that its text names. What it
+    /// has opened so far would depend on the order of evaluation.
     fn within(&self, node: &Node) -> Within {
         let stored = match node {
             Node::Stored(stored) => stored,
             Node::Tree(node) => return Within::Tree(node.root()),
         };
-        let (environment, name) = (&self.run().environment, stored.document_name());
-        let opened = environment.opened_collections.borrow();
-        let mut prefixes = name.rmatch_indices('/').map(|(at, _)| &name[..=at]).chain([""]);
-        let own = |prefix: &str| environment.collection.as_ref().filter(|own| &***own == prefix);
-        let narrowest = prefixes.find_map(|prefix| own(prefix).or_else(|| opened.get(prefix)));
-        narrowest.map_or_else(|| Within::Document(name.into()), |found| Within::Collection(found.clone()))
+        let (run, name) = (self.run(), stored.document_name());
+        let named = run.modules.iter().map(|module| &module.program.collections);
+        let written = named.clone().flat_map(|named| &named.written).map(|written| as_collection(written).into());
+        let holding =
+            written.chain(run.environment.collection.clone()).filter(|one: &Rc<str>| name.starts_with(&**one));
+        let folder = || name[..name.rfind('/').map_or(0, |slash| slash + 1)].into();
+        let found =
+            holding.max_by_key(|one| one.len()).or_else(|| named.clone().any(|one| one.has_computed).then(folder));
+        found.map_or_else(|| Within::Document(name.into()), Within::Collection)
     }
 }
