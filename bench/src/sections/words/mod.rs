@@ -15,7 +15,7 @@ use crate::Scale;
 use crate::data::play::Vocabulary;
 use crate::data::seeded;
 use crate::data::workload::Statement;
-use crate::measure::{in_turns, timed};
+use crate::measure::{in_turns, median, timed};
 use crate::peers::basex::BaseX;
 use crate::peers::connection::Connection;
 use crate::peers::{Peer, assert_agree, postgres};
@@ -107,24 +107,27 @@ fn compare(section: &mut Section, label: &str, [ours, reference]: [Duration; 2])
     section.judge(&[label, &measured], ours.div_duration_f64(reference), "×", AtMost(2.0));
 }
 
-/// Each change writes a new word, which a search of the collection must find right after it.
+/// Both sides first take the same stream of changes. Then a search must find each change's new word right after it.
 fn change_lines(section: &mut Section, scale: Scale, plays: u64, sessions: &[Connection; 2]) {
-    let (random, calls, mut number, mut searches) = (&mut seeded(3), scale.pick(400, 40), 0, Vec::new());
-    let times = in_turns(20, calls, |side| {
+    let (random, calls, mut number) = (&mut seeded(3), scale.pick(400, 40), 0);
+    let mut change = |side: usize| {
         number += 1;
         let (play, speech) = (random.random_range(RARE_HITS..plays), random.random_range(1..=60));
         let line = format!("/TEI/text/body/div[1]/div[2]/sp[{speech}]/l[1]");
         let text = in_tei(&format!("replace value of node {line} with 'This line now has the word new{number} in it'"));
         let change = Statement::change(&format!("plays/{play:06}.xml"), &text);
-        let (time, _) = timed(|| sessions[side].execute(&change));
-        if side == 0 {
-            let (time, hits) =
-                timed(|| sessions[0].execute(&on_plays(&format!("count(//l[. contains text 'new{number}'])"))));
-            assert_eq!(hits, "1", "the lines with the new word");
-            searches.push(time);
-        }
-        time
-    });
+        (timed(|| sessions[side].execute(&change)).0, number)
+    };
+    let times = in_turns(20, calls, |side| change(side).0);
     compare(section, &format!("Change a line with the index, against without; median of {}", count(calls)), times);
-    section.row(&["Find its new word right after each", &time(crate::measure::median(searches)), "", "", ""]);
+    let change_and_find = |_| {
+        let (change, number) = change(0);
+        let search = on_plays(&format!("count(//l[. contains text 'new{number}'])"));
+        let (search, hits) = timed(|| sessions[0].execute(&search));
+        assert_eq!(hits, "1", "the lines with the new word");
+        (change, search)
+    };
+    let (changes, searches) = (0..calls).map(change_and_find).unzip();
+    let measured = format!("{} and {}", time(median(changes)), time(median(searches)));
+    section.row(&["Changes and searches in turn, each of which finds the new word", &measured, "", "", ""]);
 }
