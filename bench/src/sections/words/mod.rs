@@ -60,7 +60,7 @@ fn create_index(server: &Server, collection: &str) -> (Duration, usize) {
     });
     assert_eq!(server.value("SELECT bool_and(ready) FROM xrep.indexes"), "t");
     postgres::come_to_rest(server);
-    (time, size() - before)
+    (time, size().saturating_sub(before))
 }
 
 pub fn run(scale: Scale) -> Section {
