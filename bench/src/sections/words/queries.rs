@@ -31,7 +31,7 @@ pub fn report(
     ];
     section.say(&format!(
         "Each search is `count(//l[text() contains text …])`, for which BaseX uses its index, and both must find the same \
-         lines. `. contains text` also looks into the markup; there BaseX scans, so only xrep's times are given. Times are \
+         lines. `. contains text` also looks into the markup, and is timed for xrep alone. Times are \
          medians of {runs} runs after as many to warm up, and one run without the index. The figure is BaseX's time over xrep's."
     ));
     section.table(&["Search", "Hits", "With `.`", "With `.` and no index", "xrep", "BaseX", "Figure", "Target", ""]);
