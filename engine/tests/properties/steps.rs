@@ -82,7 +82,7 @@ pub const LINEAR: &[&str] = &[
     "$head/following-sibling::*:none", "$first/following::comment()", "$tail/preceding-sibling::none",
     "$last/preceding::none", "$last/preceding-sibling::*[1]", "$list/t[last()]", "string($hollow)", "$hollow = 'x'",
     "$long = $text", "$text = $same", "$text lt $same", "$name eq $twin", "$numbers = -1.5", "$nodes except $nodes",
-    "$others | $head", "$nodes instance of element(p)*", "$zeros cast as xs:integer", "$text castable as xs:NCName",
+    "$others | $head", "tail($nodes) instance of element(p)*", "$zeros cast as xs:integer", "$text castable as xs:NCName",
     "$fraction * $fraction", "contains($text, 'b')", "matches($text, 'a+b')", "matches('a', $zeros, 'q')",
     "matches($text, '(a)\\1b')", "replace($words, 'é.*c|b', '')", "tokenize($words, '\\s+')", "string-length($text)",
     "deep-equal($list, $list)", "deep-equal($wide, $wide)", "deep-equal($text, $same)", "distinct-values($few)",

@@ -13,6 +13,8 @@ const MIXED: &str =
     "<!DOCTYPE r SYSTEM \"r.dtd\"><!--c--><r xmlns=\"urn:a\" xmlns:b=\"urn:b\" b:k=\"v\">é𝄞<?p i?> <b:e/></r>";
 const ID: &str = "'5a7ed000-0000-4000-8000-000000000001'";
 
+const HAS_POSTINGS: &str = "SELECT count(*) > 0 FROM xrep.records WHERE key >= 'xt' AND key < 'xu'";
+
 /// The extension's functions, views and settings, a line each.
 const SURFACE: &str = "
     SELECT format('%s %s(%s)%s', CASE prokind WHEN 'p' THEN 'procedure' ELSE 'function' END, proname,
@@ -60,7 +62,7 @@ fn put_module(name: &str) -> String {
     format!("SELECT xrep_put_module('module namespace m = \"{name}\"; declare variable $m:v := \"{name}\";')")
 }
 
-/// A dump with folded documents and modules, the collection index, an outcome, a conflict, and unstable entries of every kind from two mirrors.
+/// A dump with folded documents and modules, each kind of index, an outcome, a conflict, and unstable entries of every kind from two mirrors.
 fn dump_of_a_history() -> String {
     let group = Group::start(3);
     group[0].create("old name", MIXED);
@@ -69,6 +71,11 @@ fn dump_of_a_history() -> String {
     group[0].create("d", COUNTER);
     group[0].create("dropped", COUNTER);
     create_items(&group[0], "items", 400);
+    // A database gets the collection index only with many documents, and then keeps it.
+    group[0].run("SELECT xrep_create('many/' || n, '<r/>') FROM generate_series(1, 20) n");
+    group[0].wait_value(HAS_POSTINGS, "t");
+    group[0].run("SELECT xrep_drop('many/' || n) FROM generate_series(1, 20) n");
+    group[0].run("SELECT xrep_create_index('items', 'text'), xrep_create_index('items', 'range', '{price}')");
     group[0].run(&strict_call("d", &[INCREMENT, "/r/n/text()"], &format!(", id => {ID}")));
     group.concurrently(|| {
         group[0].update("items", "replace value of node //item[@key = 'k1']/name with 'lost'");
@@ -76,7 +83,8 @@ fn dump_of_a_history() -> String {
     });
     group.settle();
     group[0].wait_purged();
-    group[0].wait_value("SELECT count(*) > 0 FROM xrep.records WHERE key >= 'xt' AND key < 'xu'", "t");
+    group[0].run("SELECT xrep_wait()");
+    group[0].wait_value(HAS_POSTINGS, "t");
 
     group[2].stop();
     group[1].update("d", INCREMENT);
@@ -119,6 +127,8 @@ fn data_saved_by_every_release_opens() {
                 let imports = "import module namespace f = 'folded'; import module namespace u = 'unstable';";
                 let query = format!("{imports} $f:v, $u:v, //item[@key = 'k399']/base-uri()");
                 assert_eq!(server.query("", &query), ["folded", "unstable", "items"]);
+                assert_eq!(server.rows("SELECT ready FROM xrep.indexes"), ["t", "t"]);
+                assert_eq!(server.query("items", "//item[name contains text '399']/@key/string()"), ["k399"]);
             }
             assert_history(&server);
             server.update("mixed", "delete nodes //none");
