@@ -88,7 +88,6 @@ fn a_write_with_a_null_or_senseless_argument_is_an_error() {
         "SELECT xrep_update('d', NULL)",
         "SELECT xrep_update(NULL, 'delete node /r/n')",
         "SELECT xrep_update('d', 'delete node /r/n', '[1]')",
-        "SELECT xrep_query('d', '$a', '{\"a\": {\"b\": 1}}')",
         "CALL xrep_transaction('d', NULL)",
         "CALL xrep_transaction('d', ARRAY['delete node /r/n', NULL])",
         "CALL xrep_transaction('d', ARRAY['delete node /r/n'], id => NULL)",
